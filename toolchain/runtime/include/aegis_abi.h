@@ -1,0 +1,94 @@
+/* What protected objects and the runtime agree on. Stored objects depend on every line here.
+ * It includes nothing, because it is pasted into generated C, which must compile anywhere. */
+#ifndef AEGIS_ABI_H
+#define AEGIS_ABI_H
+
+#define AEGIS_HIDDEN __attribute__((visibility("hidden")))
+
+typedef __UINTPTR_TYPE__ aegis_word;
+
+/* An access of n bytes at a is in bounds when a - base <= size and n <= size - (a - base).
+ * Null has {0, 0}. Unknown memory has {0, ~0}. */
+typedef struct {
+    aegis_word base, size;
+} aegis_bounds;
+
+/* The bits of aegis_site.flags. */
+enum {
+    AEGIS_SITE_WRITE = 1,
+    AEGIS_SITE_MORE = 2,      /* the next record is a further access under the same check */
+    AEGIS_SITE_TRAP = 4,      /* on_violation: trap */
+    AEGIS_SITE_LOG = 8,       /* on_violation: log */
+    AEGIS_SITE_ALLOCATOR = 16 /* the file defines a pool allocator, which may read its headers */
+};
+
+/* A place in the user's source. Records are read-only and hold no relocations. */
+typedef struct {
+    __UINT32_TYPE__ text; /* from this record to "file\0function\0object\0"; object may be empty */
+    __UINT32_TYPE__ line;
+    __UINT16_TYPE__ delta; /* from the checked address to this access */
+    __UINT8_TYPE__ size;   /* of this access, in bytes */
+    __UINT8_TYPE__ flags;
+} aegis_site;
+
+/* A check failed. The runtime looks again, since the bounds may be out of date (the block was
+ * resized or moved by realloc). It returns only if the access may go ahead. */
+AEGIS_HIDDEN void __aegis_miss(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size);
+/* The same for one access whose length is not in the site. */
+AEGIS_HIDDEN void __aegis_miss_range(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size,
+                                     aegis_word length);
+
+/* Faults that are not about bounds. */
+enum {
+    AEGIS_FAULT_UNREACHABLE,
+    AEGIS_FAULT_DIVIDE,
+    AEGIS_FAULT_CONVERSION,
+    AEGIS_FAULT_STACK
+};
+AEGIS_HIDDEN __attribute__((noreturn)) void __aegis_fault(const aegis_site *site, int fault);
+
+/* Comes before each direct call of free or realloc, so that a bad one is reported at its line. */
+AEGIS_HIDDEN void __aegis_freeing(const aegis_site *site, aegis_word address);
+
+/* The bounds of the object that address lies in. slot is where the pointer was loaded from,
+ * or 0 if it was met by value alone. The slot may have been overwritten since. */
+AEGIS_HIDDEN aegis_bounds __aegis_recover(aegis_word address, aegis_word slot);
+
+/* __aegis_recover with the heap's common case inline. */
+static inline __attribute__((always_inline, unused)) aegis_bounds aegis_recover_inline(aegis_word address,
+                                                                                       aegis_word slot) {
+    return __aegis_recover(address, slot);
+}
+
+/* The bounds of a global whose size only the linker knows. hash is the 32-bit FNV-1a of its name,
+ * which tells a linker's marker such as __bss_start from the object at the same address. */
+AEGIS_HIDDEN aegis_bounds __aegis_symbol_bounds(aegis_word address, __UINT32_TYPE__ hash);
+
+/* A pointer outside [base, base + size] was stored at slot, or with slot 0 left for native code. */
+AEGIS_HIDDEN void __aegis_stray(aegis_word address, aegis_word base, aegis_word size, aegis_word slot);
+/* Not zero while any stray is on record for a slot. Then every other pointer store calls
+ * __aegis_stored. from is the slot that the unchanged pointer was loaded from, or 0. */
+AEGIS_HIDDEN extern int __aegis_slot_strays;
+AEGIS_HIDDEN void __aegis_stored(aegis_word slot, aegis_word address, aegis_word from);
+
+/* The escaping objects of one function share one array, in rising order, with at least one unused
+ * byte before and after each. A record of size 0 and text 0 ends the list. */
+typedef struct {
+    __UINT32_TYPE__ text; /* as in aegis_site */
+    __UINT32_TYPE__ line;
+    aegis_word offset, size;
+} aegis_local;
+
+/* A mark stands for the thread's list of stack objects at one moment. Entering returns the mark
+ * from before; releasing a mark forgets all that was entered since on the same stack. */
+AEGIS_HIDDEN aegis_word __aegis_enter_frame(aegis_word frame, const aegis_local *locals);
+/* A VLA or alloca block, also with an unused byte on each side. */
+AEGIS_HIDDEN void __aegis_enter_block(aegis_word base, aegis_word size, const aegis_site *site);
+AEGIS_HIDDEN aegis_word __aegis_mark(void);
+AEGIS_HIDDEN void __aegis_release(aegis_word mark);
+
+/* Calls run(context). Returns 0, or the exception that was unwinding through the call, which the
+ * caller must hand to _Unwind_Resume after its clean-up. */
+AEGIS_HIDDEN aegis_word __aegis_try(void (*run)(void *), void *context);
+
+#endif
