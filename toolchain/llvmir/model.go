@@ -4,7 +4,10 @@
 // attributes and source lines. Other metadata is skipped.
 package llvmir
 
-import "math/big"
+import (
+	"math/big"
+	"slices"
+)
 
 // Module is one translation unit. Every reference in it is resolved.
 type Module struct {
@@ -53,11 +56,14 @@ type Type struct {
 	Variadic  bool    // Func
 	AddrSpace int     // Pointer
 	Name      string  // named Struct, Exotic
+
+	id    int // distinguishes the types of one module
+	depth int // how deeply other types nest inside
 }
 
 // Attrs is a set of attributes with groups (#0) expanded. String attributes appear without
 // their quotes. A value is the text after "=", or inside the parentheses, or after "align",
-// and "" when there is none. A nil Attrs is empty.
+// and "" when there is none. A nil Attrs is empty. Equal sets share one map: do not modify it.
 type Attrs map[string]string
 
 // Has reports whether the attribute is present.
@@ -163,6 +169,9 @@ type Instr struct {
 	Call    *Call    // call, invoke, callbr
 }
 
+// HasFlag reports whether the instruction carries the flag.
+func (i *Instr) HasFlag(flag string) bool { return slices.Contains(i.Flags, flag) }
+
 // Call holds what only calls have.
 type Call struct {
 	Callee   Value
@@ -198,7 +207,7 @@ const (
 	ConstMetadata                   // a metadata argument; Bytes holds a string, or a node's only string
 )
 
-// Const is a constant. dso_local_equivalent and no_cfi read as their operand.
+// Const is a constant. Equal scalars may be one shared Const. dso_local_equivalent and no_cfi read as their operand.
 type Const struct {
 	Kind  ConstKind
 	Ty    *Type
