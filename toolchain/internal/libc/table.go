@@ -1,0 +1,244 @@
+package libc
+
+// A row describes functions that share a signature and rules.
+//
+// The signature is "result(parameter, ...)", and a parameter is a type with a name if a rule uses it:
+//
+//	ptr    a pointer that the function forgets when it returns
+//	ptr?   the same, but null is accepted
+//	kept   a pointer that it stores or hands to a callback (kept? accepts null)
+//	file   a stream or other pointer to the library's own data
+//	int, size, long, off   32 bits, a word, 64 bits, any of these
+//	va     a va_list;  ...  the variable arguments
+//
+// Parameters in [brackets] exist only in the form __NAME_chk, which the row then covers too.
+//
+// The rules are:
+//
+//	read(p,n) write(p,n)  n bytes at p; n is a product such as size*count
+//	into(p)               the result is null or points into p's object
+//	fresh(n)              the result is null or a new block of n bytes
+//	iso                   the forms __isoc99_NAME and __isoc23_NAME exist
+//	direct                not looked for behind function pointers
+//
+// or a call of one of the runtime's checks, which checks.go lists.
+type row struct{ names, signature, rules string }
+
+var tables = [][]row{memoryRows, stringRows, wideRows, formatRows, streamRows, systemRows, pathRows}
+
+var memoryRows = []row{
+	{"memcpy memmove mempcpy __mempcpy", "ptr(ptr d, ptr s, size n, [size])", "read(s,n) write(d,n) into(d)"},
+	{"memset memset_explicit", "ptr(ptr d, int, size n, [size])", "write(d,n) into(d)"},
+	{"bcopy", "void(ptr s, ptr d, size n)", "read(s,n) write(d,n)"},
+	{"bzero explicit_bzero", "void(ptr d, size n, [size])", "write(d,n)"},
+	{"memcmp bcmp __memcmpeq", "int(ptr a, ptr b, size n)", "read(a,n) read(b,n)"},
+	{"memchr", "ptr(ptr s, int c, size n)", "find(s,c,n,narrow) into(s)"},
+	{"rawmemchr __rawmemchr", "ptr(ptr s, int c)", "find(s,c,all,narrow) into(s)"},
+	{"memrchr", "ptr(ptr s, int, size n)", "read(s,n) into(s)"},
+	{"memmem", "ptr(ptr s, size n, ptr t, size m)", "read(s,n) read(t,m) into(s)"},
+	{"memccpy", "ptr(ptr d, ptr s, int c, size n)", "copy_until(d,s,c,n) into(d)"},
+	{"qsort", "void(kept a, size n, size each, kept)", "write(a,n*each)"},
+	{"qsort_r", "void(kept a, size n, size each, kept, kept)", "write(a,n*each)"},
+
+	{"malloc valloc", "ptr(size n)", "fresh(n)"},
+	{"calloc", "ptr(size n, size each)", "fresh(n*each)"},
+	{"realloc", "ptr(kept, size n)", "fresh(n)"},
+	{"reallocarray", "ptr(kept, size n, size each)", "fresh(n*each)"},
+	{"aligned_alloc memalign", "ptr(size, size n)", "fresh(n)"},
+}
+
+var stringRows = []row{
+	{"strlen", "size(ptr s)", "string(s,all,narrow)"},
+	{"strnlen", "size(ptr s, size n)", "string(s,n,narrow)"},
+	{"strdup __strdup", "ptr(ptr s)", "string(s,all,narrow)"},
+	{"strndup __strndup", "ptr(ptr s, size n)", "string(s,n,narrow)"},
+	{"strcpy stpcpy __stpcpy", "ptr(ptr d, ptr s, [size])", "copy(d,s,narrow) into(d)"},
+	{"strncpy stpncpy", "ptr(ptr d, ptr s, size n, [size])", "string(s,n,narrow) write(d,n) into(d)"},
+	{"strcat", "ptr(ptr d, ptr s, [size])", "append(d,s,all,narrow) into(d)"},
+	{"strncat", "ptr(ptr d, ptr s, size n, [size])", "append(d,s,n,narrow) into(d)"},
+	{"strlcpy", "size(ptr d, ptr s, size n, [size])", "fill(d,s,n,0,narrow)"},
+	{"strlcat", "size(ptr d, ptr s, size n, [size])", "fill(d,s,n,1,narrow)"},
+	{"strcmp", "int(ptr a, ptr b)", "compare(a,b,all,0,narrow)"},
+	{"strncmp", "int(ptr a, ptr b, size n)", "compare(a,b,n,0,narrow)"},
+	{"strcasecmp", "int(ptr a, ptr b)", "compare(a,b,all,1,narrow)"},
+	{"strncasecmp", "int(ptr a, ptr b, size n)", "compare(a,b,n,1,narrow)"},
+	{"strcasecmp_l", "int(ptr a, ptr b, file)", "compare(a,b,all,1,narrow) direct"},
+	{"strncasecmp_l", "int(ptr a, ptr b, size n, file)", "compare(a,b,n,1,narrow) direct"},
+	{"strcoll strverscmp", "int(ptr a, ptr b)", "string(a,all,narrow) string(b,all,narrow)"},
+	{"strxfrm", "size(ptr d, ptr s, size n)", "transform(d,s,n,narrow)"},
+	{"strchr index strchrnul", "ptr(ptr s, int c)", "until(s,c,narrow) into(s)"},
+	{"strrchr rindex", "ptr(ptr s, int)", "string(s,all,narrow) into(s)"},
+	{"strspn", "size(ptr s, ptr set)", "span(s,set,1,narrow)"},
+	{"strcspn", "size(ptr s, ptr set)", "span(s,set,0,narrow)"},
+	{"strpbrk", "ptr(ptr s, ptr set)", "span(s,set,0,narrow) into(s)"},
+	{"strstr", "ptr(ptr s, ptr t)", "search(s,t,0,narrow) into(s)"},
+	{"strcasestr", "ptr(ptr s, ptr t)", "search(s,t,1,narrow) into(s)"},
+	{"strtok", "ptr(kept? s, ptr set)", "string(s,all,narrow) string(set,all,narrow)"},
+	{"strtok_r __strtok_r", "ptr(kept? s, ptr set, ptr at)", "string(s,all,narrow) string(set,all,narrow) write(at,word)"},
+	{"strsep", "ptr(ptr at, ptr set)", "separate(at,set)"},
+	{"strerror_r", "ptr(int, kept d, size n)", "write(d,n)"},
+	{"__xpg_strerror_r", "int(int, ptr d, size n)", "write(d,n)"},
+
+	{"atoi", "int(ptr s)", "integer(s,10,narrow)"},
+	{"atol", "size(ptr s)", "integer(s,10,narrow)"},
+	{"atoll", "long(ptr s)", "integer(s,10,narrow)"},
+	{"atof", "real(ptr s)", "real(s,narrow)"},
+	{"strtol strtoul", "size(kept s, ptr? end, int base)", "integer(s,base,narrow) write(end,word) iso"},
+	{"strtoll strtoull strtoimax strtoumax", "long(kept s, ptr? end, int base)", "integer(s,base,narrow) write(end,word) iso"},
+	{"strtof strtod strtold", "real(kept s, ptr? end)", "real(s,narrow) write(end,word)"},
+	{"strftime", "size(ptr d, size n, ptr f, ptr t)", "date(d,n,f,t,narrow)"},
+	{"strptime", "ptr(ptr s, ptr f, ptr)", "string(s,all,narrow) string(f,all,narrow) into(s)"},
+	{"ctime_r asctime_r", "ptr(ptr, ptr d)", "write(d,26) into(d)"},
+}
+
+var wideRows = []row{
+	{"wmemcpy wmemmove wmempcpy", "ptr(ptr d, ptr s, size n, [size])", "read(s,n*wide) write(d,n*wide) into(d)"},
+	{"wmemset", "ptr(ptr d, int, size n, [size])", "write(d,n*wide) into(d)"},
+	{"wmemcmp", "int(ptr a, ptr b, size n)", "read(a,n*wide) read(b,n*wide)"},
+	{"wmemchr", "ptr(ptr s, int c, size n)", "find(s,c,n,wide) into(s)"},
+	{"wcslen", "size(ptr s)", "string(s,all,wide)"},
+	{"wcsnlen", "size(ptr s, size n)", "string(s,n,wide)"},
+	{"wcswidth", "int(ptr s, size n)", "string(s,n,wide)"},
+	{"wcsdup", "ptr(ptr s)", "string(s,all,wide)"},
+	{"wcscpy wcpcpy", "ptr(ptr d, ptr s, [size])", "copy(d,s,wide) into(d)"},
+	{"wcsncpy wcpncpy", "ptr(ptr d, ptr s, size n, [size])", "string(s,n,wide) write(d,n*wide) into(d)"},
+	{"wcscat", "ptr(ptr d, ptr s, [size])", "append(d,s,all,wide) into(d)"},
+	{"wcsncat", "ptr(ptr d, ptr s, size n, [size])", "append(d,s,n,wide) into(d)"},
+	{"wcslcpy", "size(ptr d, ptr s, size n, [size])", "fill(d,s,n,0,wide)"},
+	{"wcslcat", "size(ptr d, ptr s, size n, [size])", "fill(d,s,n,1,wide)"},
+	{"wcscmp", "int(ptr a, ptr b)", "compare(a,b,all,0,wide)"},
+	{"wcsncmp", "int(ptr a, ptr b, size n)", "compare(a,b,n,0,wide)"},
+	{"wcscasecmp", "int(ptr a, ptr b)", "compare(a,b,all,1,wide)"},
+	{"wcsncasecmp", "int(ptr a, ptr b, size n)", "compare(a,b,n,1,wide)"},
+	{"wcscoll", "int(ptr a, ptr b)", "string(a,all,wide) string(b,all,wide)"},
+	{"wcsxfrm", "size(ptr d, ptr s, size n)", "transform(d,s,n,wide)"},
+	{"wcschr wcschrnul", "ptr(ptr s, int c)", "until(s,c,wide) into(s)"},
+	{"wcsrchr", "ptr(ptr s, int)", "string(s,all,wide) into(s)"},
+	{"wcsspn", "size(ptr s, ptr set)", "span(s,set,1,wide)"},
+	{"wcscspn", "size(ptr s, ptr set)", "span(s,set,0,wide)"},
+	{"wcspbrk", "ptr(ptr s, ptr set)", "span(s,set,0,wide) into(s)"},
+	{"wcsstr", "ptr(ptr s, ptr t)", "search(s,t,0,wide) into(s)"},
+	{"wcstok", "ptr(kept? s, ptr set, ptr at)", "string(s,all,wide) string(set,all,wide) write(at,word)"},
+	{"wcstol wcstoul", "size(kept s, ptr? end, int base)", "integer(s,base,wide) write(end,word) iso"},
+	{"wcstoll wcstoull wcstoimax wcstoumax", "long(kept s, ptr? end, int base)", "integer(s,base,wide) write(end,word) iso"},
+	{"wcstof wcstod wcstold", "real(kept s, ptr? end)", "real(s,wide) write(end,word)"},
+	{"wcsftime", "size(ptr d, size n, ptr f, ptr t)", "date(d,n,f,t,wide)"},
+	{"mbstowcs", "size(ptr d, ptr s, size n, [size])", "convert(d,s,n,narrow)"},
+	{"wcstombs", "size(ptr d, ptr s, size n, [size])", "convert(d,s,n,wide)"},
+	{"mbsrtowcs", "size(ptr d, ptr at, size n, ptr, [size])", "resume(d,at,n,narrow)"},
+	{"wcsrtombs", "size(ptr d, ptr at, size n, ptr, [size])", "resume(d,at,n,wide)"},
+}
+
+var formatRows = []row{
+	{"printf", "int([int], ptr f, ...)", "print(f,narrow,...)"},
+	{"vprintf", "int([int], ptr f, va v)", "print(f,narrow,v)"},
+	{"fprintf", "int(file, [int], ptr f, ...)", "print(f,narrow,...)"},
+	{"vfprintf", "int(file, [int], ptr f, va v)", "print(f,narrow,v)"},
+	{"dprintf", "int(int, [int], ptr f, ...)", "print(f,narrow,...)"},
+	{"vdprintf", "int(int, [int], ptr f, va v)", "print(f,narrow,v)"},
+	{"asprintf", "int(ptr out, [int], ptr f, ...)", "write(out,word) print(f,narrow,...)"},
+	{"vasprintf", "int(ptr out, [int], ptr f, va v)", "write(out,word) print(f,narrow,v)"},
+	{"sprintf", "int(ptr d, [int], [size], ptr f, ...)", "print_into(d,all,f,...)"},
+	{"vsprintf", "int(ptr d, [int], [size], ptr f, va v)", "print_into(d,all,f,v)"},
+	{"snprintf", "int(ptr d, size n, [int], [size], ptr f, ...)", "print_into(d,n,f,...)"},
+	{"vsnprintf", "int(ptr d, size n, [int], [size], ptr f, va v)", "print_into(d,n,f,v)"},
+	{"syslog", "void(int, [int], ptr f, ...)", "print(f,narrow,...)"},
+	{"vsyslog", "void(int, [int], ptr f, va v)", "print(f,narrow,v)"},
+	{"err errx", "void(int, ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"warnx", "void(ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"wprintf", "int([int], ptr f, ...)", "print(f,wide,...)"},
+	{"vwprintf", "int([int], ptr f, va v)", "print(f,wide,v)"},
+	{"fwprintf", "int(file, [int], ptr f, ...)", "print(f,wide,...)"},
+	{"vfwprintf", "int(file, [int], ptr f, va v)", "print(f,wide,v)"},
+	{"swprintf", "int(ptr d, size n, [int], [size], ptr f, ...)", "print_wide(d,n,f,...)"},
+	{"vswprintf", "int(ptr d, size n, [int], [size], ptr f, va v)", "print_wide(d,n,f,v)"},
+
+	{"sscanf", "int(ptr s, ptr f, ...)", "scan_string(s,f,narrow,...) iso"},
+	{"vsscanf", "int(ptr s, ptr f, va v)", "scan_string(s,f,narrow,v) iso"},
+	{"scanf", "int(ptr f, ...)", "scan_stream(0,f,narrow,...) iso"},
+	{"vscanf", "int(ptr f, va v)", "scan_stream(0,f,narrow,v) iso"},
+	{"fscanf", "int(file in, ptr f, ...)", "scan_stream(in,f,narrow,...) iso"},
+	{"vfscanf", "int(file in, ptr f, va v)", "scan_stream(in,f,narrow,v) iso"},
+	{"swscanf", "int(ptr s, ptr f, ...)", "scan_string(s,f,wide,...) iso"},
+	{"vswscanf", "int(ptr s, ptr f, va v)", "scan_string(s,f,wide,v) iso"},
+	{"wscanf", "int(ptr f, ...)", "scan_stream(0,f,wide,...) iso"},
+	{"vwscanf", "int(ptr f, va v)", "scan_stream(0,f,wide,v) iso"},
+	{"fwscanf", "int(file in, ptr f, ...)", "scan_stream(in,f,wide,...) iso"},
+	{"vfwscanf", "int(file in, ptr f, va v)", "scan_stream(in,f,wide,v) iso"},
+}
+
+var streamRows = []row{
+	{"fread fread_unlocked", "size(ptr d, [size], size each, size n, file)", "write(d,each*n)"},
+	{"fwrite fwrite_unlocked", "size(ptr s, size each, size n, file)", "read(s,each*n)"},
+	{"fgets fgets_unlocked", "ptr(ptr d, [size], int n, file)", "write(d,n) into(d)"},
+	{"fgetws fgetws_unlocked", "ptr(ptr d, [size], int n, file)", "write(d,n*wide) into(d)"},
+	// The linker warns about any mention of gets, even a weak one.
+	{"gets", "ptr(ptr d, [size])", "gets(d) into(d) direct"},
+	{"getline", "size(ptr at, ptr n, file)", "line(at,n)"},
+	{"getdelim __getdelim", "size(ptr at, ptr n, int, file)", "line(at,n)"},
+	{"puts", "int(ptr s)", "string(s,all,narrow)"},
+	{"fputs fputs_unlocked", "int(ptr s, file)", "string(s,all,narrow)"},
+	{"fputws fputws_unlocked", "int(ptr s, file)", "string(s,all,wide)"},
+	{"perror", "void(ptr? s)", "string(s,all,narrow) direct"},
+	{"setvbuf", "int(file, kept? d, int, size n)", "write(d,n) direct"},
+	{"setbuffer", "void(file, kept? d, size n)", "write(d,n) direct"},
+	{"fmemopen", "ptr(kept? s, size n, ptr)", "read(s,n) direct"},
+}
+
+// The kernel refuses a null buffer with EFAULT, which harms nothing, so these rows accept one.
+var systemRows = []row{
+	{"read", "size(int, ptr? d, size n, [size])", "write(d,n)"},
+	{"write", "size(int, ptr? s, size n)", "read(s,n)"},
+	{"pread pread64", "size(int, ptr? d, size n, off, [size])", "write(d,n)"},
+	{"pwrite pwrite64", "size(int, ptr? s, size n, off)", "read(s,n)"},
+	{"readv", "size(int, ptr? v, int n)", "vector(v,n,1)"},
+	{"writev", "size(int, ptr? v, int n)", "vector(v,n,0)"},
+	{"preadv preadv64", "size(int, ptr? v, int n, off)", "vector(v,n,1)"},
+	{"pwritev pwritev64", "size(int, ptr? v, int n, off)", "vector(v,n,0)"},
+	{"preadv2 preadv64v2", "size(int, ptr? v, int n, off, int)", "vector(v,n,1)"},
+	{"pwritev2 pwritev64v2", "size(int, ptr? v, int n, off, int)", "vector(v,n,0)"},
+	{"recv", "size(int, ptr? d, size n, [size], int)", "write(d,n)"},
+	{"send", "size(int, ptr? s, size n, int)", "read(s,n)"},
+	{"recvfrom", "size(int, ptr? d, size n, [size], int, ptr? from, ptr m)", "write(d,n) sized(from,m)"},
+	{"sendto", "size(int, ptr? s, size n, int, ptr? to, int m)", "read(s,n) read(to,m)"},
+	{"recvmsg", "size(int, ptr? m, int)", "message(m,1)"},
+	{"sendmsg", "size(int, ptr? m, int)", "message(m,0)"},
+	{"recvmmsg", "int(int, ptr? m, int n, int, ptr)", "messages(m,n,1)"},
+	{"sendmmsg", "int(int, ptr? m, int n, int)", "messages(m,n,0)"},
+	{"accept getsockname getpeername", "int(int, ptr? d, ptr n)", "sized(d,n)"},
+	{"accept4", "int(int, ptr? d, ptr n, int)", "sized(d,n)"},
+	{"bind connect", "int(int, ptr? s, int n)", "read(s,n)"},
+	{"getsockopt", "int(int, int, int, ptr? d, ptr n)", "sized(d,n)"},
+	{"setsockopt", "int(int, int, int, ptr? s, int n)", "read(s,n)"},
+	{"inet_ntop", "ptr(int, ptr, ptr d, int n)", "write(d,n) into(d)"},
+	{"pipe", "int(ptr? d)", "write(d,8) direct"},
+	{"pipe2", "int(ptr? d, int)", "write(d,8) direct"},
+	{"socketpair", "int(int, int, int, ptr? d)", "write(d,8) direct"},
+	{"poll", "int(ptr? d, size n, int, [size])", "write(d,n*8)"},
+	{"ppoll", "int(ptr? d, size n, ptr, ptr, [size])", "write(d,n*8)"},
+	{"getrandom", "size(ptr? d, size n, int)", "write(d,n)"},
+	{"getentropy gethostname getdomainname getlogin_r", "int(ptr? d, size n, [size])", "write(d,n)"},
+	{"arc4random_buf", "void(ptr d, size n)", "write(d,n)"},
+	{"ttyname_r ptsname_r", "int(int, ptr? d, size n, [size])", "write(d,n) direct"},
+	{"confstr", "size(int, ptr? d, size n, [size])", "write(d,n) direct"},
+	{"getgroups", "int(int n, ptr? d, [size])", "write(d,n*4) direct"},
+	{"getcwd", "ptr(kept? d, size n, [size])", "write(d,n)"},
+	{"readlink", "size(ptr? s, ptr? d, size n, [size])", "string(s,all,narrow) write(d,n)"},
+	{"readlinkat", "size(int, ptr? s, ptr? d, size n, [size])", "string(s,all,narrow) write(d,n)"},
+	{"realpath", "ptr(ptr? s, kept d, [size])", "path(s,d)"},
+}
+
+// The structures that these fill have sizes that depend on feature macros, and are not checked.
+var pathRows = []row{
+	{"open open64", "int(ptr? s, int, ...)", "string(s,all,narrow) direct"},
+	{"openat openat64", "int(int, ptr? s, int, ...)", "string(s,all,narrow) direct"},
+	{"__open_2 __open64_2 creat creat64 access mkdir chmod", "int(ptr? s, int)", "string(s,all,narrow) direct"},
+	{"fopen fopen64 popen", "ptr(ptr? s, ptr mode)", "string(s,all,narrow) string(mode,all,narrow) direct"},
+	{"opendir getenv secure_getenv", "ptr(ptr? s)", "string(s,all,narrow) direct"},
+	{"unlink remove rmdir chdir system unsetenv mkstemp mkstemp64", "int(ptr? s)", "string(s,all,narrow) direct"},
+	{"rename link symlink", "int(ptr? a, ptr? b)", "string(a,all,narrow) string(b,all,narrow) direct"},
+	{"setenv", "int(ptr? a, ptr? b, int)", "string(a,all,narrow) string(b,all,narrow) direct"},
+	{"stat stat64 lstat lstat64", "int(ptr? s, ptr)", "string(s,all,narrow) direct"},
+	{"fstat fstat64 clock_gettime", "int(int, ptr)", ""},
+	{"gettimeofday nanosleep", "int(ptr, ptr)", ""},
+}
