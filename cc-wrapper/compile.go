@@ -1,0 +1,204 @@
+package ccwrapper
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"aegis/internal/clangargs"
+	"aegis/internal/proc"
+	"aegis/toolchain"
+)
+
+// modeFlag returns the flag that makes one step produce what the user asked for, or else an object.
+func (v *invocation) modeFlag() string {
+	if v.line.Mode == clangargs.Assembly {
+		return "-S"
+	}
+	return "-c"
+}
+
+// outputOf returns where clang puts the result of -c or -S.
+func (v *invocation) outputOf(s source) string {
+	if o, ok := v.line.Last("-o"); ok {
+		return o.Value
+	}
+	assembly, ir := v.line.Mode == clangargs.Assembly, v.line.Has("-emit-llvm")
+	switch {
+	case s.Kind == clangargs.Header:
+		return s.Value + ".gch"
+	case assembly && ir:
+		return s.stem() + ".ll"
+	case assembly:
+		return s.stem() + ".s"
+	case ir:
+		return s.stem() + ".bc"
+	}
+	return s.stem() + ".o"
+}
+
+// dependencyFlags spells out the names that clang would derive from the user's -o, since the step
+// that reads the source may have another.
+func (v *invocation) dependencyFlags(s source) []string {
+	wanted, hasFile, hasTarget := v.line.Dependencies()
+	if !wanted || s.Kind == clangargs.Assembler && filepath.Ext(s.Value) == ".s" && s.Language == "" {
+		return nil
+	}
+	target := s.stem() + ".o"
+	if o, ok := v.line.Last("-o"); ok {
+		target = o.Value
+	}
+	flags := v.commonFlags(s)
+	if !hasFile {
+		flags = append(flags, "-MF", withSuffix(target, ".d"))
+	}
+	if !hasTarget {
+		flags = append(flags, "-MQ", target)
+	}
+	// Preprocessed input has no dependencies, and the user should not be warned of flags that we added.
+	if s.name != s.Value || filepath.Ext(s.Value) == ".i" {
+		return nil
+	}
+	return flags
+}
+
+// compile makes output from one source. extra holds further words for the clang that reads it.
+func (v *invocation) compile(s source, output string, extra []string) error {
+	if !s.Protected {
+		flags := slices.Concat(v.line.Flags(clangargs.Compile), extra, v.dependencyFlags(s))
+		return v.driver.Run(slices.Concat(flags, []string{v.modeFlag(), "-o", output}, s.Input()), nil)
+	}
+	err := v.protect(s, output, extra)
+	if err != nil && isRegular(output) && !sameFile(output, s.Value) && !strings.HasPrefix(output, "/dev/") {
+		_ = os.Remove(output) // As clang does: an older output must not pass for this one.
+	}
+	return err
+}
+
+func sameFile(a, b string) bool {
+	x, errX := os.Stat(a)
+	y, errY := os.Stat(b)
+	return errX == nil && errY == nil && os.SameFile(x, y)
+}
+
+func (v *invocation) protect(s source, output string, extra []string) error {
+	u, err := v.unit(s)
+	if err != nil {
+		return err
+	}
+	u.Front = slices.Concat(u.Front, extra, v.dependencyFlags(s))
+	c := v.compiler
+	if s.Value == "-" {
+		c = c.Direct()
+	}
+	if v.line.Has(gcovFlags...) && output != "-" && (isRegular(output) || !exists(output)) {
+		// Clang names the coverage files after its output, and launchers cannot follow that.
+		u.IRPath, c = temporaryBeside(withSuffix(output, "")), c.Direct()
+	}
+	module, err := c.Module(u)
+	if err != nil {
+		return err
+	}
+	code, err := toolchain.CheckedC(u.Name, module, u.Options)
+	if err != nil {
+		return err
+	}
+	if err := v.writeSideFiles(s, u, code, output); err != nil {
+		return err
+	}
+	return c.Emit(u, code, v.modeFlag(), "-o", output)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+var temporaries int
+
+// temporaryBeside returns a name for an output that is removed later, while the side files that
+// clang names by replacing its suffix stay.
+func temporaryBeside(base string) string {
+	temporaries++
+	path := fmt.Sprintf("%s.aegis%d-%d", base, os.Getpid(), temporaries)
+	proc.Temporary(path)
+	return path
+}
+
+// unit describes a source to the toolchain.
+func (v *invocation) unit(s source) (toolchain.Unit, error) {
+	if err := v.line.CheckProtectable(); err != nil {
+		return toolchain.Unit{}, fmt.Errorf("%s: %w", s.Value, err)
+	}
+	u := toolchain.Unit{
+		Name: s.name, ReportName: v.line.MapPath(s.name), Input: s.Input(),
+		Front: v.line.Flags(clangargs.Front), Back: v.line.Flags(clangargs.Back), Level: "-O0",
+		SystemDirs: v.systemDirs(s), AsmDirs: v.line.Values("-I", "-iquote", "-isystem", "-idirafter"),
+		Options: toolchain.Options{Settings: s.Settings, KeepChecks: v.noOptimize != ""},
+	}
+	if level, ok := v.line.Last("-O"); ok {
+		u.Level = "-O" + level.Value
+	}
+	if s.Policy != nil && s.Protected {
+		u.Note = map[string]string{"path": s.Path}
+	}
+	if v.remarks != "" {
+		u.Remarks = os.Stderr
+	}
+	if v.keep != "" {
+		// Cleaning it as an absolute path keeps a source such as ../a.c inside the folder.
+		u.Keep = filepath.Join(v.keep, filepath.Clean("/"+withSuffix(s.Value, "")))
+	}
+	return u, nil
+}
+
+// systemDirs returns the folders that the command line marks as the system's, but for any that
+// holds the source itself.
+func (v *invocation) systemDirs(s source) []string {
+	var dirs []string
+	file, _ := filepath.Abs(s.Value)
+	for _, dir := range v.line.Values("-isystem", "-idirafter", "-isysroot", "--sysroot") {
+		absolute, _ := filepath.Abs(dir)
+		if relative, err := filepath.Rel(absolute, file); err == nil && !filepath.IsLocal(relative) {
+			dirs = append(dirs, v.line.MapPath(dir))
+		}
+	}
+	return dirs
+}
+
+// Module compiles one C file to an encoded MSWASM module, exactly as aegis-cc does on the way to an
+// object, whether or not the policy matches the file.
+func Module(path string, flags []string) ([]byte, error) {
+	words, err := clangargs.Expand(flags)
+	if err != nil {
+		return nil, err
+	}
+	s, words, err := readSettings(words)
+	if err != nil {
+		return nil, err
+	}
+	if clangargs.KindOf(path) == clangargs.Linkable {
+		words = append([]string{"-x", "c"}, words...)
+	}
+	v, err := newInvocation(CC, s, append(words, "--", path))
+	if err != nil {
+		return nil, err
+	}
+	sources, err := v.decide()
+	if err != nil {
+		return nil, err
+	} else if len(sources) != 1 || sources[0].Kind != clangargs.C || sources[0].Value != path {
+		return nil, fmt.Errorf("%s: expected one C file, and only flags after --", path)
+	}
+	if err := v.checkSupported(sources); err != nil {
+		return nil, err
+	}
+	u, err := v.unit(sources[0])
+	if err != nil {
+		return nil, err
+	}
+	u.Front = append(u.Front, v.dependencyFlags(sources[0])...)
+	return v.compiler.Module(u)
+}

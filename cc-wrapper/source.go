@@ -1,0 +1,137 @@
+package ccwrapper
+
+import (
+	"bufio"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"aegis/internal/clangargs"
+	"aegis/policy"
+)
+
+// source is an input that clang compiles. Only C has a decision.
+type source struct {
+	clangargs.Arg
+	policy.Decision
+	name string // what clang would record as the unit's name
+}
+
+// decide applies the policy to every source.
+func (v *invocation) decide() ([]source, error) {
+	var sources []source
+	for _, arg := range v.line.Sources() {
+		s := source{Arg: arg, name: arg.Value}
+		if arg.Kind == clangargs.C {
+			var err error
+			preprocessed := arg.Language == "cpp-output" || arg.Language == "" && filepath.Ext(arg.Value) == ".i"
+			if s.Decision, err = Decide(&v.finder, v.locate(arg.Value), preprocessed); err != nil {
+				return nil, err
+			}
+			if origin := originOf(arg.Value); preprocessed && origin != "" {
+				s.name = origin
+			}
+		}
+		sources = append(sources, s)
+	}
+	return sources, nil
+}
+
+// Decide applies the policy to a C file. Preprocessed C is also protected if the file that it came
+// from would be: the one that its first line names, or else the .c file of the same name.
+func Decide(finder *policy.Finder, path string, preprocessed bool) (policy.Decision, error) {
+	own, err := finder.Decide(path)
+	if err != nil || !preprocessed || path == "-" || own.Exclude != nil || own.Protected && own.Policy != nil {
+		return own, err
+	}
+	origin := originOf(path)
+	if origin == "" {
+		origin = withSuffix(path, ".c")
+	}
+	if inherited, err := finder.Decide(origin); err != nil || inherited.Policy != nil {
+		return inherited, err
+	}
+	return own, nil
+}
+
+// originOf returns the file that the first line marker of preprocessed C names, or "".
+func originOf(path string) string {
+	if ext := filepath.Ext(path); ext == ".c" || !isRegular(path) { // A pipe can be read only once.
+		return ""
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	line, _ := bufio.NewReader(file).ReadSlice('\n')
+	quoted, err := strconv.QuotedPrefix(strings.TrimLeft(string(line), "# 01"))
+	if err != nil || line[0] != '#' {
+		return ""
+	}
+	name, _ := strconv.Unquote(quoted)
+	if strings.HasPrefix(name, "<") {
+		return ""
+	}
+	return name
+}
+
+func isRegular(path string) bool {
+	info, err := os.Stat(path)
+	return path != "-" && err == nil && info.Mode().IsRegular()
+}
+
+// locate returns where clang will look for an input.
+func (v *invocation) locate(path string) string {
+	if dir, ok := v.line.Last("-working-directory"); ok && path != "-" && !filepath.IsAbs(path) {
+		return filepath.Join(strings.TrimPrefix(dir.Value, "="), path)
+	}
+	return path
+}
+
+// commonFlags returns what the wrapper adds wherever C is read, protected or not: each source's
+// policy goes in the dependency file, so that an edit to it rebuilds the object.
+func (v *invocation) commonFlags(sources ...source) []string {
+	if wanted, _, _ := v.line.Dependencies(); !wanted && !v.line.Has("-M", "-MM") {
+		return nil
+	}
+	var flags []string
+	for _, s := range sources {
+		if s.Policy == nil {
+			continue
+		}
+		if entry := "-fdepfile-entry=" + policyAsSeenBy(s); !slices.Contains(flags, entry) {
+			flags = append(flags, "-Xclang", entry)
+		}
+	}
+	return flags
+}
+
+// policyAsSeenBy spells the policy's path as the build spells the source's, so that a tree which is
+// built by relative paths can be moved.
+func policyAsSeenBy(s source) string {
+	if filepath.IsAbs(s.Value) {
+		return s.Policy.Path
+	}
+	// Both must be free of links, or .. would lead elsewhere.
+	cwd, err := syscall.Getwd()
+	dir, dirErr := filepath.EvalSymlinks(s.Policy.Dir())
+	if err != nil || dirErr != nil {
+		return s.Policy.Path
+	}
+	relative, err := filepath.Rel(cwd, filepath.Join(dir, filepath.Base(s.Policy.Path)))
+	if err != nil {
+		return s.Policy.Path
+	}
+	return relative
+}
+
+func withSuffix(path, suffix string) string {
+	return strings.TrimSuffix(path, filepath.Ext(path)) + suffix
+}
+
+// stem returns the name that clang derives the source's default outputs from.
+func (s source) stem() string { return withSuffix(filepath.Base(s.Value), "") }

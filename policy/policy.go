@@ -1,0 +1,97 @@
+// Package policy finds and reads aegis.yaml, and decides which files are protected and how.
+package policy
+
+import (
+	_ "embed"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+)
+
+// FileName is the name under which a policy is found.
+const FileName = "aegis.yaml"
+
+// Schema is the JSON Schema of a policy, for editors.
+//
+//go:embed aegis.schema.json
+var Schema string
+
+// Policy is one aegis.yaml.
+type Policy struct {
+	Path             string // absolute
+	Protect, Exclude []Pattern
+	Settings
+	Overrides      []Override
+	Profile        string
+	PhysicalMemory []Window
+}
+
+// Settings say how a file is protected. An empty string leaves the choice to the level above.
+type Settings struct {
+	Safety      string // spatial, temporal or sealed
+	OnViolation string // abort, trap or log
+	Exempt      []Exemption
+	Allocators  []Allocator
+	Bounds      []Bound
+}
+
+// Override changes the settings of the protected files that it matches.
+type Override struct {
+	Files []Pattern
+	Settings
+}
+
+// Exemption leaves one function unchecked.
+type Exemption struct {
+	Function, Reason string
+}
+
+// Allocator is a function whose result is a new object of Size times Count bytes.
+// Both are argument numbers, counted from 1; Count is 0 if there is none.
+type Allocator struct {
+	Function    string
+	Size, Count int
+}
+
+// Bound narrows one pointer argument of a function, or its result.
+type Bound struct {
+	Function     string
+	Argument     int   // counted from 1; 0 is the result
+	SizeArgument int   // counted from 1; 0 if the size is constant
+	Scale        int64 // bytes per unit of SizeArgument, or else the constant size
+}
+
+// Window is a range of addresses that an integer-to-pointer cast may reach on bare metal.
+type Window struct {
+	Name       string
+	Base, Size uint64
+	ReadOnly   bool
+}
+
+// Load reads the policy at path.
+func Load(path string) (*Policy, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the policy: %w", err)
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the policy: %w", err)
+	}
+	p, err := parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s:%w", path, err)
+	}
+	p.Path, err = filepath.Abs(path)
+	return p, err
+}
+
+// Dir returns the folder that the patterns are relative to.
+func (p *Policy) Dir() string { return filepath.Dir(p.Path) }
+
+// errorAt is an error that lacks only the name of its file.
+func errorAt(line int, format string, args ...any) error {
+	return fmt.Errorf("%d: %s", line, fmt.Sprintf(format, args...))
+}

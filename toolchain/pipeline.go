@@ -1,0 +1,176 @@
+package toolchain
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"aegis/internal/proc"
+	"aegis/policy"
+)
+
+// Unit is one C file on its way through the stages.
+type Unit struct {
+	Name       string   // the user's name for the source, which the object records
+	ReportName string   // Name after -ffile-prefix-map
+	Input      []string // the words that give clang the source
+	Front      []string // the user's flags for the first clang
+	Back       []string // and for the second
+	Level      string   // the user's -O flag
+	SystemDirs []string // folders of system headers, beyond clang's own
+	AsmDirs    []string // where inline assembly looks for the files that it includes
+	IRPath     string   // where the first clang writes, if not in a temporary folder
+	Options
+}
+
+// Options say how a module is checked.
+type Options struct {
+	policy.Settings
+	Note       map[string]string // copied to the object's report record
+	Remarks    io.Writer         // if not nil, is told which checks remain in loops, and why
+	KeepChecks bool              // remove no check
+	Keep       string            // if not empty, each stage's result is saved under this name plus a suffix
+}
+
+// keep saves an intermediate result, if the user asked for them.
+func (o Options) keep(suffix string, data []byte) error {
+	if o.Keep == "" {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(o.Keep), 0o777); err != nil {
+		return err
+	}
+	return os.WriteFile(o.Keep+suffix, data, 0o666)
+}
+
+func (o Options) keepCommand(suffix string, words []string) error {
+	var line []byte
+	for _, word := range words {
+		line = fmt.Appendf(line, "'%s' ", strings.ReplaceAll(word, "'", `'\''`))
+	}
+	return o.keep(suffix, append(line, '\n'))
+}
+
+// Module compiles the unit's source to an encoded MSWASM module. Clang's diagnostics and dependency
+// file come from here.
+func (c Clang) Module(u Unit) ([]byte, error) {
+	if _, err := c.Version(); err != nil {
+		return nil, err
+	}
+	path := u.IRPath
+	if path == "" {
+		dir, err := proc.TempDir()
+		if err != nil {
+			return nil, err
+		}
+		path = filepath.Join(dir, "unit.ll")
+	}
+	// With a real compilation folder, clang would cut the part that it shares off each absolute name.
+	lines := []string{"-gline-tables-only", "-fdebug-compilation-dir=."}
+	args := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path}, u.Input)
+	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
+		return nil, err
+	}
+	if err := c.Run(args, nil); err != nil {
+		return nil, err
+	}
+	ir, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: clang wrote no IR: %w", u.Name, err)
+	}
+	if err := u.keep(".ll", ir); err != nil {
+		return nil, err
+	}
+	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
+	module, err := guarded(u.Name, func() ([]byte, error) { return translateIR(ir, u) })
+	if err != nil {
+		return nil, err
+	}
+	return module, u.keep(".mswasm", module)
+}
+
+// systemDirs returns where clang and the system keep their headers. Asking clang would cost a third run.
+func (c Clang) systemDirs() []string {
+	dirs := []string{"/usr/include", "/usr/local/include", "/usr/lib", "/usr/lib64"}
+	if dir := c.libraryDir(); dir != "" {
+		dirs = append(dirs, dir)
+	}
+	return dirs
+}
+
+// CheckedC validates the encoded module called name, and translates it to C.
+func CheckedC(name string, module []byte, o Options) ([]byte, error) {
+	code, err := guarded(name, func() ([]byte, error) { return translateModule(module, o) })
+	if err != nil {
+		return nil, err
+	}
+	return code, o.keep(".checked.c", code)
+}
+
+// guarded turns a stage's panic into an error, so that the caller still cleans up and fails closed.
+func guarded(name string, stage func() ([]byte, error)) (result []byte, err error) {
+	if os.Getenv("GOTRACEBACK") == "" {
+		defer func() {
+			if r := recover(); r != nil {
+				err = fmt.Errorf("%s: internal error: %v (set GOTRACEBACK=1 for a trace to report)", name, r)
+			}
+		}()
+	}
+	return stage()
+}
+
+// Emit compiles the unit's Checked C. output holds the flags that say what to make, and where.
+//
+// The code goes in on standard input under the user's name, so no temporary name reaches the object.
+func (c Clang) Emit(u Unit, code []byte, output ...string) error {
+	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
+	if bytes.Contains(code, []byte(".incbin")) || bytes.Contains(code, []byte(".include")) {
+		c = c.Direct() // A cache would not see those files change, and another host would not have them.
+		for _, dir := range u.AsmDirs {
+			flags = append(flags, "-I", dir)
+		}
+	}
+	code = slices.Concat([]byte("#line 1 \"<aegis>\"\n"), code)
+	input := []string{"-x", "c", "-"}
+	if len(c.Launcher) > 0 {
+		path, err := c.preprocess(u.Name, flags, code)
+		if err != nil {
+			return err
+		}
+		input, code = []string{path}, nil
+	} else {
+		flags = append(flags, "-Xclang", "-main-file-name", "-Xclang", u.Name)
+	}
+	args := slices.Concat(flags, output, input)
+	if err := u.keepCommand(".back.sh", c.Command(args)); err != nil {
+		return err
+	}
+	return c.Run(args, code)
+}
+
+var markerEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
+
+// LineMarker returns the line of preprocessed C that says the file called name begins here.
+func LineMarker(name string) string { return `# 1 "` + markerEscaper.Replace(name) + "\"\n" }
+
+// preprocess puts code in a file, which launchers need. They take preprocessed C by its content
+// alone, and clang names the unit after its first line marker.
+func (c Clang) preprocess(name string, flags []string, code []byte) (string, error) {
+	dir, err := proc.TempDir()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "unit.i")
+	if err := c.Direct().Run(slices.Concat(flags, []string{"-E", "-o", path, "-x", "c", "-"}), code); err != nil {
+		return "", err
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	return path, os.WriteFile(path, append([]byte(LineMarker(name)), text...), 0o600)
+}
