@@ -1,0 +1,109 @@
+package c2m
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"aegis/toolchain/llvmir"
+	"aegis/toolchain/mswasm"
+)
+
+// functionAttrs maps LLVM's attributes to the module's. The rest are hints, or follow from flags
+// that the second clang also gets.
+var functionAttrs = []struct {
+	llvm, module string
+	onCalls      bool
+}{
+	{"returns_twice", "returns_twice", true},
+	{"dontcall-error", "error", true},
+	{"cold", "cold", true},
+	{"hot", "hot", false},
+	{"naked", "naked", false},
+	{"interrupt", "interrupt", false},
+	{"minsize", "minsize", false},
+	{"no-builtins", "no_builtin", false},
+	{"nocf_check", "nocf_check", false},
+	{"stackrealign", "force_align_arg_pointer", false},
+	{"strictfp", "strict_fp", false},
+}
+
+func mapAttrs(call bool, sets ...llvmir.Attrs) []mswasm.Attr {
+	var attrs []mswasm.Attr
+	for _, row := range functionAttrs {
+		i := slices.IndexFunc(sets, func(set llvmir.Attrs) bool { return set.Has(row.llvm) })
+		if i >= 0 && (row.onCalls || !call) {
+			attrs = append(attrs, mswasm.Attr{Name: row.module, Value: sets[i][row.llvm]})
+		}
+	}
+	return attrs
+}
+
+func (t *translator) definitionAttrs(g *llvmir.Global, common []string) []mswasm.Attr {
+	attrs := mapAttrs(false, g.Attrs)
+	if !g.Attrs.Has("ssp") && !g.Attrs.Has("sspstrong") && !g.Attrs.Has("sspreq") {
+		attrs = append(attrs, mswasm.Attr{Name: "no_stack_protector"})
+	}
+	own := slices.DeleteFunc(features(g), func(name string) bool { return slices.Contains(common, name) })
+	if len(own) > 0 {
+		attrs = append(attrs, mswasm.Attr{Name: "target", Value: t.targetAttr(own)})
+	}
+	return attrs
+}
+
+func (t *translator) targetAttr(features []string) string {
+	switch arch := t.ir.Triple; {
+	case strings.HasPrefix(arch, "aarch64"):
+		return "+" + strings.Join(features, ",+")
+	case strings.HasPrefix(arch, "riscv"):
+		return "arch=+" + strings.Join(features, ",+")
+	}
+	return strings.Join(features, ",")
+}
+
+// features returns the enabled target features that a target attribute could have named.
+func features(g *llvmir.Global) []string {
+	var names []string
+	for feature := range strings.SplitSeq(g.Attrs["target-features"], ",") {
+		name, enabled := strings.CutPrefix(feature, "+")
+		onlyByFlag := strings.Contains(name, "retpoline") || strings.HasPrefix(name, "harden-") || strings.HasPrefix(name, "lvi-") ||
+			name == "soft-float" || name == "seses"
+		if enabled && !onlyByFlag {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// commonFeatures returns the features that need no attribute. The IR does not say which features
+// came from flags. On x86 it is harmless to repeat those; elsewhere we take what all functions share.
+func commonFeatures(ir *llvmir.Module) []string {
+	if isX86(ir) {
+		return []string{"cmov", "cx8", "fxsr", "mmx", "sse", "sse2", "x87"}
+	}
+	var common []string
+	first := true
+	for _, g := range ir.Functions {
+		if !g.Attrs.Has("target-features") {
+			continue
+		}
+		own := features(g)
+		if first {
+			common, first = own, false
+		}
+		common = slices.DeleteFunc(common, func(name string) bool { return !slices.Contains(own, name) })
+	}
+	return common
+}
+
+func isX86(ir *llvmir.Module) bool {
+	arch, _, _ := strings.Cut(ir.Triple, "-")
+	return strings.HasPrefix(arch, "x86_64") || strings.HasSuffix(arch, "86")
+}
+
+func alignOf(attrs llvmir.ParamAttrs, fallback int64) int64 {
+	if n, err := strconv.ParseInt(attrs.Attrs["align"], 10, 64); err == nil {
+		return n
+	}
+	return fallback
+}

@@ -1,0 +1,167 @@
+// Package c2m translates LLVM IR from clang into an MSWASM module.
+//
+// It decides nothing about safety: every pointer becomes a handle, and m2c checks every access.
+package c2m
+
+import (
+	"fmt"
+	"slices"
+
+	"aegis/toolchain/llvmir"
+	"aegis/toolchain/mswasm"
+)
+
+// Options adjusts a translation.
+type Options struct {
+	// SystemDirs holds the system headers. Code inlined from them takes the position of its call.
+	SystemDirs []string
+	// Allocators names the functions whose results are fresh objects.
+	Allocators map[string]Allocator
+	// Bounds narrows pointer arguments and results.
+	Bounds []Bound
+}
+
+// Flags returns what the first clang needs beyond the user's flags and line tables.
+// Vectorising and unrolling wait for the second clang, after checks have left the loops.
+func Flags() []string {
+	return []string{"-S", "-emit-llvm", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-fno-discard-value-names"}
+}
+
+// A refusal unwinds to Translate from wherever something untranslatable is met.
+type refusal struct{ error }
+
+type translator struct {
+	options Options
+	ir      *llvmir.Module
+	layout  *llvmir.Layout
+	out     *mswasm.Module
+	word    mswasm.ValType
+	pos     uint32 // of what is being translated
+
+	positions map[mswasm.Position]uint32
+	symbols   map[string]int
+	globals   map[int]int            // by symbol; NoSymbol is physical memory
+	bodies    map[*llvmir.Global]int // function indices
+	imports   map[string]int
+	labels    map[*llvmir.Block]uint64 // the numbers that stand for label addresses
+	relative  map[*llvmir.Global]bool  // relative lookup tables, which become tables of pointers
+}
+
+// Translate converts a translation unit. An error begins with the file and line at fault.
+func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err error) {
+	t := &translator{
+		options: options, ir: ir, layout: ir.Layout, word: mswasm.Int(int(ir.Layout.PointerSize) * 8),
+		out: &mswasm.Module{Triple: ir.Triple, PointerBits: int(ir.Layout.PointerSize) * 8, Source: ir.Source,
+			Asm: ir.Asm, Positions: []mswasm.Position{{}}},
+		positions: map[mswasm.Position]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
+		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
+		relative: map[*llvmir.Global]bool{},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			stop, ok := r.(refusal)
+			if !ok {
+				panic(r)
+			}
+			module, err = nil, stop.error
+		}
+	}()
+	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {
+		t.refuse("the target %s: only little-endian targets with 32- or 64-bit pointers are supported", ir.Triple)
+	}
+	t.declareBodies()
+	t.defineData()
+	for _, g := range ir.Functions {
+		if index, ok := t.bodies[g]; ok {
+			t.translateBody(g, t.out.Funcs[index])
+		}
+	}
+	t.export()
+	t.importsFirst()
+	return t.out, nil
+}
+
+func (t *translator) refuse(format string, args ...any) {
+	panic(refusal{fmt.Errorf("%v: cannot protect %s", t.out.Position(t.pos), fmt.Sprintf(format, args...))})
+}
+
+func (t *translator) declareBodies() {
+	common := commonFeatures(t.ir)
+	for _, g := range t.ir.Functions {
+		if !isDefinition(g) {
+			continue
+		}
+		t.pos = t.position(&g.Pos)
+		attrs := make([]llvmir.ParamAttrs, len(g.Params))
+		for i, p := range g.Params {
+			attrs[i] = p.ParamAttrs
+		}
+		native := t.signature(g.ValueType, g.ValueType.Fields, attrs, g.Result, g.CallConv)
+		t.bodies[g] = t.addFunc(&mswasm.Func{Type: native.Type(), Native: native, Symbol: t.symbol(g),
+			Attrs: t.definitionAttrs(g, common)})
+	}
+}
+
+func (t *translator) addFunc(f *mswasm.Func) int {
+	t.out.Funcs = append(t.out.Funcs, f)
+	return len(t.out.Funcs) - 1
+}
+
+// importFunc returns the index of an import, which is added on first use.
+func (t *translator) importFunc(f mswasm.Func) int {
+	key := fmt.Sprint(*f.Import, f.Type, f.Native, f.Attrs)
+	if _, ok := t.imports[key]; !ok {
+		t.imports[key] = t.addFunc(&f)
+	}
+	return t.imports[key]
+}
+
+func (t *translator) export() {
+	for i, f := range t.out.Funcs {
+		if f.Import == nil && !t.out.Symbols[f.Symbol].IsLocal() {
+			t.out.Exports = append(t.out.Exports, mswasm.Export{Name: t.out.Symbols[f.Symbol].Name, Index: i})
+		}
+	}
+	for i, s := range t.out.Symbols {
+		if s.Kind == mswasm.Data && s.Defined && !s.IsLocal() {
+			t.out.Exports = append(t.out.Exports, mswasm.Export{Name: s.Name, Global: true, Index: t.global(i)})
+		}
+	}
+}
+
+// importsFirst renumbers functions and globals as Wasm requires.
+func (t *translator) importsFirst() {
+	funcs := moveForward(t.out.Funcs, func(f *mswasm.Func) bool { return f.Import != nil })
+	globals := moveForward(t.out.Globals, func(g *mswasm.Global) bool { return g.Import != nil })
+	for _, f := range t.out.Funcs {
+		for i, in := range f.Code {
+			switch in.Op {
+			case mswasm.Call:
+				f.Code[i].Imm = uint64(funcs[in.Imm])
+			case mswasm.GlobalGet:
+				f.Code[i].Imm = uint64(globals[in.Imm])
+			}
+		}
+	}
+	for i, e := range t.out.Exports {
+		if e.Global {
+			t.out.Exports[i].Index = globals[e.Index]
+		} else {
+			t.out.Exports[i].Index = funcs[e.Index]
+		}
+	}
+}
+
+// moveForward is a stable partition. It returns the new index of each item.
+func moveForward[T any](items []T, first func(T) bool) []int {
+	old, moved, next := slices.Clone(items), make([]int, len(items)), 0
+	for _, wanted := range []bool{true, false} {
+		for i, item := range old {
+			if first(item) == wanted {
+				items[next], moved[i] = item, next
+				next++
+			}
+		}
+	}
+	return moved
+}

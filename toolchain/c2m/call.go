@@ -1,0 +1,112 @@
+package c2m
+
+import (
+	"strings"
+
+	"aegis/toolchain/llvmir"
+	"aegis/toolchain/mswasm"
+)
+
+func (f *function) arguments(in *llvmir.Instr) []*expr {
+	var args []*expr
+	for _, arg := range in.Args {
+		args = append(args, f.values(arg)...)
+	}
+	return args
+}
+
+// call translates call and invoke.
+func (f *function) call(in *llvmir.Instr) []*expr {
+	if asm, ok := in.Call.Callee.(*llvmir.InlineAsm); ok {
+		return f.inlineAsm(in, asm)
+	}
+	callee, _ := in.Call.Callee.(*llvmir.Global)
+	if callee != nil && strings.HasPrefix(callee.Name, "llvm.") {
+		return f.intrinsic(in)
+	}
+	if in.HasFlag("musttail") {
+		f.refuse("a musttail call")
+	}
+	types := make([]*llvmir.Type, len(in.Args))
+	for i, arg := range in.Args {
+		types[i] = arg.Type()
+	}
+	native := f.signature(in.Elem, types, in.Call.Args, in.Call.Result, in.Call.CallConv)
+	args := f.narrowArguments(in, f.arguments(in))
+	if segment := f.segmentOp(in, callee, native, args); segment != nil {
+		return segment
+	}
+	var index int
+	if callee != nil && callee.Kind != llvmir.Variable {
+		index = f.directCallee(in, callee, native)
+	} else {
+		args = append([]*expr{f.value(in.Call.Callee)}, args...)
+		index = f.importBuiltin("call", nil, mswasm.FuncType{Params: typeOf(none, args).Params, Results: native.Type().Results}, native)
+	}
+	f.emit(args...)
+	if in.Op == "invoke" {
+		f.emit(f.op("try", none))
+	}
+	return f.narrowResult(in, f.received(in.Ty, f.callFunc(index)))
+}
+
+// segmentOp turns the C library's malloc and free into MSWASM's own instructions.
+// It returns nil for any other call.
+func (f *function) segmentOp(in *llvmir.Instr, callee *llvmir.Global, native *mswasm.Signature, args []*expr) []*expr {
+	if callee == nil || isDefinition(callee) || callee.Linkage != "" || in.Op != "call" {
+		return nil
+	}
+	switch callee.Name + " " + native.String() {
+	case "malloc " + f.word.String() + "_p":
+		return []*expr{f.op("new_segment", mswasm.Handle, args...)}
+	case "free p_":
+		f.emit(f.op("free_segment", none, args...))
+		return []*expr{}
+	}
+	return nil
+}
+
+// directCallee returns the function itself if it is defined here with the signature of the call.
+// Any other call goes through the symbol, as it would natively.
+func (f *function) directCallee(in *llvmir.Instr, callee *llvmir.Global, native *mswasm.Signature) int {
+	if index, ok := f.bodies[callee]; ok && f.out.Funcs[index].Native.String() == native.String() {
+		return index
+	}
+	return f.importNative(f.symbol(callee), native, mapAttrs(true, callee.Attrs, in.Call.Attrs))
+}
+
+func (t *translator) importNative(symbol int, native *mswasm.Signature, attrs []mswasm.Attr) int {
+	return t.importFunc(mswasm.Func{Import: &mswasm.Import{Module: mswasm.NativeModule, Name: t.out.Symbols[symbol].Name},
+		Type: native.Type(), Native: native, Symbol: symbol, Attrs: attrs})
+}
+
+// directSignature passes every value as it is.
+func directSignature(t mswasm.FuncType) *mswasm.Signature {
+	natives := func(types []mswasm.ValType) (list []mswasm.Native) {
+		for _, t := range types {
+			list = append(list, mswasm.Native{Types: []mswasm.ValType{t}})
+		}
+		return list
+	}
+	return &mswasm.Signature{Params: natives(t.Params), Result: natives(t.Results), Fixed: len(t.Params)}
+}
+
+// callLibrary calls a function that the back end would have called for some operation.
+func (f *function) callLibrary(name string, result mswasm.ValType, args ...*expr) *expr {
+	index := f.importNative(f.libraryFunction(name), directSignature(typeOf(result, args)), nil)
+	return f.callFunc(index, args...)[0]
+}
+
+func (f *function) exceptionLocal() *expr {
+	if f.exception == nil {
+		f.exception = f.newLocal(f.word)
+	}
+	return f.exception
+}
+
+func (f *function) landingPad(in *llvmir.Instr) []*expr {
+	if len(in.Args) > 0 || len(f.leaves(in.Ty)) != 2 {
+		f.refuse("a handler that catches exceptions")
+	}
+	return []*expr{f.fromAddress(f.exceptionLocal()), f.number(mswasm.I32, 0)}
+}

@@ -1,0 +1,213 @@
+package c2m
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"aegis/toolchain/llvmir"
+	"aegis/toolchain/mswasm"
+)
+
+var typeSuffixes = regexp.MustCompile(`(\.(v\d+)?(p|i|f|bf)\d+)+$`)
+
+// intrinsicName returns the callee's name without "llvm." and its types, or "" for other calls.
+func intrinsicName(in *llvmir.Instr) string {
+	if callee, ok := in.Call.Callee.(*llvmir.Global); ok {
+		if name, ok := strings.CutPrefix(callee.Name, "llvm."); ok {
+			return typeSuffixes.ReplaceAllString(name, "")
+		}
+	}
+	return ""
+}
+
+// intrinsics holds those that need a translation. The others are handed on to the second clang.
+var intrinsics map[string]lowering
+
+func init() {
+	nothing := func(f *function, in *llvmir.Instr) []*expr {
+		return f.values(&llvmir.Const{Kind: llvmir.ConstZero, Ty: in.Ty})
+	}
+	intrinsics = spread(map[string]lowering{
+		"lifetime.start lifetime.end assume donothing sideeffect var.annotation fake.use " +
+			"invariant.start invariant.end experimental.noalias.scope.decl is.constant": nothing,
+		"expect expect.with.probability annotation ptr.annotation threadlocal.address ssa.copy " +
+			"arithmetic.fence launder.invariant.group strip.invariant.group": (*function).firstOperand,
+		"memcpy memmove memset memcpy.inline memset.inline": (*function).bulk,
+		"va_start va_end va_copy":                           asBuiltin(""),
+		"stacksave":                                         asBuiltin("stack.save"),
+		"stackrestore":                                      asBuiltin("stack.restore"),
+		"eh.sjlj.setjmp":                                    asBuiltin("setjmp"),
+		"eh.sjlj.longjmp":                                   asBuiltin("longjmp"),
+		"objectsize":                                        single((*function).objectSize),
+		"load.relative":                                     single((*function).loadRelative),
+		"ptrmask":                                           single((*function).pointerMask),
+		"smin smax umin umax":                               single((*function).minMax),
+		"abs":                                               single((*function).absolute),
+		"scmp ucmp":                                         single((*function).threeWay),
+		"ctpop ctlz cttz":                                   single((*function).countBits),
+		"bswap bitreverse":                                  single((*function).reverse),
+		"fshl fshr":                                         single((*function).funnelShift),
+		"sadd.sat uadd.sat ssub.sat usub.sat":               single((*function).saturate),
+		"sadd.with.overflow uadd.with.overflow ssub.with.overflow usub.with.overflow " +
+			"smul.with.overflow umul.with.overflow": (*function).withOverflow,
+		"fabs sqrt ceil floor trunc copysign": single((*function).floatFunction),
+		"fmuladd":                             single((*function).multiplyAdd),
+		"frexp modf":                          (*function).splitFloat,
+		"vector.reduce.add vector.reduce.mul vector.reduce.and vector.reduce.or vector.reduce.xor " +
+			"vector.reduce.smin vector.reduce.smax vector.reduce.umin vector.reduce.umax " +
+			"vector.reduce.fadd vector.reduce.fmul vector.reduce.fmin vector.reduce.fmax": single((*function).reduce),
+	})
+}
+
+func (f *function) intrinsic(in *llvmir.Instr) []*expr {
+	name := intrinsicName(in)
+	if lower, ok := intrinsics[name]; ok {
+		return lower(f, in)
+	}
+	if plain, ok := strings.CutPrefix(name, "experimental.constrained."); ok {
+		return f.unconstrained(in, plain)
+	}
+	return f.handOn(in)
+}
+
+// asBuiltin calls the builtin of a name, or with "" the one named as the intrinsic is.
+func asBuiltin(name string) lowering {
+	return func(f *function, in *llvmir.Instr) []*expr {
+		does, result := name, none
+		if does == "" {
+			does = intrinsicName(in)
+		}
+		if in.Ty.Kind != llvmir.Void {
+			result = f.valType(in.Ty)
+		}
+		return f.callFunc(f.importBuiltin(does, nil, typeOf(result, f.arguments(in)), nil), f.arguments(in)...)
+	}
+}
+
+// passesUnchanged reports whether a C prototype can give an intrinsic a parameter of this type.
+func passesUnchanged(t mswasm.ValType) bool {
+	if t.Lanes > 0 {
+		return slices.Contains([]int{16, 32, 64}, t.Bytes())
+	}
+	return !t.IsInt() || slices.Contains([]uint32{1, 8, 16, 32, 64}, t.Bits)
+}
+
+var vectorSuffix = regexp.MustCompile(`\.v\d+((?:i|f|bf)\d+)`)
+
+var targetIntrinsic = regexp.MustCompile(`^llvm\.(x86|aarch64|arm|riscv)\.`)
+
+// handOn calls the same intrinsic from the generated C, lane by lane if its vectors would not survive.
+func (f *function) handOn(in *llvmir.Instr) []*expr {
+	name := in.Call.Callee.(*llvmir.Global).Name
+	native := &mswasm.Signature{Fixed: len(in.Args)}
+	for _, arg := range in.Args {
+		native.Params = append(native.Params, f.intrinsicOperand(name, arg.Type()))
+	}
+	if in.Ty.Kind != llvmir.Void {
+		native.Result = []mswasm.Native{f.intrinsicOperand(name, in.Ty)}
+	}
+	if in.Ty.Kind == llvmir.Vector && f.valType(in.Ty).Bytes() != 16 && !targetIntrinsic.MatchString(name) {
+		for _, n := range slices.Concat(native.Params, native.Result) {
+			n.Types[0] = n.Types[0].Lane()
+		}
+		return []*expr{f.laneWise(f.valType(in.Ty), f.arguments(in), func(args []*expr) *expr {
+			return f.callIntrinsic(vectorSuffix.ReplaceAllString(name, ".$1"), native, args...)[0]
+		})}
+	}
+	return f.callIntrinsic(name, native, f.arguments(in)...)
+}
+
+func (f *function) intrinsicOperand(name string, ty *llvmir.Type) mswasm.Native {
+	// Only two registers' worth of a struct comes back from C in the shape that it has here.
+	twoWords := ty.Kind == llvmir.Struct && len(ty.Fields) == 2 && f.layout.Offset(ty, 1) == 8 && f.layout.Size(ty) == 16 && isX86(f.ir)
+	if isMask(ty) || ty.Kind == llvmir.Metadata || ty.Kind == llvmir.Struct && !twoWords {
+		f.refuse("the intrinsic %s, which takes or gives %v", name, ty)
+	}
+	return f.plainNative(ty)
+}
+
+func (f *function) callIntrinsic(name string, native *mswasm.Signature, args ...*expr) []*expr {
+	for _, n := range slices.Concat(native.Params, native.Result) {
+		if i := slices.IndexFunc(n.Types, func(t mswasm.ValType) bool { return !passesUnchanged(t) }); i >= 0 {
+			f.refuse("the intrinsic %s, which takes or gives %v", name, n.Types[i])
+		}
+	}
+	return f.callFunc(f.importBuiltin("intrinsic", []string{name}, native.Type(), native), args...)
+}
+
+// unconstrained translates a strict floating-point operation as the ordinary one. The function's
+// strict_fp attribute makes the second clang constrain it again.
+func (f *function) unconstrained(in *llvmir.Instr, name string) []*expr {
+	plain := &llvmir.Instr{Op: name, Ty: in.Ty}
+	for _, arg := range in.Args {
+		if c, ok := arg.(*llvmir.Const); !ok || c.Kind != llvmir.ConstMetadata {
+			plain.Args = append(plain.Args, arg)
+		} else if plain.Pred == "" {
+			plain.Pred = string(c.Bytes)
+		}
+	}
+	if name == "fcmps" {
+		plain.Op = "fcmp"
+	}
+	if lowerings[plain.Op] != nil && name != "trunc" {
+		return f.compute(plain)
+	}
+	if a := f.value(plain.Args[0]); name == "fmuladd" {
+		return []*expr{f.binary("add", f.binary("mul", a, f.value(plain.Args[1])), f.value(plain.Args[2]))}
+	}
+	name = strings.NewReplacer("maxnum", "fmax", "minnum", "fmin").Replace(name)
+	return []*expr{f.laneWise(f.valType(in.Ty), f.arguments(plain), func(args []*expr) *expr {
+		return f.callLibrary(f.mathName(name, args[0].t), f.valType(in.Ty).Lane(), args...)
+	})}
+}
+
+// objectSize gives the answer for an unknown object. Optimised code has had its true answers already.
+func (f *function) objectSize(in *llvmir.Instr) *expr {
+	if smallest, _ := intConstant(in.Args[1]); smallest != 0 {
+		return f.number(f.valType(in.Ty), 0)
+	}
+	return f.number(f.valType(in.Ty), -1)
+}
+
+func (f *function) pointerMask(in *llvmir.Instr) *expr {
+	p := f.pin(f.value(in.Args[0]))
+	address := f.pin(f.addressOf(p))
+	masked := f.binary("and", address, f.convert("convert_u", f.word, f.value(in.Args[1])))
+	return f.op("handle.add", mswasm.Handle, p, f.binary("sub", masked, address))
+}
+
+func (f *function) floatFunction(in *llvmir.Instr) *expr {
+	does, args := strings.Replace(intrinsicName(in), "fabs", "abs", 1), f.arguments(in)
+	if _, ok := mswasm.FindOp(does, typeOf(args[0].t, args), f.word); ok {
+		return f.op(does, args[0].t, args...)
+	}
+	if t := args[0].t; t.Bits == 128 && t.Lanes == 0 && (does == "abs" || does == "copysign") {
+		bits := mswasm.Int(128) // some ABIs pass this type by reference, which no intrinsic accepts
+		result := f.binary("and", f.reinterpret(bits, args[0]), f.splat(bits, lowBits(127)))
+		if does == "copysign" {
+			result = f.binary("or", result, f.with("shl", f.with("shr_u", f.reinterpret(bits, args[1]), 127), 127))
+		}
+		return f.reinterpret(t, result)
+	}
+	return f.handOn(in)[0]
+}
+
+// multiplyAdd may be fused or not, as the target pleases. No target fuses the wide types.
+func (f *function) multiplyAdd(in *llvmir.Instr) *expr {
+	if args := f.arguments(in); args[0].t.Bits > 64 {
+		return f.binary("add", f.binary("mul", args[0], args[1]), args[2])
+	}
+	return f.handOn(in)[0]
+}
+
+// splitFloat calls frexp or modf, whose second result comes through memory.
+func (f *function) splitFloat(in *llvmir.Instr) []*expr {
+	x, second := f.value(in.Args[0]), in.Ty.Fields[1]
+	if x.t.Lanes > 0 {
+		f.refuse("%s on a vector", intrinsicName(in))
+	}
+	p := place{align: f.layout.Align(second), mode: "plain"}
+	p.pointer = f.pin(f.stackObject(f.layout.Size(second), p.align, ""))
+	return []*expr{f.callLibrary(f.mathName(intrinsicName(in), x.t), x.t, x, p.pointer), f.loadLeaf(p, second)}
+}
