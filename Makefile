@@ -1,5 +1,6 @@
 GO ?= go
 BIN ?= bin
+DIST ?= dist
 PREFIX ?= /usr/local
 
 # Every Debian package that `make demo` and `make test` need. Both install what is missing.
@@ -12,11 +13,42 @@ TEST_PACKAGES := $(DEMO_PACKAGES) \
 
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 
-.PHONY: build test test-packages lint clean
+.PHONY: build demo install uninstall dist test test-packages lint clean
 
 build:
 	@command -v $(GO) >/dev/null || { echo "Aegis needs Go 1.24 or later: https://go.dev/dl/" >&2; exit 1; }
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BIN)/ ./cmd/...
+
+demo: build
+	@scripts/need-packages $(DEMO_PACKAGES)
+	@scripts/demo $(abspath $(BIN)) $(CURDIR)/build/demo
+
+PROGRAMS := aegis aegis-cc aegis-c++ aegis-ld
+SHARE = $(DESTDIR)$(PREFIX)/share
+# Each is the words of the aegis command that prints a file, then where the file goes.
+GENERATED := schema:aegis/aegis.schema.json \
+	completion+bash:bash-completion/completions/aegis \
+	completion+zsh:zsh/site-functions/_aegis \
+	completion+fish:fish/vendor_completions.d/aegis.fish
+
+install: build
+	install -D -m 755 -t "$(DESTDIR)$(PREFIX)/bin" $(addprefix $(BIN)/,$(PROGRAMS))
+	install -D -m 644 -t "$(SHARE)/doc/aegis" $(wildcard README.md) aegis.yaml
+	install -D -m 644 -t "$(SHARE)/doc/aegis/docs" $(wildcard docs/*.md)
+	set -e; for entry in $(GENERATED); do \
+		$(BIN)/aegis $$(echo $${entry%:*} | tr + ' ') | install -D -m 644 /dev/stdin "$(SHARE)/$${entry#*:}"; \
+	done
+
+uninstall:
+	for program in $(PROGRAMS); do rm -f "$(DESTDIR)$(PREFIX)/bin/$$program"; done
+	for entry in $(GENERATED); do rm -f "$(SHARE)/$${entry#*:}"; done
+	rm -rf "$(SHARE)/doc/aegis"
+
+dist:
+	rm -rf $(DIST)/stage
+	$(MAKE) install DESTDIR=$(DIST)/stage PREFIX=/usr
+	packaging/dist $(DIST)/stage $(DIST)
+	rm -rf $(DIST)/stage
 
 test-packages:
 	@scripts/need-packages $(TEST_PACKAGES)

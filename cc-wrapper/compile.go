@@ -134,7 +134,7 @@ func (v *invocation) unit(s source) (toolchain.Unit, error) {
 	}
 	u := toolchain.Unit{
 		Name: s.name, ReportName: v.line.MapPath(s.name), Input: s.Input(),
-		Front: v.line.Flags(clangargs.Front), Back: v.line.Flags(clangargs.Back), Level: "-O0",
+		Front: v.line.Flags(clangargs.Front), Back: v.line.Flags(clangargs.Back), Level: "-O0", FullDebug: v.line.FullDebug(),
 		SystemDirs: v.systemDirs(s), AsmDirs: v.line.Values("-I", "-iquote", "-isystem", "-idirafter"),
 		Options: toolchain.Options{Settings: s.Settings, KeepChecks: v.noOptimize != ""},
 	}

@@ -13,7 +13,7 @@ import (
 // compileAndLink compiles each source on its own, and links with each object where its source stood.
 func (v *invocation) compileAndLink(sources []source) error {
 	if len(sources) == 0 {
-		return v.link(v.words, false)
+		return v.link(ldwrapper.Job{Driver: v.driver.Path, Args: v.words})
 	}
 	// The compiles have warned of unused options, and would have used those that the link does not.
 	args := []string{"-Qunused-arguments"}
@@ -46,7 +46,7 @@ func (v *invocation) compileAndLink(sources []source) error {
 	if status != 0 {
 		return failure(status)
 	}
-	return v.link(args, false)
+	return v.link(ldwrapper.Job{Driver: v.driver.Path, Args: args})
 }
 
 // sharedWithLink begins the options that a compile uses for some targets or languages, and a link for all.
@@ -110,11 +110,12 @@ func (v *invocation) rawLink() error {
 	if err := v.checkSupported(nil); err != nil {
 		return err
 	}
-	return v.link(v.words, true)
+	return v.link(ldwrapper.Job{Args: v.words, Raw: true})
 }
 
-func (v *invocation) link(args []string, raw bool) error {
-	status, err := ldwrapper.Link(ldwrapper.Job{Driver: v.driver.Path, Clang: v.compiler.Path, Args: args, Raw: raw})
+func (v *invocation) link(job ldwrapper.Job) error {
+	job.Clang = v.compiler.Path
+	status, err := ldwrapper.Link(job)
 	if err != nil {
 		return err
 	}

@@ -13,12 +13,12 @@ import (
 // Decision says whether a C file is protected, and why.
 type Decision struct {
 	Protected bool
-	Policy    *Policy  // nil if there is none
-	Path      string   // what the patterns were matched against: the file's path from the policy's folder
-	Protect   *Pattern // the first that matched, or nil
-	Exclude   *Pattern // the same; nil unless Protect matched too
-	Overrides []Override
-	Settings  // with the overrides and the defaults applied
+	Policy    *Policy    // nil if there is none
+	Path      string     // what the patterns were matched against: the file's path from the policy's folder
+	Protect   *Pattern   // the first that matched, or nil
+	Exclude   *Pattern   // the same; nil unless Protect matched too
+	Overrides []*Pattern // the pattern that matched, of each override that applies
+	Settings             // with the overrides and the defaults applied
 }
 
 var defaults = Settings{Safety: "spatial", OnViolation: "abort"}
@@ -34,8 +34,8 @@ func (p *Policy) Decide(relative string) Decision {
 	}
 	d.Protected = true
 	for _, o := range p.Overrides {
-		if firstMatch(o.Files, p.Dir(), relative) != nil {
-			d.Overrides = append(d.Overrides, o)
+		if pattern := firstMatch(o.Files, p.Dir(), relative); pattern != nil {
+			d.Overrides = append(d.Overrides, pattern)
 			d.Settings = d.Settings.with(o.Settings)
 		}
 	}

@@ -21,6 +21,7 @@ type Unit struct {
 	Front      []string // the user's flags for the first clang
 	Back       []string // and for the second
 	Level      string   // the user's -O flag
+	FullDebug  bool     // the user asked for more than line tables, which reports always need
 	SystemDirs []string // folders of system headers, beyond clang's own
 	AsmDirs    []string // where inline assembly looks for the files that it includes
 	IRPath     string   // where the first clang writes, if not in a temporary folder
@@ -71,6 +72,9 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	}
 	// With a real compilation folder, clang would cut the part that it shares off each absolute name.
 	lines := []string{"-gline-tables-only", "-fdebug-compilation-dir=."}
+	if u.FullDebug {
+		lines[0] = "-g"
+	}
 	args := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path}, u.Input)
 	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 		return nil, err

@@ -121,6 +121,20 @@ func (l Line) Dependencies() (wanted, hasFile, hasTarget bool) {
 	return wanted, hasFile, l.Has("-MT", "-MQ")
 }
 
+// FullDebug reports whether the line asks for debug information about variables.
+func (l Line) FullDebug() bool {
+	full := false
+	for _, value := range l.Values("-g") {
+		switch level := strings.TrimPrefix(value, "gdb"); {
+		case level == "0", level == "1", level == "mlt", strings.HasPrefix(level, "line-"):
+			full = false
+		case level == "", level == "2", level == "3", level == "lldb", level == "dwarf", strings.HasPrefix(level, "dwarf-"):
+			full = true
+		}
+	}
+	return full
+}
+
 // MapPath applies -ffile-prefix-map and -fdebug-prefix-map to path. The last that matches wins.
 func (l Line) MapPath(path string) string {
 	for _, mapping := range slices.Backward(l.Values("-ffile-prefix-map=", "-fdebug-prefix-map=")) {

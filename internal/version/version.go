@@ -1,4 +1,4 @@
-// Package version names this release. The packaging scripts read the number from this file.
+// Package version names this release.
 package version
 
 // Number is the release's version.
