@@ -35,7 +35,8 @@ func TestCsmith(t *testing.T) {
 // compareCsmith reports whether the seed gave a program that ends, and so could be compared.
 func compareCsmith(t *testing.T, target difftest.Target, csmith string, seed int, level string) bool {
 	dir := t.TempDir()
-	difftest.MustCompile(t, dir, []string{csmith}, "--seed", strconv.Itoa(seed), "--max-funcs", "4", "--no-argc", "-o", "random.c")
+	difftest.MustCompile(t, dir, []string{csmith}, "--seed", strconv.Itoa(seed),
+		"--max-funcs", "4", "--max-block-depth", "4", "--no-argc", "-o", "random.c")
 	args := slices.Concat([]string{level, "random.c", "-o", "program", "-I/usr/include/csmith"}, tortureFlags)
 	difftest.MustCompile(t, dir, target.Reference, args...)
 	want := target.Run(t, dir, csmithTimeout, "./program")

@@ -29,12 +29,16 @@ var intBinaries = map[string]struct {
 	"and": {"and", 0, false}, "or": {"or", 0, false}, "xor": {"xor", 0, false},
 }
 
+// maskBinaries gives arithmetic on single bits as logic.
+var maskBinaries = map[string]string{"and": "and", "or": "or", "xor": "xor", "add": "xor", "sub": "xor", "mul": "and"}
+
 func (f *function) intBinary(in *llvmir.Instr) *expr {
 	row := intBinaries[in.Op]
-	if isMask(in.Ty) && in.Op != "and" && in.Op != "or" && in.Op != "xor" {
-		f.refuse("%s on a vector of booleans", in.Op)
-	}
-	if in.HasFlag("disjoint") && !isMask(in.Ty) {
+	if isMask(in.Ty) {
+		if row.does = maskBinaries[in.Op]; row.does == "" {
+			f.refuse("%s on a vector of booleans", in.Op)
+		}
+	} else if in.HasFlag("disjoint") {
 		row.does = "add" // which m2c can follow through a loop
 	}
 	var operands [2]*expr

@@ -1,6 +1,7 @@
 package c2m
 
 import (
+	"slices"
 	"strings"
 
 	"aegis/toolchain/llvmir"
@@ -104,8 +105,11 @@ func (f *function) exceptionLocal() *expr {
 	return f.exception
 }
 
+// landingPad takes "catch null" for a cleanup, as C's personality routine does.
+// Clang writes it where an exception would leave a cleanup function.
 func (f *function) landingPad(in *llvmir.Instr) []*expr {
-	if len(in.Args) > 0 || len(f.leaves(in.Ty)) != 2 {
+	selective := func(clause llvmir.Value) bool { _, null := intConstant(clause); return !null }
+	if slices.ContainsFunc(in.Args, selective) || len(f.leaves(in.Ty)) != 2 {
 		f.refuse("a handler that catches exceptions")
 	}
 	return []*expr{f.fromAddress(f.exceptionLocal()), f.number(mswasm.I32, 0)}

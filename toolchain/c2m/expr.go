@@ -59,9 +59,22 @@ func (f *function) pin(e *expr) *expr {
 	if len(e.args) == 0 && e.in.Op != mswasm.Call {
 		return e
 	}
+	return f.mutable(e)
+}
+
+// mutable returns a new local that starts as e.
+func (f *function) mutable(e *expr) *expr {
 	local := f.newLocal(e.t)
 	f.assign([]*expr{local}, []*expr{e})
 	return local
+}
+
+// when runs the code that write emits if cond holds. That code must not branch.
+func (f *function) when(cond *expr, write func()) {
+	f.emit(cond)
+	f.instr(mswasm.If, mswasm.EmptyBlock)
+	write()
+	f.instr(mswasm.End, 0)
 }
 
 func typeOf(result mswasm.ValType, args []*expr) mswasm.FuncType {
@@ -176,7 +189,7 @@ func (f *function) convert(does string, to mswasm.ValType, e *expr) *expr {
 	if e.t == to {
 		return e
 	}
-	if to.IsInt() && e.t.IsInt() && to.Bits < e.t.Bits {
+	if to.IsInt() && e.t.IsInt() && to.Bits < e.t.Bits && does == "convert_s" {
 		does = "convert_u"
 	}
 	return f.op(does, to, e)

@@ -51,6 +51,10 @@ func init() {
 		"sadd.sat uadd.sat ssub.sat usub.sat":               single((*function).saturate),
 		"sadd.with.overflow uadd.with.overflow ssub.with.overflow usub.with.overflow " +
 			"smul.with.overflow umul.with.overflow": (*function).withOverflow,
+		"x86.sse3.ldu.dq x86.avx.ldu.dq.256":                      single((*function).unalignedLoad),
+		"x86.addcarry.32 x86.subborrow.32":                        (*function).carry32,
+		"x86.rdrand.16 x86.rdrand.32 x86.rdseed.16 x86.rdseed.32": (*function).narrowRandom,
+		"is.fpclass":                          single((*function).classify),
 		"fabs sqrt ceil floor trunc copysign": single((*function).floatFunction),
 		"fmuladd":                             single((*function).multiplyAdd),
 		"frexp modf":                          (*function).splitFloat,
@@ -67,6 +71,9 @@ func (f *function) intrinsic(in *llvmir.Instr) []*expr {
 	}
 	if plain, ok := strings.CutPrefix(name, "experimental.constrained."); ok {
 		return f.unconstrained(in, plain)
+	}
+	if form := findMaskedForm(name, len(in.Args)); form != nil {
+		return f.masked(in, form)
 	}
 	return f.handOn(in)
 }
@@ -175,39 +182,4 @@ func (f *function) pointerMask(in *llvmir.Instr) *expr {
 	address := f.pin(f.addressOf(p))
 	masked := f.binary("and", address, f.convert("convert_u", f.word, f.value(in.Args[1])))
 	return f.op("handle.add", mswasm.Handle, p, f.binary("sub", masked, address))
-}
-
-func (f *function) floatFunction(in *llvmir.Instr) *expr {
-	does, args := strings.Replace(intrinsicName(in), "fabs", "abs", 1), f.arguments(in)
-	if _, ok := mswasm.FindOp(does, typeOf(args[0].t, args), f.word); ok {
-		return f.op(does, args[0].t, args...)
-	}
-	if t := args[0].t; t.Bits == 128 && t.Lanes == 0 && (does == "abs" || does == "copysign") {
-		bits := mswasm.Int(128) // some ABIs pass this type by reference, which no intrinsic accepts
-		result := f.binary("and", f.reinterpret(bits, args[0]), f.splat(bits, lowBits(127)))
-		if does == "copysign" {
-			result = f.binary("or", result, f.with("shl", f.with("shr_u", f.reinterpret(bits, args[1]), 127), 127))
-		}
-		return f.reinterpret(t, result)
-	}
-	return f.handOn(in)[0]
-}
-
-// multiplyAdd may be fused or not, as the target pleases. No target fuses the wide types.
-func (f *function) multiplyAdd(in *llvmir.Instr) *expr {
-	if args := f.arguments(in); args[0].t.Bits > 64 {
-		return f.binary("add", f.binary("mul", args[0], args[1]), args[2])
-	}
-	return f.handOn(in)[0]
-}
-
-// splitFloat calls frexp or modf, whose second result comes through memory.
-func (f *function) splitFloat(in *llvmir.Instr) []*expr {
-	x, second := f.value(in.Args[0]), in.Ty.Fields[1]
-	if x.t.Lanes > 0 {
-		f.refuse("%s on a vector", intrinsicName(in))
-	}
-	p := place{align: f.layout.Align(second), mode: "plain"}
-	p.pointer = f.pin(f.stackObject(f.layout.Size(second), p.align, ""))
-	return []*expr{f.callLibrary(f.mathName(intrinsicName(in), x.t), x.t, x, p.pointer), f.loadLeaf(p, second)}
 }

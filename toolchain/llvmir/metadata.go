@@ -268,7 +268,7 @@ func (p *parser) fileName(ref token) string {
 	}
 	n := p.node(ref)
 	name = n.filename.text
-	if dir := n.directory.text; dir != "" && !path.IsAbs(name) {
+	if dir := n.directory.text; path.IsAbs(dir) && !path.IsAbs(name) {
 		joined := strings.TrimSuffix(dir, "/") + "/" + name
 		if dir != p.debug.directory || joined == p.module.Source {
 			name = joined
