@@ -1,11 +1,14 @@
-// Package ldwrapper runs a link, adding what protected objects need: the runtime and the table
-// of globals.
+// Package ldwrapper runs a link, adding what protected objects need: the runtime, the allocator
+// and the table of globals. A link without protected code runs just as it was given.
 package ldwrapper
 
 import (
-	"errors"
+	"fmt"
 	"os"
-	"os/exec"
+	"slices"
+
+	"aegis/internal/proc"
+	"aegis/toolchain/runtime"
 )
 
 // Job is one link.
@@ -21,15 +24,44 @@ type Job struct {
 	Raw bool
 }
 
+// printRuntime asks for the path of the library that a link without Aegis needs.
+const printRuntime = "--print-runtime"
+
 // Link runs the job and returns the exit status of the link. The linker's own diagnostics go to
 // standard error; err is for faults that nobody has reported yet.
 func Link(job Job) (status int, err error) {
-	cmd := exec.Command(job.Driver, job.Args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
-	err = cmd.Run()
-	var exit *exec.ExitError
-	if errors.As(err, &exit) {
-		return exit.ExitCode(), nil
+	if slices.Contains(job.Args, printRuntime) {
+		return 0, printPlainRuntime(job)
 	}
-	return 0, err
+	plan, err := planLink(&job)
+	if err != nil {
+		return 0, err
+	}
+	if plan != nil {
+		if status, done, err := linkProtected(job, plan); done || err != nil {
+			return status, err
+		}
+	}
+	return run(job.Driver, job.Args)
+}
+
+func run(program string, args []string) (int, error) {
+	args, err := proc.Shorten(args)
+	if err != nil {
+		return 0, err
+	}
+	return proc.Run(proc.Command(program, args...))
+}
+
+func printPlainRuntime(job Job) error {
+	triple, _, _ := askDriver(job.Clang, append(targetFlags("", job.Args), "-x", "c", "-fsyntax-only", os.DevNull))
+	built, err := runtime.Build(runtime.Target{
+		Clang:  job.Clang,
+		Flags:  targetFlags(triple, job.Args),
+		Shared: slices.Contains(job.Args, "-shared"),
+	})
+	if err == nil {
+		_, err = fmt.Println(built.Plain)
+	}
+	return err
 }

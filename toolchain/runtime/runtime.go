@@ -2,9 +2,13 @@
 // for a target on first use.
 package runtime
 
-import "embed"
+import (
+	"embed"
+	"os"
+	"path/filepath"
+)
 
-//go:embed include
+//go:embed include src
 var files embed.FS
 
 // Header returns the declarations and accessors that generated C begins with.
@@ -12,4 +16,15 @@ func Header() string {
 	abi, _ := files.ReadFile("include/aegis_abi.h")
 	access, _ := files.ReadFile("include/aegis_access.h")
 	return string(abi) + string(access)
+}
+
+// IncludeDir returns a folder that holds the public header, aegis.h, and nothing else.
+func IncludeDir() (string, error) {
+	header, err := files.ReadFile("include/aegis.h")
+	if err != nil {
+		return "", err
+	}
+	return cached("include", []string{string(header)}, []string{"aegis.h"}, func(dir string) error {
+		return os.WriteFile(filepath.Join(dir, "aegis.h"), header, 0o644)
+	})
 }

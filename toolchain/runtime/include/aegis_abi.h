@@ -54,9 +54,37 @@ AEGIS_HIDDEN void __aegis_freeing(const aegis_site *site, aegis_word address);
  * or 0 if it was met by value alone. The slot may have been overwritten since. */
 AEGIS_HIDDEN aegis_bounds __aegis_recover(aegis_word address, aegis_word slot);
 
+/* The heap's page map. A page holds blocks at a fixed stride, each with its exact size in the word
+ * at base - 8; a freed block has size 0. A block answers for the addresses from base - 7 on. */
+enum { AEGIS_PAGE_SHIFT = 16, AEGIS_MAGIC_SHIFT = 35, AEGIS_HEADER = 8, AEGIS_LEAD = 7 };
+typedef struct {
+    aegis_word bias;       /* AEGIS_LEAD - the first block's base; 0 sends look-ups out of line */
+    __UINT32_TYPE__ magic; /* 2^AEGIS_MAGIC_SHIFT / stride, rounded up; 0 if there is one block */
+    __UINT32_TYPE__ stride;
+} aegis_page;
+typedef struct {
+    aegis_word first, count; /* page numbers; a count that is out of date only costs time */
+    aegis_page *pages;
+} aegis_heap_view;
+AEGIS_HIDDEN extern aegis_heap_view __aegis_heap;
+
 /* __aegis_recover with the heap's common case inline. */
 static inline __attribute__((always_inline, unused)) aegis_bounds aegis_recover_inline(aegis_word address,
                                                                                        aegis_word slot) {
+#ifdef __linux__
+    aegis_word index = (address >> AEGIS_PAGE_SHIFT) - __aegis_heap.first, offset;
+    if (__builtin_expect(index < __aegis_heap.count, 1)) {
+        const aegis_page *page = __aegis_heap.pages + index;
+        aegis_word bias = page->bias;
+        if (__builtin_expect(__builtin_add_overflow(address, bias, &offset), 1)) {
+            __UINT32_TYPE__ block = (__UINT32_TYPE__)((__UINT64_TYPE__)offset * page->magic >> AEGIS_MAGIC_SHIFT);
+            aegis_bounds bounds;
+            bounds.base = block * page->stride - bias + AEGIS_LEAD;
+            bounds.size = *(const aegis_word *)(bounds.base - AEGIS_HEADER);
+            return bounds;
+        }
+    }
+#endif
     return __aegis_recover(address, slot);
 }
 
@@ -80,7 +108,8 @@ typedef struct {
 } aegis_local;
 
 /* A mark stands for the thread's list of stack objects at one moment. Entering returns the mark
- * from before; releasing a mark forgets all that was entered since on the same stack. */
+ * from before; releasing a mark forgets all that was entered since on the same stack. A function
+ * that enters anything must not be inlined, and the runtime may write the first unused byte. */
 AEGIS_HIDDEN aegis_word __aegis_enter_frame(aegis_word frame, const aegis_local *locals);
 /* A VLA or alloca block, also with an unused byte on each side. */
 AEGIS_HIDDEN void __aegis_enter_block(aegis_word base, aegis_word size, const aegis_site *site);

@@ -1,0 +1,238 @@
+package ldwrapper
+
+import (
+	"bytes"
+	"debug/elf"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	goruntime "runtime"
+	"slices"
+	"strings"
+
+	"aegis/internal/proc"
+)
+
+// A plan is a link that may hold protected code, in the linker's own terms.
+type plan struct {
+	linker string
+	line   *line
+	inputs *inputs
+	target []string // the flags to compile the runtime with
+	// What the compiler driver would have printed before it ran the linker.
+	preamble string
+}
+
+// planLink returns nil if the job needs nothing from us. It fills in a missing Driver.
+func planLink(job *Job) (*plan, error) {
+	if job.Raw {
+		return planRaw(job)
+	}
+	if slices.Contains(job.Args, "-###") {
+		return nil, nil
+	}
+	triple, commands, messages := askDriver(job.Driver, job.Args)
+	if len(commands) == 0 {
+		return nil, nil
+	}
+	command := commands[len(commands)-1]
+	p := &plan{linker: command[0], line: parseLine(command[1:]), target: targetFlags(triple, job.Args)}
+	if p.inputs = scanInputs(p.line); !p.mayNeedRuntime() {
+		return nil, nil
+	}
+	if len(commands) > 1 {
+		return nil, errors.New("a link of protected objects cannot also compile; compile the other sources with -c first")
+	}
+	p.preamble = preamble(messages, command, slices.Contains(job.Args, "-v") || slices.Contains(job.Args, "--verbose"))
+	return p, nil
+}
+
+func (p *plan) mayNeedRuntime() bool {
+	if p.line.relocatable || p.line.query || p.line.hasRuntime {
+		return false
+	}
+	return p.inputs.mentionRuntime || !p.line.shared && len(p.inputs.protectedLibraries()) > 0
+}
+
+func planRaw(job *Job) (*plan, error) {
+	p := &plan{line: parseLine(job.Args)}
+	p.inputs = scanInputs(p.line)
+	machine := machines[p.inputs.machine]
+	if job.Driver == "" {
+		var err error
+		if job.Driver, err = findLinker(job.Clang, machine); err != nil {
+			return nil, err
+		}
+	}
+	if !p.mayNeedRuntime() {
+		return nil, nil
+	}
+	if machine.triple == "" && p.inputs.machine.code != elf.EM_NONE {
+		return nil, fmt.Errorf("no runtime is known for %v objects; link through aegis-cc with --target", p.inputs.machine.code)
+	}
+	p.linker = job.Driver
+	if p.line.sysroot != "" {
+		p.target = []string{"--sysroot=" + p.line.sysroot}
+	}
+	p.target = targetFlags(machine.triple, p.target)
+	return p, nil
+}
+
+type machineID struct {
+	code  elf.Machine
+	class elf.Class
+}
+
+type machine struct{ triple, goArch string }
+
+// machines tells the target of a raw linker line from its first object.
+var machines = map[machineID]machine{
+	{elf.EM_X86_64, elf.ELFCLASS64}:  {"x86_64-pc-linux-gnu", "amd64"},
+	{elf.EM_386, elf.ELFCLASS32}:     {"i386-pc-linux-gnu", "amd64"},
+	{elf.EM_AARCH64, elf.ELFCLASS64}: {"aarch64-unknown-linux-gnu", "arm64"},
+	{elf.EM_ARM, elf.ELFCLASS32}:     {"armv7-unknown-linux-gnueabihf", "arm"},
+	{elf.EM_RISCV, elf.ELFCLASS64}:   {"riscv64-unknown-linux-gnu", "riscv64"},
+}
+
+// findLinker returns the system's linker for a machine, which is never this program.
+func findLinker(clang string, m machine) (string, error) {
+	names := []string{"ld", "ld.bfd", "ld.lld"}
+	if m.triple != "" && m.goArch != goruntime.GOARCH {
+		arch, rest, _ := strings.Cut(m.triple, "-unknown")
+		prefix := strings.TrimSuffix(arch, "v7") + rest
+		names = []string{prefix + "-ld", "ld.lld"}
+	}
+	self, _ := os.Stat("/proc/self/exe")
+	dirs := append(filepath.SplitList(os.Getenv("PATH")), filepath.Dir(clang))
+	for _, name := range names {
+		for _, dir := range dirs {
+			path, err := exec.LookPath(filepath.Join(dir, name))
+			if info, _ := os.Stat(path); err == nil && dir != "" && !os.SameFile(info, self) {
+				return path, nil
+			}
+		}
+	}
+	return "", fmt.Errorf("no linker on PATH: looked for %s", strings.Join(names, ", "))
+}
+
+// askDriver returns the target, the commands that the driver would run, and its other output.
+// There are no commands if it has found an error.
+func askDriver(driver string, args []string) (triple string, commands [][]string, messages []string) {
+	args, err := proc.Shorten(append([]string{"-###"}, args...))
+	if err != nil {
+		return "", nil, nil
+	}
+	var output bytes.Buffer
+	cmd := proc.Command(driver, args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, &output
+	status, err := proc.Run(cmd)
+	failed := status != 0 || err != nil
+	for text := output.String(); text != ""; {
+		if strings.HasPrefix(text, ` "`) {
+			var command []string
+			command, text = splitCommand(text)
+			commands = append(commands, command)
+			continue
+		}
+		var message string
+		message, text, _ = strings.Cut(text, "\n")
+		messages = append(messages, message)
+		failed = failed || strings.Contains(message, "error: ")
+		if name, ok := strings.CutPrefix(message, "Target: "); ok {
+			triple = name
+		}
+	}
+	if failed {
+		commands = nil
+	}
+	return triple, commands, messages
+}
+
+// splitCommand reads a line of quoted words from `clang -###`. A word may be empty or hold a newline.
+func splitCommand(text string) (words []string, rest string) {
+	for strings.HasPrefix(text, ` "`) {
+		var word []byte
+		i := 2
+		for ; i < len(text) && text[i] != '"'; i++ {
+			if text[i] == '\\' && i+1 < len(text) {
+				i++
+			}
+			word = append(word, text[i])
+		}
+		words, text = append(words, string(word)), text[min(i+1, len(text)):]
+	}
+	return words, strings.TrimPrefix(text, "\n")
+}
+
+// preamble shows the user's own link line for -v, since CMake takes whatever is on it for a
+// library that every link needs.
+func preamble(messages, command []string, verbose bool) string {
+	var text strings.Builder
+	for _, message := range messages {
+		if verbose || strings.Contains(message, "warning: ") {
+			text.WriteString(message + "\n")
+		}
+	}
+	if !verbose {
+		return text.String()
+	}
+	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, `$`, `\$`)
+	for i, word := range command {
+		if i == 0 || strings.ContainsAny(word, ` "\$`) {
+			word = `"` + escape.Replace(word) + `"`
+		}
+		text.WriteString(" " + word)
+	}
+	return text.String() + "\n"
+}
+
+// The driver's flags that bear on the runtime. A path is made absolute, since the runtime is
+// compiled elsewhere.
+var (
+	pathFlags = []string{"--sysroot", "--gcc-toolchain", "--gcc-install-dir", "-isysroot"}
+	abiFlags  = []string{"-mabi=", "-mfloat-abi=", "-mfpu=", "-msoft-float", "-mhard-float", "-mthumb", "-marm", "-mcmodel=",
+		"-fshort-enums", "-fno-short-enums", "-fshort-wchar"}
+	// These decide the ABI on ARM and RISC-V. Elsewhere they could only make the runtime less portable.
+	processorFlags = []string{"-march=", "-mcpu="}
+	// One object without these would switch the protection off for the whole image.
+	hardeningFlags = map[string]string{"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=standard"}
+)
+
+func hasAnyPrefix(s string, prefixes []string) bool {
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(s, prefix) })
+}
+
+// targetFlags picks the flags to compile the runtime with. Without a triple, it keeps those that choose one.
+func targetFlags(triple string, args []string) []string {
+	var flags []string
+	if triple != "" {
+		flags = append(flags, "--target="+triple)
+	}
+	arch, _, _ := strings.Cut(triple, "-")
+	if flag, ok := hardeningFlags[arch]; ok {
+		flags = append(flags, flag)
+	}
+	for i, arg := range args {
+		name, value, joined := strings.Cut(arg, "=")
+		if !joined && i+1 < len(args) {
+			value = args[i+1]
+		}
+		switch {
+		case slices.Contains(pathFlags, name):
+			path, _ := filepath.Abs(value)
+			if name == "-isysroot" {
+				name = "--sysroot"
+			}
+			flags = append(flags, name+"="+path)
+		case triple == "" && (name == "--target" || name == "-target"):
+			flags = append(flags, "--target="+value)
+		case triple == "" && (arg == "-m32" || arg == "-m64"), hasAnyPrefix(arg, abiFlags):
+			flags = append(flags, arg)
+		case hasAnyPrefix(arg, processorFlags) && hasAnyPrefix(arch, []string{"arm", "thumb", "riscv"}):
+			flags = append(flags, arg)
+		}
+	}
+	return flags
+}

@@ -1,0 +1,103 @@
+package ldwrapper
+
+import (
+	"debug/elf"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+)
+
+const reportSection = ".aegis.report"
+
+// An image is what we need to know of a linked program or shared library.
+type image struct {
+	header   elf.FileHeader
+	sections []elf.SectionHeader
+	symbols  []elf.Symbol
+	exported []elf.Symbol
+	needed   []string
+}
+
+func readImage(path string) (*image, error) {
+	file, err := elf.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the linked image: %w", err)
+	}
+	defer file.Close()
+	im := &image{header: file.FileHeader}
+	for _, section := range file.Sections {
+		im.sections = append(im.sections, section.SectionHeader)
+	}
+	if im.symbols, err = file.Symbols(); err != nil && !errors.Is(err, elf.ErrNoSymbols) {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	im.exported, _ = file.DynamicSymbols()
+	im.needed, _ = file.ImportedLibraries()
+	return im, nil
+}
+
+func findDefined(symbols []elf.Symbol, name string) *elf.Symbol {
+	i := slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == name && s.Section != elf.SHN_UNDEF })
+	if i < 0 {
+		return nil
+	}
+	return &symbols[i]
+}
+
+// sectionOf returns nil for a symbol that is undefined, absolute or not loaded.
+func (im *image) sectionOf(symbol elf.Symbol) *elf.SectionHeader {
+	if symbol.Section >= elf.SHN_LORESERVE || int(symbol.Section) >= len(im.sections) {
+		return nil
+	}
+	if section := &im.sections[symbol.Section]; section.Flags&elf.SHF_ALLOC != 0 {
+		return section
+	}
+	return nil
+}
+
+// isProtected reports whether any protected object, or a use of the runtime, got into the image.
+func (im *image) isProtected() bool {
+	return slices.ContainsFunc(im.sections, func(s elf.SectionHeader) bool { return s.Name == reportSection }) ||
+		slices.ContainsFunc(im.symbols, func(s elf.Symbol) bool {
+			return strings.HasPrefix(s.Name, "__aegis_") && s.Name != tableSymbol
+		})
+}
+
+// definesAllocator reports whether the image has a malloc that is not the C library's.
+func (im *image) definesAllocator() bool {
+	return slices.ContainsFunc([]string{"malloc", "free", "calloc", "realloc"}, func(name string) bool {
+		own := findDefined(im.symbols, name)
+		if own == nil {
+			return false
+		}
+		libc := findDefined(im.symbols, "__libc_"+name)
+		// Only glibc's static malloc comes with its fork handler.
+		return libc == nil || libc.Value != own.Value || findDefined(im.symbols, "__malloc_fork_lock_parent") == nil
+	})
+}
+
+// sameLayout reports whether everything that is loaded has the same place in both.
+func (im *image) sameLayout(other *image) bool {
+	loaded := func(im *image) []elf.SectionHeader {
+		return slices.DeleteFunc(slices.Clone(im.sections), func(s elf.SectionHeader) bool { return s.Flags&elf.SHF_ALLOC == 0 })
+	}
+	return slices.EqualFunc(loaded(im), loaded(other), func(a, b elf.SectionHeader) bool {
+		return a.Name == b.Name && a.Addr == b.Addr && a.Size == b.Size
+	})
+}
+
+// patch overwrites the bytes of a symbol in the file that the image was read from.
+func (im *image) patch(path string, symbol elf.Symbol, data []byte) error {
+	section := im.sectionOf(symbol)
+	if section == nil || section.Type != elf.SHT_PROGBITS || uint64(len(data)) > symbol.Size {
+		return fmt.Errorf("%s: the linker left no room for %s", path, symbol.Name)
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteAt(data, int64(section.Offset+symbol.Value-section.Addr))
+	return errors.Join(err, file.Close())
+}

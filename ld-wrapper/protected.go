@@ -1,0 +1,262 @@
+package ldwrapper
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"aegis/internal/proc"
+	"aegis/toolchain/runtime"
+)
+
+// A protectedLink runs the linker twice. A probe shows which archive members get in, whether the
+// program has its own malloc, and how large the table of globals will be. The real link leaves
+// room for the table, which is then written into the output from the output's own symbols.
+type protectedLink struct {
+	*plan
+	job     Job
+	dir     string
+	runtime runtime.Built
+
+	allocator bool
+	options   []string // ours, for the linker
+	warnings  []string // for `aegis report`
+	capacity  int      // of the table, in bytes
+}
+
+// tableSlack is room for the globals of the runtime itself, which the probe may lack.
+const tableSlack = 1536
+
+// linkProtected is not done if the link turns out to hold no protected code after all.
+func linkProtected(job Job, p *plan) (status int, done bool, err error) {
+	l := &protectedLink{plan: p, job: job}
+	if l.dir, err = proc.TempDir(); err != nil {
+		return 0, true, err
+	}
+	if l.runtime, err = runtime.Build(runtime.Target{Clang: job.Clang, Flags: p.target, Shared: p.line.shared}); err != nil {
+		return 0, true, err
+	}
+	probe, err := l.probe()
+	if err != nil {
+		return 0, true, err
+	}
+	if probe != nil && !l.needsRuntime(probe) {
+		return 0, false, nil
+	}
+	l.decide(probe)
+	fmt.Fprint(os.Stderr, p.preamble)
+	if status, err = l.finish(); status != 0 && !job.Raw {
+		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",
+			filepath.Base(job.Driver), status)
+	}
+	if err != nil && isFile(p.line.output) {
+		os.Remove(p.line.output)
+	}
+	return status, true, err
+}
+
+// trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
+func (l *protectedLink) trial(objects, options []string) (*image, error) {
+	// A shared library without a soname takes its base version's name from the output's.
+	path := filepath.Join(l.dir, "trial", filepath.Base(l.line.output))
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return nil, err
+	}
+	words := l.line.with(objects, l.runtime.Archive, output, hidesSymbols, sideEffect)
+	args, err := proc.Shorten(slices.Concat(words, options, []string{"-o", path}))
+	if err != nil {
+		return nil, err
+	}
+	cmd := proc.Command(l.linker, args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, nil
+	if status, err := proc.Run(cmd); status != 0 || err != nil {
+		return nil, err
+	}
+	return readImage(path)
+}
+
+func (l *protectedLink) probe() (*image, error) {
+	options := []string{"--strip-debug"}
+	if len(l.line.wrapped) > 0 {
+		// The wrappers to redirect calls to are unused so far, and must not be collected.
+		options = append(options, "--no-gc-sections", "--unresolved-symbols=ignore-all")
+	}
+	return l.trial([]string{l.runtime.NoGlobals}, options)
+}
+
+func (l *protectedLink) needsRuntime(probe *image) bool {
+	return probe.isProtected() || !l.line.shared &&
+		slices.ContainsFunc(l.inputs.protectedLibraries(), func(lib *sharedLibrary) bool { return lib.isAmong(probe.needed) })
+}
+
+// decide settles what to add. After a failed probe the real link runs only to show its errors.
+func (l *protectedLink) decide(probe *image) {
+	l.options = []string{"-u", "__aegis_entries"}
+	if slices.ContainsFunc(l.line.args, func(arg argument) bool { return arg.isLibrary(unwinders) }) {
+		l.options = append(l.options, "-u", "__aegis_unwinder")
+	}
+	l.capacity = tableSlack
+	l.allocator = !l.line.shared
+	if probe == nil {
+		return
+	}
+	l.capacity += len(buildTable(probe))
+	l.options = append(l.options, redirectWrapped(probe, l.line.wrapped)...)
+	if l.allocator && (probe.definesAllocator() || slices.ContainsFunc(l.inputs.libraries, func(lib *sharedLibrary) bool {
+		return lib.isAmong(probe.needed) && lib.replacesMalloc()
+	})) {
+		l.dropAllocator("the program has its own malloc")
+	}
+}
+
+func (l *protectedLink) dropAllocator(reason string) {
+	l.allocator = false
+	l.warnings = append(l.warnings, reason+": a heap block has bounds only where protected code allocated it and "+
+		"hands it on directly; once its pointer is stored in memory or passes through legacy code it is not checked, "+
+		"and neither is free")
+}
+
+// redirectWrapped sends protected calls of a wrapped function through its native name, which is
+// the one that --wrap acts on.
+func redirectWrapped(probe *image, wrapped []string) []string {
+	var options []string
+	for _, symbol := range probe.symbols {
+		entry, isWrapper := strings.CutSuffix(symbol.Name, ".native")
+		function, _, _ := strings.Cut(entry, ".aegis1.")
+		if isWrapper && slices.Contains(wrapped, function) {
+			options = append(options, fmt.Sprintf("--defsym=%s=%s", entry, symbol.Name))
+		}
+	}
+	return options
+}
+
+// maxAttempts allows for one change of allocator and one of capacity.
+const maxAttempts = 4
+
+// finish makes the output, going round again if what the probe showed does not hold.
+func (l *protectedLink) finish() (int, error) {
+	for range maxAttempts {
+		attempt := l.linkAndPatch
+		if info, err := os.Stat(l.line.output); l.line.has(hidesSymbols) || err == nil && !info.Mode().IsRegular() {
+			attempt = l.linkWithTable
+		}
+		if status, settled, err := attempt(); status != 0 || settled || err != nil {
+			return status, err
+		}
+	}
+	return 0, errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+}
+
+func (l *protectedLink) link(objects []string) (int, error) {
+	return run(l.linker, append(l.line.with(objects, l.runtime.Archive), l.options...))
+}
+
+// settle returns the table of an image, or nil if the link must be repeated with what it changed.
+func (l *protectedLink) settle(im *image) []byte {
+	if l.allocator && len(im.needed) > 0 && !exportsMalloc(im) {
+		fmt.Fprintln(os.Stderr, "aegis: warning: a version script hides malloc, so heap blocks are only partly protected; "+
+			"export malloc, free, calloc, realloc and the rest of their family without a version")
+		l.dropAllocator("a version script hides Aegis's malloc")
+		return nil
+	}
+	table := buildTable(im)
+	if len(table) > l.capacity {
+		l.capacity = len(table) + tableSlack
+		return nil
+	}
+	return table
+}
+
+// exportsMalloc reports whether libc's own calls will reach the image's allocator.
+func exportsMalloc(im *image) bool {
+	return !slices.ContainsFunc([]string{"malloc", "free", "calloc", "realloc"}, func(name string) bool {
+		symbol := findDefined(im.exported, name)
+		return symbol == nil || symbol.HasVersion && symbol.VersionIndex.Index() > 1
+	})
+}
+
+func (l *protectedLink) linkAndPatch() (status int, settled bool, err error) {
+	objects, err := l.objects(nil)
+	if err != nil {
+		return 0, false, err
+	}
+	if status, err = l.link(objects); status != 0 || err != nil {
+		return status, false, err
+	}
+	im, err := readImage(l.line.output)
+	if err != nil {
+		return 0, false, err
+	}
+	symbol := findDefined(im.symbols, tableSymbol)
+	if symbol == nil {
+		return 0, false, fmt.Errorf("%s: the linker dropped the symbols that the table of globals is made from", l.line.output)
+	}
+	table := l.settle(im)
+	if table == nil {
+		return 0, false, nil
+	}
+	return 0, true, im.patch(l.line.output, *symbol, table)
+}
+
+// linkWithTable is for an output without symbols: a twin that has them gives the table beforehand.
+func (l *protectedLink) linkWithTable() (status int, settled bool, err error) {
+	objects, err := l.objects(nil)
+	if err != nil {
+		return 0, false, err
+	}
+	twin, err := l.trial(objects, l.options)
+	if err != nil {
+		return 0, false, err
+	}
+	if twin != nil {
+		table := l.settle(twin)
+		if table == nil {
+			return 0, false, nil
+		}
+		if objects, err = l.objects(table); err != nil {
+			return 0, false, err
+		}
+	}
+	if status, err = l.link(objects); status != 0 || err != nil || twin == nil {
+		return status, false, err
+	}
+	// The output may be /dev/null, or no ELF file.
+	im, unreadable := readImage(l.line.output)
+	return 0, unreadable != nil || len(im.sections) == 0 || im.sameLayout(twin), nil
+}
+
+// objects returns what we add to the line. The first holds the table, or room for it.
+func (l *protectedLink) objects(table []byte) ([]string, error) {
+	var source bytes.Buffer
+	fmt.Fprintf(&source, "__attribute__((visibility(\"hidden\"), aligned(8), section(\".rodata.aegis\")))\n"+
+		"const unsigned char %s[%d] = %s;\n", tableSymbol, l.capacity, cString(table))
+	if len(l.warnings) > 0 {
+		record, _ := json.Marshal(map[string]any{"version": 1, "link": map[string]any{"warnings": l.warnings}})
+		directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(record, '\n')))
+		fmt.Fprintf(&source, "__asm__(%s);\n", cString([]byte(directives)))
+	}
+	object := filepath.Join(l.dir, "aegis-globals.o")
+	cmd := proc.Command(l.job.Clang, append(slices.Clone(l.target), "-w", "-Qunused-arguments", "-fPIC", "-c", "-x", "c", "-", "-o", object)...)
+	cmd.Stdin = &source
+	if status, err := proc.Run(cmd); status != 0 || err != nil {
+		return nil, errors.Join(errors.New("cannot compile the table of globals"), err)
+	}
+	if l.allocator {
+		return append([]string{object}, l.runtime.Allocator...), nil
+	}
+	return []string{object}, nil
+}
+
+// cString quotes bytes for C and for the assembler.
+func cString(data []byte) string {
+	text := []byte{'"'}
+	for _, b := range data {
+		text = append(text, '\\', '0'+b>>6, '0'+b>>3&7, '0'+b&7)
+	}
+	return string(append(text, '"'))
+}

@@ -1,0 +1,93 @@
+package runtime
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"aegis/internal/proc"
+)
+
+// cacheRoots returns the folders to try in turn. Only the last may be in a place that others share.
+func cacheRoots() []string {
+	var roots []string
+	if dir, err := os.UserCacheDir(); err == nil {
+		roots = append(roots, filepath.Join(dir, "aegis"))
+	}
+	if shared, err := filepath.Abs(os.TempDir()); err == nil {
+		roots = append(roots, filepath.Join(shared, fmt.Sprintf("aegis-cache-%d", os.Geteuid())))
+	}
+	return roots
+}
+
+// isPrivate reports whether nobody else can have put anything in dir.
+func isPrivate(dir string) bool {
+	info, err := os.Lstat(dir)
+	if err != nil || !info.IsDir() || info.Mode()&0o022 != 0 {
+		return false
+	}
+	return int(info.Sys().(*syscall.Stat_t).Uid) == os.Geteuid()
+}
+
+func isComplete(dir string, contents []string) bool {
+	for _, name := range contents {
+		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Size() == 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// cached returns a folder with the given contents, which fill makes if no folder for the same key
+// exists. A folder appears whole or not at all, and of many processes only one does the work.
+func cached(kind string, key, contents []string, fill func(dir string) error) (string, error) {
+	name := fmt.Sprintf("%s-%.12x", kind, sha256.Sum256(fmt.Appendf(nil, "%q", key)))
+	for _, root := range cacheRoots() {
+		if os.MkdirAll(root, 0o700) != nil || !isPrivate(root) {
+			continue
+		}
+		dir := filepath.Join(root, name)
+		if isComplete(dir, contents) {
+			return dir, nil
+		}
+		lock, err := os.OpenFile(dir+".lock", os.O_CREATE|os.O_RDWR, 0o600)
+		if err != nil {
+			continue
+		}
+		defer lock.Close()
+		// Where locks do not work, the rename still keeps the result whole.
+		for syscall.Flock(int(lock.Fd()), syscall.LOCK_EX) == syscall.EINTR {
+		}
+		if isComplete(dir, contents) {
+			return dir, nil
+		}
+		if draft, err := os.MkdirTemp(root, "draft-"); err == nil {
+			return dir, publish(draft, dir, contents, fill)
+		}
+	}
+	dir, err := proc.TempDir()
+	if err != nil {
+		return "", err
+	}
+	return dir, fill(dir)
+}
+
+func publish(draft, dir string, contents []string, fill func(dir string) error) error {
+	proc.Temporary(draft)
+	defer os.RemoveAll(draft)
+	if err := fill(draft); err != nil {
+		return err
+	}
+	if isComplete(dir, contents) {
+		return nil
+	}
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	if err := os.Rename(draft, dir); err != nil && !isComplete(dir, contents) {
+		return err
+	}
+	return nil
+}

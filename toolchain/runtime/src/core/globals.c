@@ -1,0 +1,122 @@
+/* Looks addresses up in the tables of globals that the link made. */
+#include "core.h"
+#include "system.h"
+
+/* Thread-locals are found by their distance from this one. */
+__attribute__((used, retain)) THREAD_LOCAL char __aegis_anchor;
+
+/* The entry that a part of an image last led to. It is only a guess, so races do no harm. */
+static uint32_t guesses[1024];
+
+static inline word origin_of(const struct global_table *table) { return (word)table + (word)(intptr_t)table->origin; }
+
+/* The last entry that starts at or before offset, or null. */
+static const struct global *search(const struct global *entries, word count, word offset) {
+    if (count == 0 || offset < entries->start) return NULL;
+    while (count > 1) {
+        word half = count / 2;
+        entries += entries[half].start <= offset ? half : 0;
+        count -= half;
+    }
+    return entries;
+}
+
+/* Where an unpadded object ends, the address belongs as much to what follows: the next object,
+ * or data without a symbol, which may reach as far as the next object. */
+static aegis_bounds bounds_in(const struct global *entries, word count, const struct global *entry, word origin,
+                              word offset) {
+    if (!entry || offset - entry->start > entry->size) return UNKNOWN;
+    aegis_bounds bounds = {origin + entry->start, entry->size};
+    if (offset - entry->start == entry->size && !(entry->flags & GLOBAL_PADDED)) {
+        if (entry + 1 == entries + count) return UNKNOWN;
+        return (aegis_bounds){bounds.base, entry[1].start - entry->start};
+    }
+    if (offset == entry->start && entry != entries && entry[-1].start + entry[-1].size == offset)
+        return hull(bounds, (aegis_bounds){origin + entry[-1].start, entry[-1].size});
+    return bounds;
+}
+
+static inline const struct global *entry_at(const struct global_table *table, word offset) {
+    uint32_t *guess = &guesses[(offset >> 3) % COUNT(guesses)], index = LOAD(*guess);
+    if (index < table->objects && offset - table->entries[index].start < table->entries[index].size)
+        return &table->entries[index];
+    const struct global *entry = search(table->entries, table->objects, offset);
+    if (entry && offset - entry->start < entry->size) STORE(*guess, (uint32_t)(entry - table->entries));
+    return entry;
+}
+
+static inline const struct global_table *table_of(word address) {
+    if (address - origin_of(&__aegis_globals) < __aegis_globals.extent) return &__aegis_globals;
+    for (unsigned i = 0, count = LOAD(__aegis_image_count); i < count; i++) {
+        const struct image *image = &__aegis_images[i];
+        word extent = ACQUIRE(image->extent);
+        if (address - image->low < extent) return image->table;
+    }
+    return NULL;
+}
+
+const struct global_table *__aegis_table_of(word address) { return table_of(address); }
+
+aegis_bounds __aegis_find_global(word address) {
+    const struct global_table *table = table_of(address);
+    if (!table) return UNKNOWN;
+    word origin = origin_of(table), offset = address - origin;
+    return bounds_in(table->entries, table->objects, entry_at(table, offset), origin, offset);
+}
+
+static aegis_bounds thread_local_at(word address, bool by_name) {
+    const struct global *entries = __aegis_globals.entries + __aegis_globals.objects;
+    word count = __aegis_globals.thread_locals, origin = (word)&__aegis_anchor - __aegis_globals.anchor;
+    word offset = address - origin;
+    if (count == 0 || offset > entries[count - 1].start + entries[count - 1].size) return UNKNOWN;
+    const struct global *entry = search(entries, count, offset);
+    if (by_name && entry && offset == entry->start) return (aegis_bounds){address, entry->size};
+    return bounds_in(entries, count, entry, origin, offset);
+}
+
+aegis_bounds __aegis_find_thread_local(word address) { return thread_local_at(address, false); }
+
+static const struct marker *find_marker(const struct global_table *table, word offset, uint32_t hash) {
+    const struct marker *marker = (const struct marker *)(table->entries + table->objects + table->thread_locals);
+    for (uint32_t i = 0; i < table->markers; i++, marker++)
+        if (marker->at == offset && marker->hash == hash) return marker;
+    return NULL;
+}
+
+static aegis_bounds symbol_bounds(word address, uint32_t hash) {
+    FORWARD(symbol_bounds(address, hash));
+    const struct global_table *table = table_of(address);
+    if (!table) return __aegis_globals.thread_locals ? thread_local_at(address, true) : UNKNOWN;
+    word origin = origin_of(table), offset = address - origin;
+    const struct global *entry = entry_at(table, offset);
+    if (!entry) return UNKNOWN;
+    const struct marker *marker = entry->flags & GLOBAL_MARKED ? find_marker(table, offset, hash) : NULL;
+    if (marker) return marker->size == UINT32_MAX ? UNKNOWN : (aegis_bounds){origin + marker->start, marker->size};
+    return offset - entry->start < entry->size ? (aegis_bounds){origin + entry->start, entry->size} : UNKNOWN;
+}
+
+aegis_bounds __aegis_symbol_bounds(word address, uint32_t hash) {
+    if (address == 0) return (aegis_bounds){0, 0};
+    aegis_bounds found = symbol_bounds(address, hash);
+#ifdef AEGIS_LIBRARY
+    if (__aegis_globals.thread_locals && is_unknown(found)) return thread_local_at(address, true);
+#endif
+    return found;
+}
+
+/* Whether address is in data without a symbol, such as a legacy string literal, that runs up to
+ * next_object and so shares its end with it. Padding is all zero, and data seldom is. */
+bool __aegis_is_anonymous_data(word address, word next_object) {
+    const struct global_table *table = table_of(next_object);
+    if (!table || address >= next_object) return false;
+    word origin = origin_of(table);
+    const struct global *entry = search(table->entries, table->objects, next_object - origin);
+    if (!entry || origin + entry->start != next_object) return false;
+    word gap = entry == table->entries ? address : origin + entry[-1].start + entry[-1].size + 1;
+    unsigned char tail[8];
+    if (address < gap) return false;
+    word length = next_object - gap < sizeof tail ? next_object - gap : sizeof tail;
+    if (!peek(tail, next_object - length, length)) return false;
+    while (length > 0 && tail[length - 1] == 0) length--;
+    return length > 0;
+}

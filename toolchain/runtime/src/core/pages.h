@@ -1,0 +1,61 @@
+/* What is known about each page of the heap beyond its aegis_page. The allocator writes it and
+ * the core reads it without a lock. In a process without the allocator there are no pages. */
+#ifndef AEGIS_PAGES_H
+#define AEGIS_PAGES_H
+
+#include "core.h"
+
+#pragma GCC visibility push(hidden)
+
+#define PAGE ((word)1 << AEGIS_PAGE_SHIFT)
+
+enum page_state {
+    PAGE_FOREIGN, /* not ours */
+    PAGE_HOLE,    /* free and unmapped */
+    PAGE_CLEAN,   /* free and all zero */
+    PAGE_DIRTY,   /* free and resident */
+    PAGE_SPAN,    /* blocks of one class */
+    PAGE_LARGE    /* one block */
+};
+
+/* Pages are grouped in runs. Members marked "head" count only in a run's first page. */
+struct page {
+    word bias;        /* as in aegis_page, but not cleared for strays */
+    uint32_t watched; /* how many reasons free has to leave its fast path */
+    uint8_t state, class;
+    uint8_t resized; /* head: realloc has grown a block in place */
+    uint8_t purged;  /* head: this free run was given back to the system */
+    uint32_t landed; /* how many stray records point here */
+    uint32_t head;   /* the run's first page; in a free run, set only at both ends */
+    uint32_t length; /* head: in pages */
+    uint32_t previous, next; /* head: in a list of runs; 0 ends it */
+    uint16_t used;   /* head: blocks that are not on the span's free list */
+    uint16_t carved; /* head: blocks that were ever handed out */
+    word free;       /* head: the span's free list */
+};
+
+extern struct page *__aegis_pages;
+
+static inline word page_index(word address) { return (address >> AEGIS_PAGE_SHIFT) - __aegis_heap.first; }
+static inline word page_address(word index) { return (index + __aegis_heap.first) << AEGIS_PAGE_SHIFT; }
+static inline word *header_of(word base) { return (word *)(base - AEGIS_HEADER); }
+
+static inline struct page *page_at(word address) {
+    word index = page_index(address);
+    return index < ACQUIRE(__aegis_heap.count) ? &__aegis_pages[index] : NULL;
+}
+
+/* A block of size 0 holds this in its first word, to tell it from a freed one. */
+enum { EMPTY_BLOCK = 1 };
+
+static inline bool is_live(word base) { return *header_of(base) != 0 || *(word *)base == EMPTY_BLOCK; }
+
+/* The heap block that answers for address; NOWHERE outside the heap. */
+struct object __aegis_heap_object(word address);
+
+/* Lets look-ups in a page that no stray points to any more run inline again. */
+__attribute__((weak)) void __aegis_restore_page(word index);
+
+#pragma GCC visibility pop
+
+#endif

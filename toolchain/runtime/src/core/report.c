@@ -1,0 +1,164 @@
+/* Describes a violation and decides what happens next. Everything here is async-signal-safe. */
+#include <stdlib.h>
+
+#include "pages.h"
+#include "stack.h"
+#include "text.h"
+
+enum { MAX_FRAMES = 32, LOGGED_BITS = 12 };
+
+static aegis_handler handler;
+static word logged[1 << LOGGED_BITS]; /* the sites that have been reported and survived */
+
+aegis_handler aegis_set_handler(aegis_handler next) {
+    FORWARD(set_handler(next));
+    return __atomic_exchange_n(&handler, next, __ATOMIC_ACQ_REL);
+}
+
+static const char *after(const char *string) {
+    while (*string++) continue;
+    return string;
+}
+
+struct place __aegis_place(const void *record) {
+    const aegis_site *site = record;
+    if (!site) return (struct place){"", "", "", 0};
+    const char *file = (const char *)site + (int32_t)site->text, *function = after(file);
+    return (struct place){file, function, after(function), site->line};
+}
+
+/* Whether the site is in the set, after adding it if asked. A full set takes no more. */
+static bool find_logged(const aegis_site *site, bool add) {
+    word first = hash_word((word)site, LOGGED_BITS);
+    for (word i = 0; i < COUNT(logged); i++) {
+        word *cell = &logged[(first + i) % COUNT(logged)];
+        if (LOAD(*cell) == 0 && (!add || SWAP(*cell, 0, (word)site))) return false;
+        if (LOAD(*cell) == (word)site) return true;
+    }
+    return true;
+}
+
+bool __aegis_already_logged(const aegis_site *site) {
+    FORWARD(already_logged(site));
+    return find_logged(site, false);
+}
+
+static const char *plural(word count) { return count == 1 ? "" : "s"; }
+
+static void print_headline(struct text *text, const struct fault *fault) {
+    static const char names[][20] = {
+        [AEGIS_OUT_OF_BOUNDS] = "out-of-bounds",     [AEGIS_USE_AFTER_FREE] = "use after free:",
+        [AEGIS_USE_AFTER_RETURN] = "use after return:", [AEGIS_DOUBLE_FREE] = "double free",
+        [AEGIS_INVALID_FREE] = "invalid free",       [AEGIS_HEAP_CORRUPTION] = "heap corruption",
+    };
+    struct place place = __aegis_place(fault->site);
+    __aegis_print(text, "aegis: %s", fault->kind == AEGIS_UNDEFINED ? fault->detail : names[fault->kind]);
+    if (fault->kind <= AEGIS_USE_AFTER_RETURN)
+        __aegis_print(text, " %s of %u byte%s", fault->write ? "write" : "read", fault->length, plural(fault->length));
+    if (fault->site) __aegis_print(text, " at %p\n", &place);
+    else __aegis_print(text, " in a call from unchecked code\n");
+    if (fault->detail && fault->kind != AEGIS_UNDEFINED) __aegis_print(text, "  in a call of %s\n", fault->detail);
+}
+
+static void print_position(struct text *text, word address, aegis_bounds bounds) {
+    word offset = address - bounds.base;
+    const char *relation = "into";
+    if ((intptr_t)offset < 0) {
+        offset = -offset;
+        relation = "before";
+    } else if (offset >= bounds.size && bounds.size > 0) {
+        offset -= bounds.size;
+        relation = "past the end of";
+    }
+    __aegis_print(text, "  the pointer is %u byte%s %s a ", offset, plural(offset), relation);
+}
+
+static void print_name(struct text *text, const struct fault *fault, struct object object) {
+    const void *origin = __aegis_stack_origin(fault->bounds);
+    struct place place = __aegis_place(origin ? origin : fault->site);
+    word length = text->length;
+    if (object.storage == GLOBAL || object.storage == THREAD)
+        __aegis_print_global(text, fault->bounds.base + fault->bounds.size - 1, object.storage == THREAD);
+    if (text->length == length && *place.object) __aegis_print(text, " `%s`", place.object);
+    if (origin) __aegis_print(text, ", defined at %p", &place);
+}
+
+static void print_object(struct text *text, const struct fault *fault, struct object object) {
+    static const char storages[][16] = {
+        [HEAP] = "heap ", [FREED] = "heap ", [STACK] = "stack ", [GLOBAL] = "global ", [THREAD] = "thread-local ",
+    };
+    aegis_bounds bounds = fault->bounds;
+    if (is_unknown(bounds)) return __aegis_print(text, "  the pointer 0x%x is to no known object\n", fault->address);
+    if (bounds.base == 0) return __aegis_print(text, "  the pointer is null plus %u\n", fault->address);
+    print_position(text, fault->address, bounds);
+    if (object.storage == FREED) __aegis_print(text, "freed ");
+    if (object.storage == NOWHERE && __aegis_on_own_stack(bounds.base)) object.storage = STACK;
+    if (object.storage != FREED || bounds.size) __aegis_print(text, "%u-byte ", bounds.size);
+    if (object.storage == HEAP && bounds.size < object.bounds.size)
+        __aegis_print(text, "part of a %u-byte ", object.bounds.size);
+    __aegis_print(text, "%sobject", storages[object.storage]);
+    print_name(text, fault, object);
+    __aegis_print(text, "\n");
+}
+
+static NOINLINE enum aegis_action call_handler(aegis_handler chosen, const struct fault *fault) {
+    struct place place = __aegis_place(fault->site);
+    struct aegis_violation violation = {
+        fault->kind,  place.file,    place.function,          place.line,         fault->write, (const void *)fault->address,
+        fault->length, (const void *)fault->bounds.base, fault->bounds.size,
+    };
+    return chosen(&violation);
+}
+
+struct trace {
+    word pcs[MAX_FRAMES];
+    unsigned count;
+    bool in_handler;
+};
+
+static bool add_frame(const struct native_frame *frame, void *context) {
+    struct trace *trace = context;
+    if ((frame->function | 1) == ((word)call_handler | 1)) trace->in_handler = true;
+    trace->pcs[trace->count++] = frame->pc - 1;
+    return trace->count < MAX_FRAMES;
+}
+
+/* Returns whether the violation is inside the user's handler. */
+static NOINLINE bool __aegis_describe(const struct fault *fault, struct object object) {
+    struct text text;
+    struct trace trace;
+    text.length = trace.count = 0;
+    trace.in_handler = false;
+    print_headline(&text, fault);
+    if (fault->kind != AEGIS_UNDEFINED) print_object(&text, fault, object);
+    /* The stack may be too damaged to walk, so the essentials go out first. */
+    __aegis_flush(&text);
+    if (__aegis_walk_frames) __aegis_walk_frames(add_frame, &trace);
+    for (unsigned i = 0, number = 0; i < trace.count; i++) {
+        if (!__aegis_print_frame(&text, trace.pcs[i], number)) continue;
+        number++;
+        __aegis_flush(&text);
+    }
+    return trace.in_handler;
+}
+
+void __aegis_report(const struct fault *given) {
+    FORWARD(report(given));
+    struct fault fault = *given;
+    struct object object = __aegis_object_at(fault.bounds.base);
+    if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED) fault.kind = AEGIS_USE_AFTER_FREE;
+    unsigned flags = fault.site ? fault.site->flags : 0;
+    bool survivable = fault.kind < AEGIS_HEAP_CORRUPTION;
+    if (flags & AEGIS_SITE_LOG && survivable && find_logged(fault.site, true)) return;
+
+    int saved_errno = errno;
+    bool in_handler = !(flags & AEGIS_SITE_TRAP) && __aegis_describe(&fault, object);
+    aegis_handler chosen = ACQUIRE(handler);
+    enum aegis_action action = chosen && !in_handler ? call_handler(chosen, &fault) : AEGIS_DEFAULT;
+    errno = saved_errno;
+    if (action == AEGIS_DEFAULT && flags & AEGIS_SITE_TRAP) action = AEGIS_TRAP;
+    if (action == AEGIS_DEFAULT && flags & AEGIS_SITE_LOG) action = AEGIS_CONTINUE;
+    if (action == AEGIS_CONTINUE && survivable) return;
+    if (action == AEGIS_TRAP) __builtin_trap();
+    abort();
+}

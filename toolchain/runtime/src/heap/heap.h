@@ -1,0 +1,127 @@
+/* The allocator has three layers: runs of pages (runs.c), spans of equal blocks shared by all
+ * threads (spans.c), and each thread's cache of blocks (malloc.c). */
+#ifndef AEGIS_HEAP_H
+#define AEGIS_HEAP_H
+
+#include <linux/futex.h>
+
+#include "../core/pages.h"
+#include "../core/system.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Strides rise by 16 up to FINE_LIMIT, as glibc's do, then by eighths. Each coarse stride comes
+ * twice: plain for aligned blocks, and with room for the header after a round number of bytes. */
+enum {
+    GRAIN = 16,
+    FINE_LIMIT = 1024,
+    FINE_CLASSES = FINE_LIMIT / GRAIN,
+    COARSE_CLASSES = 56,
+    COARSE_LIMIT = 128 << 10,
+    CLASSES = 1 + FINE_CLASSES + 2 * COARSE_CLASSES, /* class 0 stands for large blocks */
+    MAX_CLASS_ALIGNMENT = 4096,
+    LARGE_OFFSET = 64 /* of a large block in its run */
+};
+
+/* The index of the least coarse stride that is at least bytes, which is above FINE_LIMIT. */
+static inline unsigned coarse_index(word bytes) {
+    unsigned power = 31 - (unsigned)__builtin_clz((unsigned)bytes - 1);
+    return (power - 10) * 8 + (((unsigned)bytes - 1) >> (power - 3) & 7);
+}
+
+static inline unsigned class_for(word size) {
+    if (likely(size <= FINE_LIMIT - AEGIS_HEADER)) return (unsigned)(size + AEGIS_HEADER + GRAIN - 1) / GRAIN;
+    if (size > COARSE_LIMIT + GRAIN - AEGIS_HEADER) return 0;
+    word body = size + AEGIS_HEADER - GRAIN;
+    return 1 + FINE_CLASSES + (body > FINE_LIMIT ? coarse_index(body) : 0);
+}
+
+static inline word stride_of(unsigned class) {
+    if (class <= FINE_CLASSES) return class * GRAIN;
+    unsigned coarse = class - 1 - FINE_CLASSES, index = coarse % COARSE_CLASSES;
+    return ((word)(9 + index % 8) << (7 + index / 8)) + (coarse < COARSE_CLASSES ? GRAIN : 0);
+}
+
+/* A free block's first word leads to the next, disguised so that a stale write cannot choose it.
+ * The key is even, so the word is never EMPTY_BLOCK. */
+extern word __aegis_link_key;
+static inline word next_block(word block) { return *(word *)block ^ __aegis_link_key; }
+static inline void link_block(word block, word next) { *(word *)block = next ^ __aegis_link_key; }
+
+/* 0 is free, 1 held, 2 held with waiters. */
+static inline void lock(int *mutex) {
+    for (int spins = 0; spins < 64; spins++)
+        if (likely(LOAD(*mutex) == 0 && SWAP(*mutex, 0, 1))) return;
+    while (__atomic_exchange_n(mutex, 2, __ATOMIC_ACQUIRE)) SYSTEM(futex, mutex, FUTEX_WAIT_PRIVATE, 2, NULL);
+}
+
+static inline void unlock(int *mutex) {
+    if (unlikely(__atomic_exchange_n(mutex, 0, __ATOMIC_RELEASE) == 2)) SYSTEM(futex, mutex, FUTEX_WAKE_PRIVATE, 1);
+}
+
+/* Lists of runs, linked through their first pages. */
+static inline void list_add(uint32_t *list, uint32_t run) {
+    __aegis_pages[run].previous = 0;
+    __aegis_pages[run].next = *list;
+    if (*list) __aegis_pages[*list].previous = run;
+    *list = run;
+}
+
+static inline void list_remove(uint32_t *list, uint32_t run) {
+    const struct page *page = &__aegis_pages[run];
+    *(page->previous ? &__aegis_pages[page->previous].next : list) = page->next;
+    if (page->next) __aegis_pages[page->next].previous = page->previous;
+}
+
+/* space.c: the address space. All need the page lock. */
+bool __aegis_start_space(void);
+/* Maps new pages and returns the first, or 0. */
+uint32_t __aegis_extend(word length);
+/* Maps the pages at run again. Returns 0 or a negated error number. */
+long __aegis_map_run(uint32_t run, word length);
+/* Whether new pages would begin at this one. */
+bool __aegis_is_frontier(uint32_t page);
+/* Whether the unmapped pages were simply forgotten, so that they need not be kept as a hole. */
+bool __aegis_retreat(uint32_t run, word length);
+
+/* runs.c */
+extern int __aegis_page_lock;
+struct heap_totals {
+    word used, dirty, clean; /* in pages */
+};
+extern struct heap_totals __aegis_totals;
+/* Returns the first page of a run whose blocks begin at offset, or 0. Class 0 is one block. */
+uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zeroed);
+void __aegis_give_run(uint32_t run);
+/* Changes a large block's run in place, if it can. */
+bool __aegis_resize_run(uint32_t run, word length);
+/* Moves a large block's pages over those of another and frees its run, if it can. */
+bool __aegis_move_run(uint32_t from, uint32_t to);
+bool __aegis_trim(void);
+
+static inline word first_block(uint32_t run) { return AEGIS_LEAD - __aegis_pages[run].bias; }
+
+/* spans.c. Blocks travel in lists that end with 0. */
+unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list);
+/* Gives back at most count blocks, and returns the rest of the list. */
+word __aegis_give_blocks(unsigned class, word list, unsigned count);
+void __aegis_lock_heap(void);
+void __aegis_unlock_heap(void);
+word __aegis_idle_bytes(void);
+__attribute__((noreturn)) void __aegis_corrupted(word block);
+
+/* malloc.c */
+void *__aegis_allocate_aligned(word alignment, word size);
+void *__aegis_reallocate(void *old, size_t size);
+void __aegis_flush_cache(void);
+
+/* family.c: blocks from glibc's own allocator. */
+bool __aegis_free_foreign(void *block);
+bool __aegis_realloc_foreign(void **block, word size);
+
+/* Weak, so that a program's own fallback for one of the rarer functions still links. */
+#define PUBLIC __attribute__((weak, visibility("default")))
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,236 @@
+/* malloc, free, calloc and realloc, over a cache of blocks for each thread. */
+#include <pthread.h>
+#include <string.h>
+
+#include "heap.h"
+
+#pragma weak pthread_key_create
+#pragma weak pthread_setspecific
+
+enum {
+    BATCH_BYTES = 8 << 10,
+    MAX_BATCH = 64,
+    MAX_CACHED_STRIDE = 36 << 10,
+    REMAP_FROM = 16 /* pages; a smaller block is quicker to copy */
+};
+
+/* room is how many more blocks a list may take. It is 0 until the thread has a way to give them back. */
+static THREAD_LOCAL struct {
+    word lists[CLASSES];
+    int room[CLASSES];
+    enum { UNSTARTED, CACHING, FINISHED } state;
+} cache;
+
+static pthread_key_t exit_key;
+
+static unsigned batch_of(unsigned class) {
+    word stride = stride_of(class);
+    if (stride > MAX_CACHED_STRIDE) return 0;
+    return stride <= BATCH_BYTES / MAX_BATCH ? MAX_BATCH : stride >= BATCH_BYTES ? 1 : BATCH_BYTES / (unsigned)stride;
+}
+
+void __aegis_flush_cache(void) {
+    for (unsigned class = 1; class < CLASSES; class++) {
+        if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
+        cache.room[class] = cache.state == CACHING ? 2 * (int)batch_of(class) : 0;
+    }
+}
+
+static void finish_thread(void *unused) {
+    (void)unused;
+    cache.state = FINISHED;
+    __aegis_flush_cache();
+}
+
+/* The first call is made before there is a second thread, since making one allocates. */
+static void start_thread(void) {
+    static bool has_key;
+    cache.state = CACHING;
+    __aegis_flush_cache();
+    if (!has_key) has_key = pthread_key_create && pthread_key_create(&exit_key, finish_thread) == 0;
+    if (has_key) pthread_setspecific(exit_key, &cache);
+}
+
+static void *no_memory(void) {
+    errno = ENOMEM;
+    return NULL;
+}
+
+static inline void *pop(unsigned class, word block, word size) {
+    word next = next_block(block);
+    if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
+    cache.lists[class] = next;
+    cache.room[class]++;
+    *header_of(block) = size;
+    *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
+    return (void *)block;
+}
+
+static NOINLINE void *refill(unsigned class, word size) {
+    if (cache.state == UNSTARTED) start_thread();
+    if (!cache.lists[class]) {
+        unsigned batch = cache.state == CACHING ? batch_of(class) : 0;
+        cache.room[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
+    }
+    return cache.lists[class] ? pop(class, cache.lists[class], size) : no_memory();
+}
+
+static inline void *allocate_in(unsigned class, word size) {
+    word block = cache.lists[class];
+    return likely(block) ? pop(class, block, size) : refill(class, size);
+}
+
+/* The byte after a block is part of its run, so that a pointer to the end finds it. */
+static word pages_for(word offset, word size) { return (offset + size) / PAGE + 1; }
+
+static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
+    bool zeroed;
+    if (size > PTRDIFF_MAX || alignment > PTRDIFF_MAX / 2) return no_memory();
+    uint32_t run = __aegis_take_run(pages_for(alignment, size), 0, alignment, &zeroed);
+    if (!run) return no_memory();
+    word block = first_block(run);
+    *header_of(block) = size;
+    return clear && !zeroed ? memset((void *)block, 0, size) : (void *)block;
+}
+
+static inline void *allocate(word size) {
+    unsigned class = class_for(size);
+    return likely(class) ? allocate_in(class, size) : allocate_large(LARGE_OFFSET, size, false);
+}
+
+void *__aegis_allocate_aligned(word alignment, word size) {
+    if (alignment <= GRAIN) return allocate(size);
+    word stride = (size + AEGIS_HEADER + alignment - 1) & -alignment;
+    if (alignment > MAX_CLASS_ALIGNMENT || size > COARSE_LIMIT || stride > COARSE_LIMIT)
+        return allocate_large(alignment < LARGE_OFFSET ? LARGE_OFFSET : alignment, size, false);
+    if (stride <= FINE_LIMIT) return allocate_in((unsigned)stride / GRAIN, size);
+    return allocate_in(1 + FINE_CLASSES + COARSE_CLASSES + coarse_index(stride), size);
+}
+
+static NOINLINE void make_room(unsigned class) {
+    if (cache.state == UNSTARTED) return start_thread();
+    unsigned batch = cache.state == CACHING ? batch_of(class) : 0, count = batch ? batch : 1;
+    cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], count);
+    cache.room[class] += (int)count;
+}
+
+static inline void push(unsigned class, word block) {
+    *header_of(block) = 0;
+    link_block(block, cache.lists[class]);
+    cache.lists[class] = block;
+    if (unlikely(--cache.room[class] < 0)) make_room(class);
+}
+
+/* The site of the protected call that is freeing this block, or null. */
+static const aegis_site *take_site(word block) {
+    bool pending = __aegis_pending_free.address == block;
+    __aegis_pending_free.address = 0;
+    return pending ? __aegis_pending_free.site : NULL;
+}
+
+static word capacity_of(const struct page *page, word block) {
+    if (page->class) return stride_of(page->class) - AEGIS_HEADER;
+    return page_address(page->head + __aegis_pages[page->head].length) - block - 1;
+}
+
+/* The page of a live block, or null after a report. */
+static struct page *page_to_free(word block, const aegis_site *site, const char *callee) {
+    struct object object = __aegis_object_at(block);
+    bool exact = object.bounds.base == block;
+    if (object.storage == HEAP && exact) {
+        if (object.bounds.size > capacity_of(page_at(block), block)) __aegis_corrupted(block);
+        return page_at(block);
+    }
+    enum aegis_kind kind = object.storage == FREED && exact && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
+    __aegis_report(&(struct fault){.kind = kind, .site = site, .address = block, .bounds = object.bounds, .detail = callee});
+    return NULL;
+}
+
+static void release(struct page *page, word block) {
+    if (LOAD(page->watched)) __aegis_forget_strays(block);
+    if (page->class) push(page->class, block);
+    else __aegis_give_run(page->head);
+}
+
+static NOINLINE void free_slowly(word block) {
+    const aegis_site *site = take_site(block);
+    if (!block || __aegis_free_foreign((void *)block)) return;
+    struct page *page = page_to_free(block, site, NULL);
+    if (page) release(page, block);
+}
+
+/* The page of a block in a span that is plainly live and that nothing watches, or null. */
+static inline const struct page *ordinary_page(word block) {
+    word index = page_index(block);
+    if (unlikely(index >= LOAD(__aegis_heap.count))) return NULL;
+    const struct page *page = &__aegis_pages[index];
+    const aegis_page *layout = &__aegis_heap.pages[index];
+    word offset = block + page->bias - AEGIS_LEAD;
+    if (unlikely(page->state != PAGE_SPAN || LOAD(page->watched) || offset > PAGE + COARSE_LIMIT + GRAIN)) return NULL;
+    if (unlikely((uint32_t)((uint64_t)offset * layout->magic >> AEGIS_MAGIC_SHIFT) * layout->stride != offset)) return NULL;
+    return likely(*header_of(block) - 1 < layout->stride - AEGIS_HEADER) ? page : NULL;
+}
+
+PUBLIC void *malloc(size_t size) { return allocate(size); }
+
+PUBLIC void free(void *pointer) {
+    word block = (word)pointer;
+    const struct page *page = ordinary_page(block);
+    if (unlikely(!page)) return block ? free_slowly(block) : (void)0;
+    __aegis_pending_free.address = 0;
+    push(page->class, block);
+}
+
+PUBLIC void *calloc(size_t count, size_t each) {
+    size_t size;
+    if (__builtin_mul_overflow(count, each, &size)) return no_memory();
+    unsigned class = class_for(size);
+    if (!class) return allocate_large(LARGE_OFFSET, size, true);
+    void *block = allocate_in(class, size);
+    return block ? memset(block, 0, size) : NULL;
+}
+
+/* A block stays where it is unless that would waste more than half of its room. */
+static bool resize_in_place(const struct page *page, word block, word size) {
+    if (page->class) {
+        word capacity = capacity_of(page, block);
+        if (size > capacity || size + 2 * GRAIN < capacity / 2) return false;
+    } else if (size < COARSE_LIMIT / 2 || size > PTRDIFF_MAX ||
+               !__aegis_resize_run(page->head, pages_for(block - page_address(page->head), size))) {
+        return false;
+    }
+    if (LOAD(page->watched)) __aegis_forget_strays(block);
+    if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;
+    *header_of(block) = size;
+    return true;
+}
+
+static bool remap(const struct page *page, word from, word to, word size) {
+    if (page->class || __aegis_pages[page->head].length < REMAP_FROM || size <= *header_of(from) ||
+        from - page_address(page->head) != LARGE_OFFSET)
+        return false;
+    if (LOAD(page->watched)) __aegis_forget_strays(from);
+    if (__aegis_move_run(page->head, page_at(to)->head)) from = 0;
+    *header_of(to) = size;
+    return from == 0;
+}
+
+void *__aegis_reallocate(void *old, size_t size) {
+    word block = (word)old;
+    if (!block) return allocate(size);
+    const aegis_site *site = take_site(block);
+    struct page *page = (struct page *)ordinary_page(block);
+    if (!page && __aegis_realloc_foreign(&old, size)) return old;
+    if (!page && !(page = page_to_free(block, site, "realloc"))) return no_memory();
+    if (size == 0) return release(page, block), NULL;
+    if (resize_in_place(page, block, size)) return old;
+    void *moved = allocate(size);
+    if (!moved) return NULL;
+    __aegis_note_move(block, (word)moved);
+    if (remap(page, block, (word)moved, size)) return moved;
+    memcpy(moved, old, size < *header_of(block) ? size : *header_of(block));
+    release(page, block);
+    return moved;
+}
+
+PUBLIC void *realloc(void *old, size_t size) __attribute__((alias("__aegis_reallocate")));

@@ -1,0 +1,289 @@
+/* Runs of pages. A free run is dirty, clean or a hole, and merges with neighbours of its own kind.
+ * Dirty runs are reused first. Past an allowance they go back to the system; the allowance grows
+ * when that turns out to have been a waste, and fades with time. */
+#include <time.h>
+
+#include "heap.h"
+
+enum {
+    EXACT_BINS = 32,
+    BINS = EXACT_BINS + 27,
+    MIN_DIRTY = 32,   /* pages that are always worth keeping */
+    MIN_GROWTH = 8,   /* pages mapped at once */
+    UNMAP_FROM = 512, /* a freed run of this many pages is unmapped at once, as by glibc */
+    FADE_SECONDS = 4
+};
+
+static struct pool {
+    uint64_t filled; /* a bit for each bin */
+    uint32_t bins[BINS];
+} pools[PAGE_DIRTY + 1];
+
+int __aegis_page_lock;
+struct heap_totals __aegis_totals;
+static word allowance;
+static time_t last_fade;
+
+static unsigned bin_for(word length) {
+    return length < EXACT_BINS ? (unsigned)length : EXACT_BINS + 26 - (unsigned)__builtin_clz((unsigned)length);
+}
+
+static void count_free(enum page_state state, word change) {
+    if (state == PAGE_DIRTY) __aegis_totals.dirty += change;
+    if (state == PAGE_CLEAN) __aegis_totals.clean += change;
+}
+
+static void remove_free(uint32_t run) {
+    const struct page *head = &__aegis_pages[run];
+    struct pool *pool = &pools[head->state];
+    unsigned bin = bin_for(head->length);
+    list_remove(&pool->bins[bin], run);
+    if (!pool->bins[bin]) pool->filled &= ~((uint64_t)1 << bin);
+    count_free(head->state, -(word)head->length);
+}
+
+/* The pages must be in this state already. */
+static void insert_free(uint32_t run, word length, enum page_state state, bool purged) {
+    struct page *head = &__aegis_pages[run];
+    unsigned bin = bin_for(length);
+    head->length = (uint32_t)length;
+    head->purged = purged;
+    head->head = head[length - 1].head = run;
+    list_add(&pools[state].bins[bin], run);
+    pools[state].filled |= (uint64_t)1 << bin;
+    count_free(state, length);
+}
+
+static void set_state(uint32_t run, word length, enum page_state state) {
+    for (word i = run; i < run + length; i++) {
+        STORE(__aegis_heap.pages[i].bias, 0);
+        STORE(__aegis_pages[i].bias, 0);
+        STORE(__aegis_pages[i].state, (uint8_t)state);
+    }
+}
+
+static void add_free(uint32_t run, word length, enum page_state state, bool purged) {
+    set_state(run, length, state);
+    const struct page *before = &__aegis_pages[run - 1], *after = &__aegis_pages[run + length];
+    if (after->state == state) {
+        remove_free(run + (uint32_t)length);
+        length += after->length;
+    }
+    if (before->state == state) {
+        run = before->head;
+        remove_free(run);
+        length += __aegis_pages[run].length;
+    }
+    if (state == PAGE_HOLE && __aegis_retreat(run, length)) set_state(run, length, PAGE_FOREIGN);
+    else insert_free(run, length, state, purged);
+}
+
+static void unmap(uint32_t run, word length) {
+    set_state(run, length, PAGE_FOREIGN);
+    bool kept = failed(SYSTEM(munmap, page_address(run), length * PAGE));
+    add_free(run, length, kept ? PAGE_DIRTY : PAGE_HOLE, false);
+}
+
+static uint32_t largest(enum page_state state) {
+    return pools[state].filled ? pools[state].bins[63 - __builtin_clzll(pools[state].filled)] : 0;
+}
+
+static void purge_to(word dirty) {
+    for (uint32_t run; __aegis_totals.dirty > dirty && (run = largest(PAGE_DIRTY));) {
+        word length = __aegis_pages[run].length;
+        /* Locked pages refuse, and stay dirty. */
+        if (failed(SYSTEM(madvise, page_address(run), length * PAGE, MADV_DONTNEED))) return;
+        remove_free(run);
+        add_free(run, length, PAGE_CLEAN, true);
+    }
+}
+
+static void unmap_clean(void) {
+    for (uint32_t run; (run = largest(PAGE_CLEAN));) {
+        remove_free(run);
+        unmap(run, __aegis_pages[run].length);
+    }
+}
+
+static void limit_dirty(void) {
+    if (__aegis_totals.dirty <= MIN_DIRTY) return;
+    struct timespec now;
+    if (allowance && clock_gettime(CLOCK_MONOTONIC_COARSE, &now) == 0 && now.tv_sec - last_fade >= FADE_SECONDS) {
+        if (last_fade) allowance /= 2;
+        last_fade = now.tv_sec;
+    }
+    word limit = MIN_DIRTY + allowance + __aegis_totals.used / 16;
+    if (__aegis_totals.dirty > limit) purge_to(limit - MIN_DIRTY / 2);
+}
+
+/* The best fit among the first few runs of the least bin that has one. */
+static uint32_t find_free(enum page_state state, word length) {
+    const struct pool *pool = &pools[state];
+    for (uint64_t bins = pool->filled >> bin_for(length) << bin_for(length); bins; bins &= bins - 1) {
+        unsigned bin = (unsigned)__builtin_ctzll(bins);
+        uint32_t best = 0, run = pool->bins[bin];
+        if (bin < EXACT_BINS) return run;
+        for (int tries = 0; run && tries < 16; run = __aegis_pages[run].next, tries++) {
+            word have = __aegis_pages[run].length;
+            if (have >= length && (!best || have < __aegis_pages[best].length)) best = run;
+        }
+        if (best) return best;
+    }
+    return 0;
+}
+
+/* Takes the first pages of a free run. Fails only for a hole. */
+static bool take_from(uint32_t run, word length) {
+    const struct page head = __aegis_pages[run];
+    long error = head.state == PAGE_HOLE ? __aegis_map_run(run, length) : 0;
+    if (error && error != -EEXIST) return false;
+    remove_free(run);
+    if (head.length > length) insert_free(run + (uint32_t)length, head.length - length, head.state, head.purged);
+    if (error) set_state(run, length, PAGE_FOREIGN);
+    if (head.state == PAGE_CLEAN && head.purged) allowance += length;
+    return !error;
+}
+
+static uint32_t take_mapped(word length, bool *zeroed) {
+    uint32_t run = find_free(PAGE_DIRTY, length);
+    *zeroed = !run;
+    /* Scraps that cannot serve a big request should not add to the peak. */
+    if (!run && length >= MIN_DIRTY / 2 && __aegis_totals.dirty > MIN_DIRTY + __aegis_totals.used / 4) purge_to(0);
+    if (!run) run = find_free(PAGE_CLEAN, length);
+    if (run) take_from(run, length);
+    return run;
+}
+
+static uint32_t take_unmapped(word length) {
+    uint32_t run = find_free(PAGE_HOLE, length);
+    if (run && take_from(run, length)) return run;
+    word spare = length < MIN_GROWTH ? MIN_GROWTH + __aegis_totals.used / 64 : 0;
+    if (!spare || !(run = __aegis_extend(length + spare))) return __aegis_extend(length);
+    set_state(run, length, PAGE_FOREIGN);
+    add_free(run + (uint32_t)length, spare, PAGE_CLEAN, false);
+    return run;
+}
+
+/* Each page's bias names the first block that answers for any of its addresses. */
+static void describe(uint32_t run, word from, word length, unsigned class, word base) {
+    word stride = class ? stride_of(class) : 0;
+    uint32_t magic = class ? (uint32_t)((((uint64_t)1 << AEGIS_MAGIC_SHIFT) + stride - 1) / stride) : 0;
+    for (word i = run + from; i < run + length; i++) {
+        struct page *page = &__aegis_pages[i];
+        if (class && i > run) base += (page_address(i) - (base - AEGIS_LEAD)) / stride * stride;
+        __aegis_heap.pages[i].magic = magic;
+        __aegis_heap.pages[i].stride = (uint32_t)stride;
+        page->head = run;
+        page->class = (uint8_t)class;
+        page->state = class ? PAGE_SPAN : PAGE_LARGE;
+        PUBLISH(page->bias, AEGIS_LEAD - base);
+        if (!LOAD(page->landed)) PUBLISH(__aegis_heap.pages[i].bias, AEGIS_LEAD - base);
+    }
+    __aegis_pages[run].length = (uint32_t)length;
+    __aegis_totals.used += length - from;
+}
+
+uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zeroed) {
+    uint32_t run = 0;
+    lock(&__aegis_page_lock);
+    if (length <= INT32_MAX && __aegis_start_space() && !(run = take_mapped(length, zeroed)) &&
+        !(run = take_unmapped(length))) {
+        purge_to(0);
+        unmap_clean();
+        run = take_unmapped(length);
+    }
+    if (run) {
+        struct page *head = &__aegis_pages[run];
+        head->used = head->carved = head->resized = 0;
+        head->free = 0;
+        describe(run, 0, length, class, (page_address(run) + alignment) & -alignment);
+    }
+    unlock(&__aegis_page_lock);
+    return run;
+}
+
+static void release(uint32_t run, word length) {
+    __aegis_totals.used -= length;
+    if (length >= UNMAP_FROM) return unmap(run, length);
+    add_free(run, length, PAGE_DIRTY, false);
+    limit_dirty();
+}
+
+void __aegis_give_run(uint32_t run) {
+    lock(&__aegis_page_lock);
+    release(run, __aegis_pages[run].length);
+    unlock(&__aegis_page_lock);
+}
+
+static bool is_free(uint32_t run) { return __aegis_pages[run].state >= PAGE_HOLE && __aegis_pages[run].state <= PAGE_DIRTY; }
+
+/* Adds the free runs that follow, as far as they go toward length. */
+static bool grow(uint32_t run, word length) {
+    const struct page *head = &__aegis_pages[run];
+    uint32_t end = run + head->length;
+    while (end - run < length && is_free(end)) end += __aegis_pages[end].length;
+    if (end - run < length && !__aegis_is_frontier(end)) return false;
+    while (head->length < length) {
+        uint32_t next = run + head->length;
+        word more = length - head->length;
+        if (is_free(next)) {
+            if (more > __aegis_pages[next].length) more = __aegis_pages[next].length;
+            if (!take_from(next, more)) return false;
+        } else {
+            uint32_t fresh = __aegis_extend(more);
+            if (fresh && fresh != next) unmap(fresh, more);
+            if (fresh != next) return false;
+        }
+        describe(run, head->length, head->length + more, 0, first_block(run));
+    }
+    return true;
+}
+
+bool __aegis_resize_run(uint32_t run, word length) {
+    struct page *head = &__aegis_pages[run];
+    word old = head->length;
+    if (length == old) return true;
+    lock(&__aegis_page_lock);
+    bool done = length < old || (length <= INT32_MAX && grow(run, length));
+    word keep = done ? length : old, spare = head->length - keep;
+    head->length = (uint32_t)keep;
+    if (spare) release(run + (uint32_t)keep, spare);
+    unlock(&__aegis_page_lock);
+    return done;
+}
+
+bool __aegis_move_run(uint32_t from, uint32_t to) {
+    word length = __aegis_pages[from].length, size = length * PAGE, target = page_address(to);
+    word base = first_block(from), grown = __aegis_pages[to].length * PAGE;
+    lock(&__aegis_page_lock);
+    set_state(from, length, PAGE_FOREIGN);
+    __aegis_totals.used -= length;
+    bool moved = !failed(SYSTEM(mremap, page_address(from), size, grown, MREMAP_MAYMOVE | MREMAP_FIXED, target));
+    if (moved) {
+        add_free(from, length, PAGE_HOLE, false);
+    } else {
+        /* The kernel may have unmapped the target before it gave up. */
+        map_memory(target, grown, MAP_FIXED);
+        describe(from, 0, length, 0, base);
+    }
+    unlock(&__aegis_page_lock);
+    return moved;
+}
+
+bool __aegis_trim(void) {
+    lock(&__aegis_page_lock);
+    bool any = __aegis_totals.dirty > 0;
+    allowance = 0;
+    purge_to(0);
+    unlock(&__aegis_page_lock);
+    return any;
+}
+
+/* Look-ups call this, perhaps from a signal handler, so it never waits. */
+void __aegis_restore_page(word index) {
+    if (!SWAP(__aegis_page_lock, 0, 1)) return;
+    PUBLISH(__aegis_heap.pages[index].bias, __aegis_pages[index].bias);
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+    if (LOAD(__aegis_pages[index].landed)) STORE(__aegis_heap.pages[index].bias, 0);
+    unlock(&__aegis_page_lock);
+}
