@@ -1,13 +1,46 @@
 package toolchain
 
-import "errors"
+import (
+	"aegis/toolchain/c2m"
+	"aegis/toolchain/llvmir"
+	"aegis/toolchain/m2c"
+	"aegis/toolchain/mswasm"
+)
 
-var errNoStages = errors.New("this build has no translation stages, so it cannot protect a file")
+func frontFlags() []string { return c2m.Flags() }
 
-func frontFlags() []string { return nil }
+func backFlags(level string) []string { return m2c.Flags(level) }
 
-func backFlags(level string) []string { return []string{level, "-w"} }
+// translateIR turns clang's textual IR into an encoded module.
+func translateIR(ir []byte, u Unit) ([]byte, error) {
+	parsed, err := llvmir.Parse(u.Name+" (as LLVM IR)", ir)
+	if err != nil {
+		return nil, err
+	}
+	parsed.Source = u.ReportName
+	options := c2m.Options{SystemDirs: u.SystemDirs, Allocators: map[string]c2m.Allocator{}}
+	for _, a := range u.Allocators {
+		options.Allocators[a.Function] = c2m.Allocator{Size: a.Size, Count: a.Count}
+	}
+	for _, b := range u.Bounds {
+		options.Bounds = append(options.Bounds,
+			c2m.Bound{Function: b.Function, Argument: b.Argument, SizeArgument: b.SizeArgument, Scale: b.Scale})
+	}
+	module, err := c2m.Translate(parsed, options)
+	if err != nil {
+		return nil, err
+	}
+	return mswasm.Encode(module), nil
+}
 
-func translateIR([]byte, Unit) ([]byte, error) { return nil, errNoStages }
-
-func translateModule([]byte, Options) ([]byte, error) { return nil, errNoStages }
+// translateModule turns an encoded module into Checked C.
+func translateModule(module []byte, o Options) ([]byte, error) {
+	exempt := map[string]string{}
+	for _, e := range o.Exempt {
+		exempt[e.Function] = e.Reason
+	}
+	return m2c.Translate(module, m2c.Options{
+		Safety: o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
+		Remarks: o.Remarks, KeepChecks: o.KeepChecks,
+	})
+}

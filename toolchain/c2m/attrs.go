@@ -22,6 +22,8 @@ var functionAttrs = []struct {
 	{"naked", "naked", false},
 	{"interrupt", "interrupt", false},
 	{"minsize", "minsize", false},
+	{"optsize", "optsize", false},
+	{"optnone", "unoptimised", false},
 	{"no-builtins", "no_builtin", false},
 	{"nocf_check", "nocf_check", false},
 	{"stackrealign", "force_align_arg_pointer", false},

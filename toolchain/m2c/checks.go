@@ -1,0 +1,178 @@
+package m2c
+
+import (
+	"fmt"
+
+	"aegis/toolchain/internal/graph"
+	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+)
+
+// bounds is a pair of C expressions.
+type bounds struct{ base, size string }
+
+func (b bounds) String() string { return b.base + ", " + b.size }
+
+func (f *function) bounds(v *ssa.Value) bounds {
+	switch b := f.Bounds(v); b.Kind {
+	case plan.Null:
+		return bounds{"0", "0"}
+	case plan.Unbounded:
+		return bounds{"0", "AEGIS_ALL"}
+	case plan.Fixed:
+		return bounds{"aegis_address(" + f.expr(b.Root) + ")", fmt.Sprintf("%du", b.Size)}
+	default:
+		names := bounds{fmt.Sprint("b", b.Root.ID), fmt.Sprint("n", b.Root.ID)}
+		if b.Root.Op != ssa.Param || !f.TakesBounds() {
+			f.variables[names.base], f.variables[names.size] = "aegis_word", "aegis_word"
+		}
+		return names
+	}
+}
+
+// ownsBounds reports whether v is where wanted bounds of a kind come from.
+func (f *function) ownsBounds(v *ssa.Value, kind plan.Kind) bool {
+	if v == nil || v.Type != mswasm.Handle {
+		return false
+	}
+	b := f.Bounds(v)
+	return b.Root == v && b.Kind == kind && b.Wanted
+}
+
+// setBounds gives a Made handle its bounds, if anything wants them.
+func (f *function) setBounds(v *ssa.Value, value bounds) {
+	if f.ownsBounds(v, plan.Made) {
+		to := f.bounds(v)
+		f.line("%s = %s; %s = %s;", to.base, value.base, to.size, value.size)
+	}
+}
+
+// setFresh gives a new block its bounds, and null none.
+func (f *function) setFresh(v *ssa.Value, size string) {
+	f.setBounds(v, bounds{"aegis_address(" + f.expr(v) + ")", fmt.Sprintf("%s ? %s : 0", f.expr(v), size)})
+}
+
+// slotOf returns where a handle was loaded from, or 0.
+func (f *function) slotOf(v *ssa.Value) string {
+	if v.Op == "load" {
+		return f.expr(v.Args[0])
+	}
+	return "0"
+}
+
+func (f *function) recoverAt(p plan.Point) {
+	for _, b := range f.Recoveries[p] {
+		to := f.bounds(b.Root)
+		f.line("{ aegis_bounds found = %s; %s = found.base; %s = found.size; }", f.lookUp(b, p), to.base, to.size)
+	}
+}
+
+func (f *function) lookUp(b *plan.Bounds, p plan.Point) string {
+	pointer := f.expr(b.Root)
+	if b.Kind == plan.Recovered {
+		routine := "__aegis_recover"
+		if f.Graph.Loop[p.Block.ID] != graph.None && f.IsForSpeed() {
+			routine = "aegis_recover_inline"
+		}
+		return fmt.Sprintf("%s(aegis_address(%s), aegis_address(%s))", routine, pointer, f.slotOf(b.Root))
+	}
+	s := f.m.Symbols[b.Root.Imm]
+	if s.TLS != "" {
+		return fmt.Sprintf("__aegis_symbol_bounds(aegis_address(%s), %#x)", pointer, nameHash(s.Name))
+	}
+	cache := fmt.Sprint("aegis_cache", b.Root.Imm)
+	if f.once(cache) {
+		fmt.Fprintf(&f.declarations, "static aegis_bounds %s;\n", cache)
+	}
+	return fmt.Sprintf("aegis_linked(&%s, %s, %#x)", cache, pointer, nameHash(s.Name))
+}
+
+// position names the C function itself where the module gives no position.
+func (f *function) position(pos uint32) mswasm.Position {
+	p := f.m.Position(pos)
+	if p.Function == "" {
+		p.Function = f.m.FuncName(f.Index)
+	}
+	return p
+}
+
+func (f *function) siteRecord(pos uint32, object string, write bool) siteRecord {
+	p, flags := f.position(pos), "0"
+	if write {
+		flags = "AEGIS_SITE_WRITE"
+	}
+	return siteRecord{text: f.table.place(p, object), line: p.Line, flags: flags + violationFlags[f.options.OnViolation]}
+}
+
+// site returns a record that only names a place.
+func (f *function) site(pos uint32) string { return f.table.addSites(f.siteRecord(pos, "", false)) }
+
+// objectName names the object that a handle certainly belongs to, or returns "".
+func (f *function) objectName(v *ssa.Value) string {
+	switch b := f.Bounds(v); {
+	case b.Root.Op == "stack":
+		return b.Root.Words[2]
+	case b.Kind == plan.Fixed && b.Root.Op == ssa.Global && f.m.Symbols[b.Root.Imm].Linkage != mswasm.Private:
+		return f.m.Symbols[b.Root.Imm].Name
+	}
+	return ""
+}
+
+// liveChecks returns the checks of a value that this copy of its block makes.
+func (f *function) liveChecks(v *ssa.Value) (live []*plan.Check) {
+	for _, c := range f.Checks[v.ID] {
+		if !c.Removed && !(c.Covered && f.fast != nil) {
+			live = append(live, c)
+		}
+	}
+	return live
+}
+
+// maxSiteSize is the longest access that a site record can describe.
+const maxSiteSize = 255
+
+func (f *function) checks(v *ssa.Value) {
+	stored := v.Op == "store" && v.Args[1].Type == mswasm.Handle
+	for _, c := range f.liveChecks(v) {
+		switch pointer := f.expr(c.Pointer); {
+		case c.Leaves && stored:
+			f.line("aegis_leave_to(%s, %s, %v);", f.expr(v.Args[0]), pointer, f.bounds(c.Pointer))
+			stored = false
+		case c.Leaves:
+			f.line("aegis_leave(%s, %v);", pointer, f.bounds(c.Pointer))
+		case c.Length != nil:
+			f.checkRange(v.Pos, c.Pointer, f.expr(c.Length), c.Write)
+		case c.Size > maxSiteSize:
+			f.checkRange(v.Pos, c.Pointer, fmt.Sprint(c.Size), c.Write)
+		default:
+			f.checkAccess(c)
+		}
+	}
+	// The slot may be on record for a stray with the very address that is now stored rightly.
+	if stored && f.Bounds(v.Args[1]).Kind > plan.Unbounded {
+		f.line("aegis_note_store(%s, %s, %s);", f.expr(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
+	}
+}
+
+func (f *function) checkRange(pos uint32, pointer *ssa.Value, length string, write bool) {
+	site := f.table.addSites(f.siteRecord(pos, f.objectName(pointer), write))
+	f.line("aegis_check_range(%s, %s, %v, %s);", f.expr(pointer), length, f.bounds(pointer), site)
+}
+
+func (f *function) checkAccess(c *plan.Check) {
+	start, size, deltas := c.Layout()
+	var run []siteRecord
+	for i, member := range append([]*plan.Check{c}, c.Merged...) {
+		record := f.siteRecord(member.At.Pos, f.objectName(c.Pointer), member.Write)
+		if record.delta, record.size = uint64(deltas[i]), member.Size; i < len(c.Merged) {
+			record.flags += "|AEGIS_SITE_MORE"
+		}
+		run = append(run, record)
+	}
+	pointer := f.expr(c.Pointer)
+	if start != 0 {
+		pointer = fmt.Sprintf("aegis_add(%s, %d)", pointer, start)
+	}
+	f.line("aegis_check(%s, %d, %v, %s);", pointer, size, f.bounds(c.Pointer), f.table.addSites(run...))
+}

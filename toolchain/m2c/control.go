@@ -1,0 +1,171 @@
+package m2c
+
+import (
+	"fmt"
+	"strings"
+
+	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+)
+
+// label names a block, in the fast copy if that is being written and holds it. The copies share
+// their variables, so code after the loop need not know which ran.
+func (f *function) label(b *ssa.Block) string {
+	if f.fast != nil && f.Graph.InLoop(f.fast.Blocks[0].ID, b.ID) {
+		return fmt.Sprint("fast", b.ID)
+	}
+	return fmt.Sprint("block", b.ID)
+}
+
+func (f *function) block(b *ssa.Block) {
+	if len(b.Preds) > 0 {
+		fmt.Fprintf(f.body, "%s:;\n", f.label(b))
+		f.shown.Line++
+	}
+	for _, v := range b.Values {
+		f.moveTo(v.Pos)
+		f.recoverAt(plan.Point{Block: b, Index: v.Index})
+		f.checks(v)
+		f.statement(v)
+	}
+	f.moveTo(b.Pos)
+	f.recoverAt(plan.Point{Block: b, Index: plan.AtExit})
+	switch b.Exit {
+	case ssa.Trap:
+		f.trap(b)
+	case ssa.Return:
+		f.leaveFunction(b.Controls)
+	case ssa.Branch:
+		f.line("if (%s) %s else %s", f.expr(b.Controls[0]), f.edge(b, 0), f.edge(b, 1))
+	case ssa.Table:
+		f.jumpTable(b)
+	case ssa.Jump:
+		if loop := f.Loops[b]; loop != nil {
+			f.enterLoop(b, loop)
+		} else {
+			f.line("%s", f.edge(b, 0))
+		}
+	}
+}
+
+// trap says nothing after a call, since that was of a function that does not return.
+func (f *function) trap(b *ssa.Block) {
+	if n := len(b.Values); n > 0 && (b.Values[n-1].IsCall() || b.Values[n-1].Op == "intrinsic") {
+		f.line("__builtin_trap();")
+	} else {
+		f.line("__aegis_fault(%s, AEGIS_FAULT_UNREACHABLE);", f.site(b.Pos))
+	}
+}
+
+func (f *function) jumpTable(b *ssa.Block) {
+	fallback := b.Cases[len(b.Cases)-1]
+	labels := make([]strings.Builder, len(b.Succs))
+	for value, succ := range b.Cases[:len(b.Cases)-1] {
+		if succ != fallback {
+			fmt.Fprintf(&labels[succ], "case %d: ", value)
+		}
+	}
+	labels[fallback].WriteString("default: ")
+	f.line("switch (%s) {", f.expr(b.Controls[0]))
+	for succ := range b.Succs {
+		f.line("%s%s", labels[succ].String(), f.edge(b, succ))
+	}
+	f.line("}")
+}
+
+// moves returns the assignments to the phis of a successor, and to their bounds.
+func (f *function) moves(from *ssa.Block, succ int) string {
+	type move struct{ to, value, ctype string }
+	var list []move
+	target := from.Succs[succ]
+	for _, phi := range target.Phis {
+		arg := phi.Args[from.Slots[succ]]
+		if arg == phi {
+			continue
+		}
+		list = append(list, move{f.name(phi), f.expr(arg), f.ctype(phi.Type)})
+		if f.ownsBounds(phi, plan.Merged) {
+			to, value := f.bounds(phi), f.bounds(arg)
+			list = append(list, move{to.base, value.base, "aegis_word"}, move{to.size, value.size, "aegis_word"})
+		}
+	}
+	// Only round a loop can one of them read what another writes.
+	var reads, writes strings.Builder
+	for i, m := range list {
+		if len(list) > 1 && f.Graph.Dominates(target.ID, from.ID) {
+			fmt.Fprintf(&reads, "%s t%d = %s; ", m.ctype, i, m.value)
+			m.value = fmt.Sprint("t", i)
+		}
+		fmt.Fprintf(&writes, "%s = %s; ", m.to, m.value)
+	}
+	return reads.String() + writes.String()
+}
+
+func (f *function) edge(from *ssa.Block, succ int) string {
+	jump := "goto " + f.label(from.Succs[succ]) + ";"
+	if moves := f.moves(from, succ); moves != "" {
+		return "{ " + moves + jump + " }"
+	}
+	return jump
+}
+
+// enterLoop writes the range test, and after it the fast copy.
+func (f *function) enterLoop(before *ssa.Block, loop *plan.Loop) {
+	f.line("{ %s}", f.moves(before, 0))
+	last, tests := "0", []string{"last != AEGIS_ALL"}
+	if c := loop.Count; c != nil {
+		most := fmt.Sprintf("(%s)-1", f.ctype(c.From.Type))
+		if last = fmt.Sprintf("aegis_last_pass(%s, %s, %s, %d, %s)", f.expr(c.From), f.expr(c.Step), f.expr(c.Limit), bit(c.Inclusive), most); c.Exact {
+			last = fmt.Sprintf("aegis_exact_pass(%s, %s, %s, %s)", f.expr(c.From), f.expr(c.Step), f.expr(c.Limit), most)
+		}
+	}
+	for _, s := range loop.Spans {
+		within := bounds{"0", "1ull << 32"}
+		if s.Bounds != nil {
+			within = f.bounds(s.Bounds.Root)
+		}
+		tests = append(tests, fmt.Sprintf("aegis_covers(%s + (aegis_word)%d, %s, last - %d, %d, %v)",
+			f.expr(s.First), s.Offset, f.expr(s.Step), bit(s.Early), s.Length, within))
+	}
+	f.line("{ aegis_word last = %s;", last)
+	f.line("  if (AEGIS_UNLIKELY(!(%s))) goto %s; }", strings.Join(tests, " && "), f.label(loop.Blocks[0]))
+	f.fast = loop
+	for _, b := range loop.Blocks {
+		f.block(b)
+	}
+	f.fast = nil
+}
+
+func bit(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (f *function) leaveFunction(results []*ssa.Value) {
+	values := f.exprs(results)
+	for _, v := range results {
+		if f.LeavesAtReturn(v) {
+			f.line("aegis_leave(%s, %v);", f.expr(v), f.bounds(v))
+		} else if v.Type == mswasm.Handle && f.TakesBounds() && f.ResultsWanted {
+			values = append(values, f.bounds(v).String())
+		}
+	}
+	f.releaseFrame()
+	switch s := f.Source.Native; {
+	case f.TakesBounds() && len(values) > 1:
+		f.line("return (%s){%s};", f.takerResult(f.Unit), strings.Join(values, ", "))
+	case f.TakesBounds():
+		f.line("return %s;", strings.Join(values, ""))
+	case f.returnedStruct(s) != "":
+		f.line("return result;")
+	case f.returnsItsPointer(s):
+		f.line("return p0;")
+	case len(s.Result) > 0:
+		f.line("return %s;", f.pack(s.Result[0], values))
+	default:
+		f.line("return;")
+	}
+}

@@ -1,0 +1,237 @@
+package m2c
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"strings"
+
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+)
+
+// operations gives the C for each operation that is an expression. $0, $1 and $2 are the operands.
+// $T is the type of the result and $R its signed form; $U and $S are those of the first operand.
+// $B is the width of the first operand, and $F the suffix of its functions in <math.h>.
+var operations = map[string]string{
+	"add": "($T)($0 + $1)", "sub": "($T)($0 - $1)", "mul": "($T)($0 * $1)", "div": "($T)($0 / $1)", "neg": "(-$0)",
+	"div_u": "($0 / $1)", "rem_u": "($0 % $1)", "div_s": "($T)(($S)$0 / ($S)$1)", "rem_s": "($T)(($S)$0 % ($S)$1)",
+	"and": "($0 & $1)", "or": "($0 | $1)", "xor": "($0 ^ $1)",
+	"shl": "($0 << $1 % $B)", "shr_u": "($0 >> $1 % $B)", "shr_s": "($T)(($S)$0 >> ($S)($1 % $B))",
+	"rotl": "__builtin_rotateleft$B($0, $1)", "rotr": "__builtin_rotateright$B($0, $1)",
+	"clz": "aegis_clz$B($0)", "ctz": "aegis_ctz$B($0)", "popcnt": "($T)__builtin_popcountll($0)",
+	"extend8_s": "($T)(s8)$0", "extend16_s": "($T)(s16)$0", "extend32_s": "($T)(s32)$0",
+	"eqz": "(u32)($0 == 0)",
+
+	"abs": "__builtin_fabs$F($0)", "ceil": "__builtin_ceil$F($0)", "floor": "__builtin_floor$F($0)",
+	"trunc": "__builtin_trunc$F($0)", "nearest": "__builtin_nearbyint$F($0)", "sqrt": "__builtin_sqrt$F($0)",
+	"copysign": "__builtin_copysign$F($0, $1)", "min": "($T)aegis_min($0, $1)", "max": "($T)aegis_max($0, $1)",
+
+	"convert_u": "($T)$0", "convert_s": "($T)($R)($S)$0", "reinterpret": "aegis_bits($T, $U, $0)",
+	"likely": "(u32)__builtin_expect($0 != 0, 1)", "unlikely": "(u32)__builtin_expect($0 != 0, 0)",
+	ssa.Select: "($2 ? $0 : $1)",
+
+	ssa.Add: "aegis_add($0, $1)", "address": "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
+	ssa.PhysicalMemory: "aegis_pointer(0)", "handle.setbounds": "$0",
+}
+
+var vectorOperations = map[string]string{
+	"convert_u": "__builtin_convertvector($0, $T)",
+	"convert_s": "($T)__builtin_convertvector(($S)$0, $R)",
+}
+
+var comparisons = map[string]string{"eq": "==", "ne": "!=", "lt": "<", "gt": ">", "le": "<=", "ge": ">="}
+
+// maxInlineDepth keeps expressions readable, and clang's recursion shallow.
+const maxInlineDepth = 6
+
+// chooseInlined picks the values that need no variable: constant offsets from a handle, and pure
+// numbers that are used once, in their own block.
+func (f *function) chooseInlined() {
+	f.inlined = make([]bool, f.Count)
+	depth, user := make([]int, f.Count), make([]*ssa.Block, f.Count)
+	f.Each(func(v *ssa.Value) {
+		for i, arg := range v.Args {
+			// An arm of a select is computed on both paths, so that it can become a conditional move.
+			if v.Op != ssa.Phi && (v.Op != ssa.Select || i == 2) {
+				user[arg.ID] = v.Block
+			}
+		}
+	})
+	for _, b := range f.Blocks {
+		for _, v := range b.Controls {
+			user[v.ID] = b
+		}
+	}
+	f.Each(func(v *ssa.Value) {
+		for _, arg := range v.Args {
+			depth[v.ID] = max(depth[v.ID], depth[arg.ID]+1)
+		}
+		offset := v.Op == ssa.Add && v.Args[1].Op == ssa.Const
+		// Within one expression, clang would be free to fuse a product with a sum.
+		number := v.Uses == 1 && user[v.ID] == v.Block && v.Type.IsInt() && f.isExpression(v)
+		if f.inlined[v.ID] = (offset || number) && depth[v.ID] <= maxInlineDepth; !f.inlined[v.ID] {
+			depth[v.ID] = 0
+		}
+	})
+}
+
+func (f *function) isExpression(v *ssa.Value) bool {
+	_, compares := comparisons[strings.Split(v.Op, "_")[0]]
+	return v.IsPure() && (compares || operations[v.Op] != "")
+}
+
+func (f *function) exprs(values []*ssa.Value) []string {
+	list := make([]string, len(values))
+	for i, v := range values {
+		list[i] = f.expr(v)
+	}
+	return list
+}
+
+// expr returns C for a value that binds as tightly as a cast.
+func (f *function) expr(v *ssa.Value) string {
+	switch {
+	case v.Op == ssa.Const:
+		return f.constant(v)
+	case v.Op == ssa.Global:
+		return "aegis_object(" + f.symbolName(int(v.Imm)) + ")"
+	case v.Block == nil || f.inlined[v.ID]:
+		return f.compute(v)
+	}
+	return f.name(v)
+}
+
+func (f *function) compute(v *ssa.Value) string {
+	if special := specialExpressions[v.Op]; special != nil {
+		return special(f, v)
+	}
+	template := operations[v.Op]
+	if v.Type.Lanes > 0 && vectorOperations[v.Op] != "" {
+		template = vectorOperations[v.Op]
+	}
+	if template == "" {
+		template = comparison(v)
+	}
+	return f.expand(template, v)
+}
+
+func comparison(v *ssa.Value) string {
+	name, sign, _ := strings.Cut(v.Op, "_")
+	cast := ""
+	if sign == "s" {
+		cast = "($S)"
+	} else if v.Args[0].Type == mswasm.Handle && sign == "u" {
+		cast = "(aegis_word)"
+	}
+	test := cast + "$0 " + comparisons[name] + " " + cast + "$1"
+	if v.Type.Lanes > 0 {
+		return "__builtin_convertvector(" + test + ", $T)"
+	}
+	return "(u32)(" + test + ")"
+}
+
+func (f *function) expand(template string, v *ssa.Value) string {
+	var b strings.Builder
+	for {
+		text, rest, found := strings.Cut(template, "$")
+		if b.WriteString(text); !found {
+			return b.String()
+		}
+		switch template = rest[1:]; rest[0] {
+		case 'T', 'R':
+			b.WriteString(f.typeName(v.Type, rest[0] == 'R'))
+		case 'U', 'S':
+			b.WriteString(f.typeName(v.Args[0].Type, rest[0] == 'S'))
+		case 'B':
+			fmt.Fprint(&b, v.Args[0].Type.Bits)
+		case 'F':
+			b.WriteString(map[uint32]string{32: "f"}[v.Args[0].Type.Bits])
+		default:
+			b.WriteString(f.expr(v.Args[rest[0]-'0']))
+		}
+	}
+}
+
+var specialExpressions map[string]func(*function, *ssa.Value) string
+
+func init() {
+	specialExpressions = map[string]func(*function, *ssa.Value) string{
+		"overflows": (*function).overflows,
+		"handle.get_offset": func(f *function, v *ssa.Value) string {
+			return f.expand("(aegis_address($0) - ", v) + f.bounds(v.Args[0]).base + ")"
+		},
+		"extract_lane": func(f *function, v *ssa.Value) string {
+			return f.expand(fmt.Sprintf("($T)($0)[$1 %% %d]", v.Args[0].Type.Lanes), v)
+		},
+		"shuffle": func(f *function, v *ssa.Value) string {
+			return f.expand("__builtin_shufflevector($0, $1, ", v) + strings.Join(f.laneNumbers(v), ", ") + ")"
+		},
+		"pack_mask": func(f *function, v *ssa.Value) string {
+			lanes := v.Args[0].Type.Lanes
+			packed := f.expand(fmt.Sprintf("aegis_bits(%s, %s, __builtin_convertvector(($S)$0 < 0, %[2]s))", f.maskBits(lanes), f.maskType(lanes)), v)
+			return fmt.Sprintf("(%s)(%s & (%[1]s)-1 >> %[3]d)", f.ctype(v.Type), packed, v.Type.Bits-lanes)
+		},
+		"unpack_mask": func(f *function, v *ssa.Value) string {
+			lanes := v.Type.Lanes
+			return f.expand(fmt.Sprintf("($T)(__builtin_convertvector(aegis_bits(%s, %s, $0), $T) != 0)", f.maskType(lanes), f.maskBits(lanes)), v)
+		},
+	}
+}
+
+func (f *function) laneNumbers(v *ssa.Value) []string {
+	numbers := make([]string, len(v.Words))
+	for i := range numbers {
+		numbers[i] = fmt.Sprint(v.Number(i))
+	}
+	return numbers
+}
+
+// maskType is a vector of booleans, which clang stores as one bit for each.
+func (e *emitter) maskType(lanes uint32) string {
+	return e.typedef(fmt.Sprint("aegis_mask", lanes), func() string {
+		return fmt.Sprintf("_Bool %%s __attribute__((ext_vector_type(%d)))", lanes)
+	})
+}
+
+// maskBits is the integer of the same size as maskType.
+func (e *emitter) maskBits(lanes uint32) string {
+	bits := 8
+	for bits < int(lanes) {
+		bits *= 2
+	}
+	return e.ctype(mswasm.Int(bits))
+}
+
+func (f *function) overflows(v *ssa.Value) string {
+	t := f.typeName(mswasm.Int(int(v.Number(2))), v.Words[1] == "s")
+	return f.expand(fmt.Sprintf("(u32)__builtin_%s_overflow((%s)$0, (%[2]s)$1, &(%[2]s){0})", v.Words[0], t), v)
+}
+
+func (f *function) constant(v *ssa.Value) string {
+	data := binary.LittleEndian.AppendUint64(nil, v.Imm)
+	if v.Words != nil {
+		data, _ = hex.DecodeString(v.Words[0]) // the module is valid
+	}
+	bits := binary.LittleEndian.Uint64(append(data[:len(data):len(data)], make([]byte, 8)...))
+	number := math.Float64frombits(bits)
+	if v.Type == mswasm.F32 {
+		number = float64(math.Float32frombits(uint32(bits)))
+	}
+	switch t := v.Type; {
+	case t == mswasm.Handle:
+		return "aegis_pointer(0)"
+	case t == mswasm.I32:
+		return fmt.Sprintf("%du", uint32(bits))
+	case t == mswasm.I64:
+		return fmt.Sprintf("(u64)%du", bits)
+	case (t == mswasm.F32 || t == mswasm.F64) && !math.IsNaN(number) && !math.IsInf(number, 0):
+		return fmt.Sprintf("(%v)%x", t, number)
+	}
+	var b strings.Builder
+	for _, c := range data[:min(len(data), v.Type.Bytes())] {
+		fmt.Fprintf(&b, ", %d", c)
+	}
+	return "aegis_constant(" + f.ctype(v.Type) + b.String() + ")"
+}

@@ -1,0 +1,84 @@
+package m2c
+
+import (
+	"fmt"
+
+	"aegis/toolchain/m2c/internal/ssa"
+)
+
+// layOutFrame declares the stack objects. Those that escape share one array, with a gap around each,
+// which is entered in the runtime's list with one call. The others are variables of their own, which
+// the second clang can still put in registers.
+func (f *function) layOutFrame() {
+	var locals []localRecord
+	var end, align uint64 = 0, 1
+	f.Each(func(v *ssa.Value) {
+		f.marked = f.marked || v.Op == "alloca" && f.Escapes(v)
+		if v.Op != "stack" {
+			return
+		}
+		if !f.Escapes(v) {
+			f.line("u8 object%d[%d] __attribute__((aligned(%d)));", v.ID, max(v.Size, 1), v.Align)
+			f.objects[v] = fmt.Sprintf("aegis_object(object%d)", v.ID)
+			return
+		}
+		offset := (end + v.Align) / v.Align * v.Align
+		p := f.position(v.Pos)
+		locals = append(locals, localRecord{f.table.place(p, v.Words[2]), p.Line, offset, v.Size})
+		f.objects[v] = fmt.Sprintf("aegis_add(aegis_object(frame), %d)", offset)
+		// The byte at its end stays its own, so that an end pointer is not the next object's start.
+		end, align = offset+v.Size, max(align, v.Align)
+	})
+	switch {
+	case len(locals) > 0:
+		f.marked = true
+		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
+		f.line("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), f.table.addLocals(locals))
+	case f.marked:
+		f.line("%s = __aegis_mark();", f.variable("mark", "aegis_word"))
+	}
+}
+
+func (f *function) releaseFrame() {
+	if f.marked {
+		f.line("__aegis_release(mark);")
+	}
+}
+
+func (f *function) stackObject(v *ssa.Value) { f.set(v, f.objects[v]) }
+
+func (f *function) alloca(v *ssa.Value) {
+	size := f.expr(v.Args[0])
+	site := f.table.addSites(f.siteRecord(v.Pos, v.Words[1], false))
+	f.set(v, fmt.Sprintf("aegis_alloca(%s, %d, %s)", size, v.Align, site))
+	if f.Escapes(v) {
+		f.line("__aegis_enter_block(aegis_address(%s), %s, %s);", f.expr(v), size, site)
+	}
+	f.setBounds(v, bounds{"aegis_address(" + f.expr(v) + ")", size})
+}
+
+func (f *function) markOf(v *ssa.Value) string {
+	return f.variable(fmt.Sprint("m", v.ID), "aegis_word")
+}
+
+func (f *function) stackSave(v *ssa.Value) {
+	if f.set(v, "aegis_stack_save()"); f.marked {
+		f.line("%s = __aegis_mark();", f.markOf(v))
+	}
+}
+
+// stackRestore leaves blocks on the list if the saved pointer came through memory. The runtime
+// copes with stale entries, as it must after longjmp.
+func (f *function) stackRestore(v *ssa.Value) {
+	if saved := v.Args[0]; saved.Op == "stack.save" && f.marked {
+		f.line("__aegis_release(%s);", f.markOf(saved))
+	}
+	f.line("aegis_stack_restore(%s);", f.expr(v.Args[0]))
+}
+
+// returningTwice wraps a call of setjmp, so that the frames that longjmp skipped are forgotten.
+func (f *function) returningTwice(v *ssa.Value, call func()) {
+	f.line("%s = __aegis_mark();", f.markOf(v))
+	call()
+	f.line("__aegis_release(%s);", f.markOf(v))
+}

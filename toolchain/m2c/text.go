@@ -1,0 +1,57 @@
+package m2c
+
+import (
+	"fmt"
+	"strings"
+)
+
+// maxLiteralLine is where a long string literal is continued on the next line.
+const maxLiteralLine = 4000
+
+// escape spells bytes for a C or assembler string. Octal escapes have all three digits, so the next
+// character cannot join one; "?" could begin a trigraph.
+func escape(b *strings.Builder, text string) {
+	for _, c := range []byte(text) {
+		if c < ' ' || c > '~' || c == '"' || c == '\\' || c == '?' {
+			b.Write([]byte{'\\', '0' + c>>6, '0' + c>>3&7, '0' + c&7})
+		} else {
+			b.WriteByte(c)
+		}
+	}
+}
+
+// quote returns a string literal on one line.
+func quote(text string) string {
+	var b strings.Builder
+	b.WriteByte('"')
+	escape(&b, text)
+	b.WriteByte('"')
+	return b.String()
+}
+
+// quoteLong returns a string literal on as many lines as it needs.
+func quoteLong(text string) string {
+	var lines []string
+	for ; len(text) > maxLiteralLine; text = text[maxLiteralLine:] {
+		lines = append(lines, quote(text[:maxLiteralLine]))
+	}
+	return strings.Join(append(lines, quote(text)), "\n    ")
+}
+
+// identifier makes a C name that is unique by its prefix and number, and recalls the user's name.
+func identifier(prefix string, number int, name string) string {
+	name = strings.Map(func(r rune) rune {
+		if r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || r >= '0' && r <= '9' {
+			return r
+		}
+		return '_'
+	}, name)
+	return fmt.Sprintf("%s%d_%.64s", prefix, number, name)
+}
+
+func attributes(list []string) string {
+	if len(list) == 0 {
+		return ""
+	}
+	return " __attribute__((" + strings.Join(list, ", ") + "))"
+}

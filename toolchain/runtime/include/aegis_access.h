@@ -1,0 +1,142 @@
+
+/* The accessors: the only way in which generated functions touch memory. An address travels as an
+ * aegis_ptr, which is never dereferenced elsewhere, and its bounds travel beside it as two words. */
+#define AEGIS_INLINE static inline __attribute__((always_inline, nodebug, unused))
+#define AEGIS_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define AEGIS_ALL (~(aegis_word)0)
+
+typedef char *aegis_ptr;
+typedef __UINT8_TYPE__ u8;
+typedef __UINT16_TYPE__ u16;
+typedef __UINT32_TYPE__ u32;
+typedef __UINT64_TYPE__ u64;
+typedef __INT8_TYPE__ s8;
+typedef __INT16_TYPE__ s16;
+typedef __INT32_TYPE__ s32;
+typedef __INT64_TYPE__ s64;
+typedef float f32;
+typedef double f64;
+
+/* With -fno-strict-overflow this wraps, so an address may leave its object and come back. */
+#define aegis_add(p, n) ((p) + (__INTPTR_TYPE__)(n))
+#define aegis_address(p) ((aegis_word)(p))
+#define aegis_pointer(address) ((aegis_ptr)(aegis_word)(address))
+#define aegis_object(lvalue) ((aegis_ptr)&(lvalue))
+#define aegis_at(T, p) (*(T *)(p))
+#define aegis_bits(To, From, x) (((union { From from; To to; }){(x)}).to)
+#define aegis_constant(T, ...) (((union { u8 bytes[sizeof(T)]; T value; }){{__VA_ARGS__}}).value)
+
+/* How many addresses in an object have n bytes from there on. Being the same for every access of a
+ * width, it leaves one comparison for each check. */
+#define aegis_limit(size, n) ((n) == 1 ? (size) : aegis_saturating_sub(size, (n) - 1))
+AEGIS_INLINE aegis_word aegis_saturating_sub(aegis_word a, aegis_word b) { return a > b ? a - b : 0; }
+
+#define aegis_check(p, n, base, size, site)                                                        \
+    if (AEGIS_UNLIKELY(aegis_address(p) - (base) >= aegis_limit(size, n)))                         \
+    __aegis_miss(site, aegis_address(p), base, size)
+
+AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, aegis_word size,
+                                    const aegis_site *site) {
+    aegis_word offset = aegis_address(p) - base;
+    if (AEGIS_UNLIKELY(offset > size || n > size - offset) && n != 0)
+        __aegis_miss_range(site, aegis_address(p), base, size, n);
+}
+
+#define aegis_strays(p, base, size) AEGIS_UNLIKELY(aegis_address(p) - (base) > (size))
+/* For a pointer that goes to native code, or becomes an integer. */
+#define aegis_leave(p, base, size) \
+    if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, 0)
+/* For a pointer about to be stored that is in range, or else is unchanged since it was loaded from `from`. */
+#define aegis_note_store(slot, p, from)                                                            \
+    if (AEGIS_UNLIKELY(__atomic_load_n(&__aegis_slot_strays, __ATOMIC_RELAXED)))                   \
+    __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
+/* For any other pointer about to be stored. */
+#define aegis_leave_to(slot, p, base, size)                                                        \
+    if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, aegis_address(slot)); \
+    else aegis_note_store(slot, p, 0)
+
+/* The size after handle.setbounds, which never widens. */
+AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
+    aegis_word offset = aegis_address(p) - base;
+    return offset > size ? 0 : n < size - offset ? n : size - offset;
+}
+
+/* The bounds of a global that the linker places. The cache starts empty; racing threads write the same. */
+AEGIS_INLINE aegis_bounds aegis_linked(aegis_bounds *cache, aegis_ptr p, u32 hash) {
+#ifdef __linux__
+    aegis_bounds bounds;
+    bounds.size = __atomic_load_n(&cache->size, __ATOMIC_ACQUIRE);
+    bounds.base = __atomic_load_n(&cache->base, __ATOMIC_RELAXED);
+    if (AEGIS_UNLIKELY(bounds.size == 0)) {
+        bounds = __aegis_symbol_bounds(aegis_address(p), hash);
+        __atomic_store_n(&cache->base, bounds.base, __ATOMIC_RELAXED);
+        __atomic_store_n(&cache->size, bounds.size, __ATOMIC_RELEASE);
+    }
+    return bounds;
+#else
+    (void)cache; /* start-up code runs before there is any RAM to rely on */
+    return __aegis_symbol_bounds(aegis_address(p), hash);
+#endif
+}
+
+/* The number of a loop's last pass, for a counter of at most `most` that rises from `from` by `step`
+ * while it is below (or at) the limit. AEGIS_ALL if it might wrap or never end. */
+AEGIS_INLINE aegis_word aegis_last_pass(aegis_word from, aegis_word step, aegis_word limit, int inclusive,
+                                        aegis_word most) {
+    if (step == 0 || limit > most - step + !inclusive) return AEGIS_ALL;
+    limit += inclusive;
+    return from < limit ? (limit - from - 1) / step + 1 : 0;
+}
+
+/* The same for a counter that goes on until it equals the limit. */
+AEGIS_INLINE aegis_word aegis_exact_pass(aegis_word from, aegis_word step, aegis_word limit, aegis_word most) {
+    aegis_word distance = (limit - from) & most;
+    return step != 0 && distance % step == 0 ? distance / step : AEGIS_ALL;
+}
+
+/* Whether n bytes at first + k * step are in bounds for every k from 0 to last. */
+AEGIS_INLINE int aegis_covers(aegis_word first, aegis_word step, aegis_word last, aegis_word n, aegis_word base,
+                              aegis_word size) {
+    int falls = (__INTPTR_TYPE__)step < 0;
+    aegis_word travel;
+    if (__builtin_mul_overflow(falls ? -step : step, last, &travel)) return 0;
+    aegis_word offset = (falls ? first - travel : first) - base, limit = aegis_limit(size, n);
+    return offset < limit && travel < limit - offset;
+}
+
+#define aegis_copy(d, da, s, sa, n) __builtin_memcpy(aegis_aligned(d, da), aegis_aligned(s, sa), n)
+#define aegis_move(d, da, s, sa, n) __builtin_memmove(aegis_aligned(d, da), aegis_aligned(s, sa), n)
+#define aegis_fill(d, da, byte, sa, n) __builtin_memset(aegis_aligned(d, da), byte, n)
+#define aegis_copy_inline(d, da, s, sa, n) __builtin_memcpy_inline(aegis_aligned(d, da), aegis_aligned(s, sa), n)
+#define aegis_fill_inline(d, da, byte, sa, n) __builtin_memset_inline(aegis_aligned(d, da), byte, n)
+#define aegis_aligned(p, align) ((aegis_unit##align *)(p))
+/* A volatile struct is copied or cleared by a volatile memcpy. */
+#define aegis_copy_volatile(T, d, s) (*(volatile T *)(d) = *(volatile T *)(s))
+#define aegis_clear_volatile(T, d) (*(volatile T *)(d) = (T){0})
+#define aegis_read_bytes(variable, p, n) __builtin_memcpy(&(variable), p, n)
+#define aegis_write_bytes(p, variable, n) __builtin_memcpy(p, &(variable), n)
+
+extern aegis_ptr aegis_new_segment(aegis_word) __asm__("malloc");
+extern void aegis_free_segment(aegis_ptr) __asm__("free");
+extern void aegis_resume(aegis_word) __asm__("_Unwind_Resume");
+
+#if __clang_major__ >= 18
+extern aegis_ptr aegis_stack_save(void) __asm__("llvm.stacksave.p0");
+extern void aegis_stack_restore(aegis_ptr) __asm__("llvm.stackrestore.p0");
+#else
+extern aegis_ptr aegis_stack_save(void) __asm__("llvm.stacksave");
+extern void aegis_stack_restore(aegis_ptr) __asm__("llvm.stackrestore");
+#endif
+/* n bytes with unused ones on both sides. The limit keeps the sum from wrapping. */
+#define aegis_alloca(n, align, site)                                                               \
+    (AEGIS_UNLIKELY((n) > AEGIS_ALL / 4) ? __aegis_fault(site, AEGIS_FAULT_STACK) : (void)0,       \
+     (aegis_ptr)__builtin_alloca_with_align((n) + (align) + 1, 8 * (align)) + (align))
+#define aegis_va_list(p) (*(__builtin_va_list *)(p))
+
+AEGIS_INLINE u32 aegis_clz32(u32 x) { return x ? (u32)__builtin_clz(x) : 32; }
+AEGIS_INLINE u32 aegis_ctz32(u32 x) { return x ? (u32)__builtin_ctz(x) : 32; }
+AEGIS_INLINE u64 aegis_clz64(u64 x) { return x ? (u64)__builtin_clzll(x) : 64; }
+AEGIS_INLINE u64 aegis_ctz64(u64 x) { return x ? (u64)__builtin_ctzll(x) : 64; }
+/* Wasm's minimum and maximum, which keep NaNs and order the zeros. */
+AEGIS_INLINE f64 aegis_min(f64 a, f64 b) { return a < b ? a : b < a ? b : a != b ? a + b : __builtin_signbit(a) ? a : b; }
+AEGIS_INLINE f64 aegis_max(f64 a, f64 b) { return -aegis_min(-a, -b); }
