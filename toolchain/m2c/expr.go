@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"math"
+	"math/bits"
 	"strings"
 
 	"aegis/toolchain/m2c/internal/ssa"
@@ -197,11 +198,7 @@ func (e *emitter) maskType(lanes uint32) string {
 
 // maskBits is the integer of the same size as maskType.
 func (e *emitter) maskBits(lanes uint32) string {
-	bits := 8
-	for bits < int(lanes) {
-		bits *= 2
-	}
-	return e.ctype(mswasm.Int(bits))
+	return e.ctype(mswasm.Int(max(8, 1<<bits.Len32(lanes-1))))
 }
 
 func (f *function) overflows(v *ssa.Value) string {
@@ -214,24 +211,22 @@ func (f *function) constant(v *ssa.Value) string {
 	if v.Words != nil {
 		data, _ = hex.DecodeString(v.Words[0]) // the module is valid
 	}
-	bits := binary.LittleEndian.Uint64(append(data[:len(data):len(data)], make([]byte, 8)...))
-	number := math.Float64frombits(bits)
+	low := binary.LittleEndian.Uint64(append(data[:len(data):len(data)], make([]byte, 8)...))
+	number := math.Float64frombits(low)
 	if v.Type == mswasm.F32 {
-		number = float64(math.Float32frombits(uint32(bits)))
+		number = float64(math.Float32frombits(uint32(low)))
 	}
 	switch t := v.Type; {
 	case t == mswasm.Handle:
 		return "aegis_pointer(0)"
 	case t == mswasm.I32:
-		return fmt.Sprintf("%du", uint32(bits))
+		return fmt.Sprintf("%du", uint32(low))
 	case t == mswasm.I64:
-		return fmt.Sprintf("(u64)%du", bits)
+		return fmt.Sprintf("(u64)%du", low)
 	case (t == mswasm.F32 || t == mswasm.F64) && !math.IsNaN(number) && !math.IsInf(number, 0):
 		return fmt.Sprintf("(%v)%x", t, number)
 	}
-	var b strings.Builder
-	for _, c := range data[:min(len(data), v.Type.Bytes())] {
-		fmt.Fprintf(&b, ", %d", c)
-	}
-	return "aegis_constant(" + f.ctype(v.Type) + b.String() + ")"
+	// Read whole from a string. Built byte by byte, an x87 number would be normalised on the way.
+	size := 1 << bits.Len(uint(v.Type.Bytes()-1))
+	return fmt.Sprintf("aegis_constant(%s, %s)", f.ctype(v.Type), quote(string(append(data, make([]byte, size)...)[:size])))
 }

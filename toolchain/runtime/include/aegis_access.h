@@ -24,7 +24,7 @@ typedef double f64;
 #define aegis_object(lvalue) ((aegis_ptr)&(lvalue))
 #define aegis_at(T, p) (*(T *)(p))
 #define aegis_bits(To, From, x) (((union { From from; To to; }){(x)}).to)
-#define aegis_constant(T, ...) (((union { u8 bytes[sizeof(T)]; T value; }){{__VA_ARGS__}}).value)
+#define aegis_constant(T, bytes) (((const struct __attribute__((packed, may_alias)) { T value; } *)(bytes))->value)
 
 /* How many addresses in an object have n bytes from there on. Being the same for every access of a
  * width, it leaves one comparison for each check. */
