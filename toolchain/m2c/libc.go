@@ -72,6 +72,7 @@ func (f *function) libraryArguments(v *ssa.Value, c libraryCall) (args []libc.Ar
 			arg.Value = f.expr(value)
 		}
 		if libcType(n) == libc.Pointer {
+			arg.Text = f.constantText(value)
 			if b := f.Bounds(value); c.Examines(first) || b.Kind <= plan.Fixed || b.Wanted && b.Kind != plan.Recovered && b.Kind != plan.Linked {
 				arg.Base, arg.Size = f.bounds(value).base, f.bounds(value).size
 			}
@@ -79,6 +80,28 @@ func (f *function) libraryArguments(v *ssa.Value, c libraryCall) (args []libc.Ar
 		args = append(args, arg)
 	})
 	return args, setup
+}
+
+// maxConstantText keeps the work for each call small, however large the data.
+const maxConstantText = 4096
+
+// constantText returns the bytes of the read-only global that v is the address of, or "".
+func (f *function) constantText(v *ssa.Value) string {
+	if v.Op != ssa.Global {
+		return ""
+	}
+	s := f.m.Symbols[v.Imm]
+	if s.Kind != mswasm.Data || !s.ReadOnly || !s.IsFinal() || s.Section != "" || s.Size > maxConstantText {
+		return ""
+	}
+	text := make([]byte, s.Size)
+	for _, k := range s.Chunks {
+		if k.Symbol != mswasm.NoSymbol {
+			return ""
+		}
+		copy(text[k.Offset:], k.Bytes)
+	}
+	return string(text)
 }
 
 func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
@@ -102,7 +125,7 @@ func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
 		if c.row.Name == "realloc" || c.row.Name == "reallocarray" {
 			f.freeing(v)
 		}
-		for _, rule := range c.row.Rules {
+		for _, rule := range c.row.RulesFor(args) {
 			condition := "1"
 			if rule.Optional {
 				condition = args[rule.Pointer].Value

@@ -2,6 +2,7 @@ package libc
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -53,6 +54,13 @@ var checks = []check{
 	{"message", "*message access", hosted},
 	{"messages", "*messages count access", hosted},
 	{"sized", "*d *length", 0},
+}
+
+func findCheck(name string) *check {
+	if i := slices.IndexFunc(checks, func(c check) bool { return c.name == name }); i >= 0 {
+		return &checks[i]
+	}
+	return nil
 }
 
 const checkPrefix = "__aegis_libc_"

@@ -10,6 +10,7 @@ type Arg struct {
 	Native     string // as the callee receives it
 	Value      string // an integer; for a pointer, its address
 	Base, Size string // for a pointer whose bounds are known
+	Text       string // for a pointer to constant data, the bytes from there to the end of the object
 }
 
 // Length returns the size of a range in bytes, as C. A product that overflows is the largest size.
@@ -21,7 +22,7 @@ func (f *Function) FreshSize(args []Arg) string { return f.fresh.c(args) }
 func (p product) c(args []Arg) string {
 	text := p[0].word(args)
 	if p[0].param.kind == "int" {
-		text = "aegis_libc_count((int)" + text + ")"
+		text = "aegis_libc_count(" + text + ")"
 	}
 	if len(p) > 1 {
 		return "aegis_libc_times(" + text + ", " + p[1:].c(args) + ")"
@@ -32,6 +33,9 @@ func (p product) c(args []Arg) string {
 func (o operand) word(args []Arg) string {
 	if o.constant != "" {
 		return o.constant
+	}
+	if o.param.kind == "int" {
+		return "(aegis_word)(int)(" + args[o.index].Value + ")"
 	}
 	return "(aegis_word)(" + args[o.index].Value + ")"
 }

@@ -114,6 +114,38 @@ func TestArgumentRoles(t *testing.T) {
 	}
 }
 
+func TestConstantTextSparesChecks(t *testing.T) {
+	pointer, number := Arg{Native: "p", Value: "p", Base: "b", Size: "n"}, Arg{Native: "i", Value: "i"}
+	text := func(bytes string) Arg { a := pointer; a.Text = bytes; return a }
+	for _, c := range []struct {
+		name string
+		args []Arg
+		want string
+	}{
+		{"puts", []Arg{text("a\x00")}, ""},
+		{"puts", []Arg{text("a")}, "string"},
+		{"wcslen", []Arg{text("a\x00\x00\x00")}, "string"},
+		{"strcpy", []Arg{pointer, text("a\x00")}, "copy"},
+		{"printf", []Arg{text("%-3d%% %.2f\x00"), number, number}, ""},
+		{"printf", []Arg{text("%d %d\x00"), number}, "print"},
+		{"printf", []Arg{text("%s %.*s %s\x00"), pointer, number, pointer, text("\x00")}, "string string"},
+		{"printf", []Arg{text("%s\x00"), number}, "print"},
+		{"printf", []Arg{text("%ls\x00"), pointer}, "print"},
+		{"printf", []Arg{text("%n\x00"), pointer}, "print"},
+		{"printf", []Arg{text("%1$s\x00"), pointer}, "print"},
+		{"printf", []Arg{text("%d"), number}, "print"},
+		{"vprintf", []Arg{text("%s\x00"), pointer}, "print"},
+	} {
+		var names []string
+		for _, r := range byName()[c.name].RulesFor(c.args) {
+			names = append(names, r.check.name)
+		}
+		if got := strings.Join(names, " "); got != c.want {
+			t.Errorf("%s%v: checks %q, want %q", c.name, c.args, got, c.want)
+		}
+	}
+}
+
 func TestBadRowsAreRefused(t *testing.T) {
 	for want, r := range map[string]row{
 		"unknown type":    {"f", "int(pointer s)", ""},

@@ -104,19 +104,19 @@ func (f *Function) addRule(name string, args []string) error {
 }
 
 func (f *Function) addCheck(name string, operands []operand) error {
-	i := slices.IndexFunc(checks, func(c check) bool { return c.name == name })
-	if i < 0 {
+	c := findCheck(name)
+	if c == nil {
 		return fmt.Errorf("unknown check")
 	}
 	matches := func(want string, o operand) bool {
 		rest := o.param.kind == "..." || o.param.kind == "va"
 		return strings.HasPrefix(want, "*") == o.param.isBuffer() && (want == "...") == rest
 	}
-	if !slices.EqualFunc(strings.Fields(checks[i].params), operands, matches) {
-		return fmt.Errorf("the check takes %s", checks[i].params)
+	if !slices.EqualFunc(strings.Fields(c.params), operands, matches) {
+		return fmt.Errorf("the check takes %s", c.params)
 	}
 	first := operands[slices.IndexFunc(operands, func(o operand) bool { return o.param.isBuffer() })]
-	f.Rules = append(f.Rules, Rule{Pointer: first.index, Optional: first.param.optional, check: &checks[i], operands: operands})
+	f.Rules = append(f.Rules, Rule{Pointer: first.index, Optional: first.param.optional, check: c, operands: operands})
 	return nil
 }
 

@@ -1,8 +1,11 @@
 package libc
 
 import (
+	"errors"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"aegis/internal/testenv"
@@ -16,6 +19,22 @@ func TestChecksAgreeWithTheCLibrary(t *testing.T) {
 		"testdata/differential.c", "-o", program}
 	run(t, testenv.Clang(t), append(args, sources...)...)
 	run(t, program)
+}
+
+func TestCallsAreStoppedAtTheFirstByteTooFar(t *testing.T) {
+	for _, flags := range []string{"-O0", "-O2 -D_FILE_OFFSET_BITS=64", "-O2 -D_FORTIFY_SOURCE=2", "-O1 -DINDIRECT", "-O0 -DINDIRECT -static"} {
+		t.Run(flags, func(t *testing.T) {
+			dir := t.TempDir()
+			policy, program := filepath.Join(dir, "aegis.yaml"), filepath.Join(dir, "calls")
+			source, _ := os.ReadFile("testdata/calls.c")
+			if err := errors.Join(os.WriteFile(policy, []byte("version: 1\nprotect: calls.c\n"), 0o666), os.WriteFile(program+".c", source, 0o666)); err != nil {
+				t.Fatal(err)
+			}
+			args := append(strings.Fields(flags), "--aegis-clang="+testenv.Clang(t), "-w", program+".c", "-o", program)
+			run(t, filepath.Join(testenv.Bin(t), "aegis-cc"), args...)
+			run(t, program)
+		})
+	}
 }
 
 func run(t *testing.T, program string, args ...string) {

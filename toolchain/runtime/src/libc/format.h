@@ -9,7 +9,7 @@
 
 /* The last parameters of a format's check. list is the caller's va_list as the ABI passes one, or
  * 0 if the arguments follow. known has the bounds of all count arguments, with base 1 for one that
- * is not a pointer; count is negative when only the va_list is at hand. */
+ * has none; count is negative when only the va_list is at hand. */
 #define ARGUMENTS const aegis_span *known, int count, aegis_word list, ...
 
 /* A va_list that is larger than a pointer is passed by reference. */
@@ -39,8 +39,10 @@ static inline bool is_missing(const arguments *a, aegis_word index) {
     return true;
 }
 
+static inline bool has_bounds(aegis_span argument) { return argument.base != 1; }
+
 static inline aegis_span argument_span(const arguments *a, aegis_word index, aegis_word address) {
-    if (a->count >= 0 && a->known[index].address == address && a->known[index].base != 1) return a->known[index];
+    if (a->count >= 0 && a->known[index].address == address && has_bounds(a->known[index])) return a->known[index];
     return span_at(address, __aegis_recover(address, 0));
 }
 

@@ -62,10 +62,15 @@ aegis_word __aegis_libc_indirect(const aegis_site *site, aegis_word target, int 
                                  int total, ...) {
     const struct target *found = find_target(target, shape);
     if (!found) return AEGIS_LIBC_PROCEED;
+    aegis_span whole[total];
+    for (int i = 0; i < total; i++) {
+        aegis_span given = arguments[i];
+        whole[i] = has_bounds(given) ? given : span_at(given.address, __aegis_recover(given.address, 0));
+    }
     va_list list;
     va_start(list, total);
     aegis_word passed = BY_REFERENCE ? (aegis_word)&list : *(const loose_word *)&list;
-    aegis_word result = apply(site, found->rules, arguments, total, passed);
+    aegis_word result = apply(site, found->rules, whole, total, passed);
     va_end(list);
     return result;
 }
