@@ -88,3 +88,17 @@ func asmConstraint(c string) string {
 	}
 	return c
 }
+
+// namedRegister reads or writes a global register variable, through an empty assembly statement.
+func (f *function) namedRegister(in *llvmir.Instr) []*expr {
+	register, ok := in.Args[0].(*llvmir.Const)
+	if !ok {
+		f.refuse("a register that has no name")
+	}
+	constraint := "{" + string(register.Bytes) + "}"
+	if in.Ty.Kind != llvmir.Void {
+		constraint = "=" + constraint
+	}
+	statement := &llvmir.Instr{Op: "call", Ty: in.Ty, Args: in.Args[1:], Call: &llvmir.Call{Args: in.Call.Args[1:]}}
+	return f.inlineAsm(statement, &llvmir.InlineAsm{Constraints: constraint, SideEffect: true})
+}

@@ -41,16 +41,21 @@ func mapAttrs(call bool, sets ...llvmir.Attrs) []mswasm.Attr {
 	return attrs
 }
 
-func (t *translator) definitionAttrs(g *llvmir.Global, common []string) []mswasm.Attr {
+func (t *translator) definitionAttrs(g *llvmir.Global) []mswasm.Attr {
 	attrs := mapAttrs(false, g.Attrs)
 	if !g.Attrs.Has("ssp") && !g.Attrs.Has("sspstrong") && !g.Attrs.Has("sspreq") {
 		attrs = append(attrs, mswasm.Attr{Name: "no_stack_protector"})
 	}
-	own := slices.DeleteFunc(features(g), func(name string) bool { return slices.Contains(common, name) })
-	if len(own) > 0 {
-		attrs = append(attrs, mswasm.Attr{Name: "target", Value: t.targetAttr(own)})
+	return append(attrs, t.ownTarget(g)...)
+}
+
+// ownTarget returns the target attribute, if the function needs one.
+func (t *translator) ownTarget(g *llvmir.Global) []mswasm.Attr {
+	own := slices.DeleteFunc(features(g), func(name string) bool { return slices.Contains(t.commonFeatures, name) })
+	if len(own) == 0 {
+		return nil
 	}
-	return attrs
+	return []mswasm.Attr{{Name: "target", Value: t.targetAttr(own)}}
 }
 
 func (t *translator) targetAttr(features []string) string {

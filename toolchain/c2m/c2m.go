@@ -38,6 +38,8 @@ type translator struct {
 	word    mswasm.ValType
 	pos     uint32 // of what is being translated
 
+	commonFeatures []string
+
 	positions map[mswasm.Position]uint32
 	symbols   map[string]int
 	globals   map[int]int            // by symbol; NoSymbol is physical memory
@@ -86,7 +88,7 @@ func (t *translator) refuse(format string, args ...any) {
 }
 
 func (t *translator) declareBodies() {
-	common := commonFeatures(t.ir)
+	t.commonFeatures = commonFeatures(t.ir)
 	for _, g := range t.ir.Functions {
 		if !isDefinition(g) {
 			continue
@@ -98,7 +100,7 @@ func (t *translator) declareBodies() {
 		}
 		native := t.signature(g.ValueType, g.ValueType.Fields, attrs, g.Result, g.CallConv)
 		t.bodies[g] = t.addFunc(&mswasm.Func{Type: native.Type(), Native: native, Symbol: t.symbol(g),
-			Attrs: t.definitionAttrs(g, common)})
+			Attrs: t.definitionAttrs(g)})
 	}
 }
 

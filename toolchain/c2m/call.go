@@ -25,9 +25,6 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 	if callee != nil && strings.HasPrefix(callee.Name, "llvm.") {
 		return f.intrinsic(in)
 	}
-	if in.HasFlag("musttail") {
-		f.refuse("a musttail call")
-	}
 	types := make([]*llvmir.Type, len(in.Args))
 	for i, arg := range in.Args {
 		types[i] = arg.Type()
@@ -47,6 +44,8 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 	f.emit(args...)
 	if in.Op == "invoke" {
 		f.emit(f.op("try", none))
+	} else if in.HasFlag("musttail") {
+		f.emit(f.op("tail", none))
 	}
 	return f.narrowResult(in, f.received(in.Ty, f.callFunc(index)))
 }
@@ -73,7 +72,11 @@ func (f *function) directCallee(in *llvmir.Instr, callee *llvmir.Global, native 
 	if index, ok := f.bodies[callee]; ok && f.out.Funcs[index].Native.String() == native.String() {
 		return index
 	}
-	return f.importNative(f.symbol(callee), native, mapAttrs(true, callee.Attrs, in.Call.Attrs))
+	attrs := mapAttrs(true, callee.Attrs, in.Call.Attrs)
+	if native.Type().WidestBytes() > 16 { // which registers carry such a vector depends on the callee's features
+		attrs = append(attrs, f.ownTarget(callee)...)
+	}
+	return f.importNative(f.symbol(callee), native, attrs)
 }
 
 func (t *translator) importNative(symbol int, native *mswasm.Signature, attrs []mswasm.Attr) int {

@@ -4,6 +4,7 @@ import (
 	"math/big"
 	"strings"
 
+	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -21,6 +22,10 @@ type function struct {
 	variables map[*llvmir.Instr][]*expr // allocas that live in locals
 	moves     map[edge][]move
 	exception *expr
+
+	block      int // being translated
+	equalities map[llvmir.Value][]equality
+	flow       *graph.Graph // of the IR's blocks, if there are equalities
 }
 
 func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
@@ -35,8 +40,10 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 	}
 	f.findVariables()
 	f.findMoves()
+	f.findEqualities()
 	f.receiveParams()
 	for _, b := range g.Blocks {
+		f.block = b.Index
 		for _, in := range b.Instrs[:len(b.Instrs)-1] {
 			f.pos = f.placed[in.ID]
 			f.statement(in)

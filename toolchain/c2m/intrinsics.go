@@ -54,6 +54,9 @@ func init() {
 		"x86.sse3.ldu.dq x86.avx.ldu.dq.256":                      single((*function).unalignedLoad),
 		"x86.addcarry.32 x86.subborrow.32":                        (*function).carry32,
 		"x86.rdrand.16 x86.rdrand.32 x86.rdseed.16 x86.rdseed.32": (*function).narrowRandom,
+		neonLoads:  (*function).neonLoad,
+		neonStores: (*function).neonStore,
+		"read_register read_volatile_register write_register": (*function).namedRegister,
 		"is.fpclass":                          single((*function).classify),
 		"fabs sqrt ceil floor trunc copysign": single((*function).floatFunction),
 		"fmuladd":                             single((*function).multiplyAdd),
@@ -114,6 +117,9 @@ func (f *function) handOn(in *llvmir.Instr) []*expr {
 	if in.Ty.Kind != llvmir.Void {
 		native.Result = []mswasm.Native{f.intrinsicOperand(name, in.Ty)}
 	}
+	if masks := maskOperands(in); masks != nil {
+		return f.callFunc(f.importBuiltin("intrinsic", append([]string{name}, masks...), native.Type(), native), f.arguments(in)...)
+	}
 	if in.Ty.Kind == llvmir.Vector && f.valType(in.Ty).Bytes() != 16 && !targetIntrinsic.MatchString(name) {
 		for _, n := range slices.Concat(native.Params, native.Result) {
 			n.Types[0] = n.Types[0].Lane()
@@ -125,10 +131,20 @@ func (f *function) handOn(in *llvmir.Instr) []*expr {
 	return f.callIntrinsic(name, native, f.arguments(in)...)
 }
 
+// maskOperands returns the numbers of the operands that are masks, counting the result last.
+func maskOperands(in *llvmir.Instr) (numbers []string) {
+	for i, v := range append(slices.Clip(in.Args), in) {
+		if isMask(v.Type()) {
+			numbers = append(numbers, words(i)...)
+		}
+	}
+	return numbers
+}
+
 func (f *function) intrinsicOperand(name string, ty *llvmir.Type) mswasm.Native {
 	// Only two registers' worth of a struct comes back from C in the shape that it has here.
 	twoWords := ty.Kind == llvmir.Struct && len(ty.Fields) == 2 && f.layout.Offset(ty, 1) == 8 && f.layout.Size(ty) == 16 && isX86(f.ir)
-	if isMask(ty) || ty.Kind == llvmir.Metadata || ty.Kind == llvmir.Struct && !twoWords {
+	if isMask(ty) && !strings.HasPrefix(f.ir.Triple, "x86_64") || ty.Kind == llvmir.Metadata || ty.Kind == llvmir.Struct && !twoWords {
 		f.refuse("the intrinsic %s, which takes or gives %v", name, ty)
 	}
 	return f.plainNative(ty)

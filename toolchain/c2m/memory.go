@@ -21,7 +21,7 @@ type place struct {
 }
 
 func (f *function) placeOf(in *llvmir.Instr, pointer llvmir.Value) place {
-	p := place{pointer: f.value(pointer), align: max(in.Align, 1), mode: "plain"}
+	p := place{pointer: f.unswapped(pointer), align: max(in.Align, 1), mode: "plain"}
 	if len(in.Orders) > 0 {
 		p.mode = orderings[in.Orders[0]]
 	} else if in.HasFlag("volatile") {

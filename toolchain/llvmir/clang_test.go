@@ -27,6 +27,9 @@ func TestClangOutput(t *testing.T) {
 				m := mustParse(t, string(text))
 				checkResolved(t, m)
 				checkLayout(t, m)
+				if m.Version < 16 {
+					t.Errorf("got version %d", m.Version)
+				}
 				if m.Layout.BigEndian != strings.Contains(target, "_be") {
 					t.Error("wrong byte order")
 				}

@@ -169,6 +169,14 @@ func (p *parser) readModuleMetadata() {
 			}
 		}
 	}
+	for _, ident := range p.namedList("llvm.ident") {
+		for _, item := range p.node(ident).items {
+			if _, version, ok := strings.Cut(item.text, "clang version "); ok {
+				major, _, _ := strings.Cut(version, ".")
+				p.module.Version, _ = strconv.Atoi(major) // 0 if it is no number
+			}
+		}
+	}
 	for _, unit := range p.namedList("llvm.dbg.cu") {
 		p.debug.directory = p.node(p.node(unit).file).directory.text
 	}

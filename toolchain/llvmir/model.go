@@ -13,6 +13,7 @@ import (
 type Module struct {
 	Source    string // source_filename
 	Triple    string
+	Version   int // of the clang that wrote it, the major number; 0 when unknown
 	Layout    *Layout
 	Asm       string           // file-scope assembly, one line per "module asm"
 	Flags     map[string]int64 // integer module flags, such as "PIC Level" and "wchar_size"

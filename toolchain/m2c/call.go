@@ -23,11 +23,23 @@ func (f *function) call(v *ssa.Value) {
 	switch {
 	case v.Callee.Has("returns_twice"):
 		f.returningTwice(v, write)
+	case v.Tail && f.Library[v] == nil:
+		f.tailCall(v)
 	case v.Guarded:
 		f.guarded(v, write)
 	default:
 		write()
 	}
+}
+
+// tailCall is native on both sides, because clang needs the two prototypes to be the same.
+func (f *function) tailCall(v *ssa.Value) {
+	args, setup := f.nativeArguments(v)
+	if f.returnedStruct(v.Callee.Native) != "" {
+		args = args[1:]
+	}
+	f.releaseFrame()
+	f.line("{ %s__attribute__((musttail)) return %s(%s); }", setup, f.nativeCallee(v), strings.Join(args, ", "))
 }
 
 // takeResults returns the assignments to the results that are used.
@@ -121,34 +133,4 @@ func (f *function) nativeCall(v *ssa.Value, callee string) string {
 		return statement
 	}
 	return "{ " + setup + statement + " }"
-}
-
-// harmlessIntrinsics take a pointer, but access no memory through it.
-var harmlessIntrinsics = []string{"llvm.prefetch", "llvm.clear_cache"}
-
-// intrinsic calls an LLVM intrinsic by its name, which clang allows through an asm label.
-func (f *function) intrinsic(v *ssa.Value) {
-	label, s := v.Words[0], v.Callee.Native
-	name := identifier("i", int(nameHash(label+s.String())), label)
-	if f.once(name) {
-		f.requireVectorABI(v)
-		fmt.Fprintf(&f.declarations, "extern %s%s;\n", f.nativeDeclarator(s, name), asmLabel(label))
-	}
-	harmless := slices.ContainsFunc(harmlessIntrinsics, func(prefix string) bool { return strings.HasPrefix(label, prefix) })
-	if slices.Contains(v.Callee.Type.Params, mswasm.Handle) && !harmless {
-		f.noteUnchecked("intrinsic", v.Pos, label)
-	}
-	f.line("%s", f.nativeCall(v, name))
-}
-
-// requireVectorABI stops the build where clang would pass an intrinsic's vector through memory.
-func (f *function) requireVectorABI(v *ssa.Value) {
-	widest := 0
-	for _, t := range slices.Concat(v.Callee.Type.Params, v.Callee.Type.Results) {
-		widest = max(widest, t.Bytes())
-	}
-	if feature := map[int]string{32: "AVX", 64: "AVX512F"}[widest]; feature != "" && f.isX86() {
-		fmt.Fprintf(&f.declarations, "#ifndef __%s__\n#line %d %s\n#error cannot protect a %d-bit intrinsic unless the whole file is compiled with -m%s\n#endif\n",
-			feature, max(f.at.Line, 1), quote(f.at.File), 8*widest, strings.ToLower(feature))
-	}
 }

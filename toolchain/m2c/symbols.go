@@ -143,7 +143,8 @@ func (e *emitter) bodyLabel(u *plan.Unit) string {
 
 func (e *emitter) declareTaker(u *plan.Unit) {
 	if u.Role == plan.Wrapper {
-		fmt.Fprintf(&e.declarations, "AEGIS_HIDDEN %s%s __attribute__((weak));\n", e.takerDeclarator(u), asmLabel(e.handleEntry(u.Source)))
+		fmt.Fprintf(&e.declarations, "AEGIS_HIDDEN %s%s __attribute__((weak))%s;\n", e.takerDeclarator(u), asmLabel(e.handleEntry(u.Source)),
+			attributes(e.attributesOf(u.Source)))
 		return
 	}
 	fmt.Fprintf(&e.declarations, "static %s%s%s;\n", e.takerDeclarator(u), asmLabel(e.bodyLabel(u)), attributes(e.attributesOf(u.Source)))

@@ -87,9 +87,12 @@ var builtinRules = []builtinRule{
 	{"try", ":", ``, nil},
 	{"caught", ":w", ``, nil},
 	{"resume", "w:", ``, nil},
+	// "tail" makes the next call return in its caller's stead. Their signatures must be the same.
+	{"tail", ":", ``, nil},
 
 	{"call", "native", ``, nil}, // its first parameter is the callee
-	{"intrinsic", "native", `llvm\.[\w.]+`, func(u builtinUse) bool { return !u.native.Variadic }},
+	// Numbers after the name say which operands, counting the result last, are vectors of single bits.
+	{"intrinsic", "native", `llvm\.[\w.]+( \d+)*`, func(u builtinUse) bool { return !u.native.Variadic }},
 	{"asm", "native", anything, validAsm},
 }
 

@@ -111,6 +111,14 @@ func (t FuncType) Equal(u FuncType) bool {
 	return slices.Equal(t.Params, u.Params) && slices.Equal(t.Results, u.Results)
 }
 
+// WidestBytes returns the size of the largest number among the parameters and results.
+func (t FuncType) WidestBytes() (widest int) {
+	for _, v := range slices.Concat(t.Params, t.Results) {
+		widest = max(widest, v.Bytes())
+	}
+	return widest
+}
+
 func (t FuncType) String() string {
 	return strings.TrimSpace(typeList("param", t.Params) + " " + typeList("result", t.Results))
 }

@@ -125,6 +125,11 @@ func (p *Plan) makeUnits() {
 	for i, f := range m.Funcs {
 		if f.Import == nil {
 			bodies[i] = ssa.Build(m, f)
+			bodies[i].Each(func(v *ssa.Value) {
+				if v.Tail && v.Op == ssa.Call {
+					named[v.Callee.Symbol] = true
+				}
+			})
 			bodies[i].Each(func(v *ssa.Value) { called[int(v.Imm)] = called[int(v.Imm)] || v.Op == ssa.Call })
 		}
 	}
@@ -184,10 +189,11 @@ func (p *Plan) canTakeBounds(f *mswasm.Func) bool {
 		p.Module.Symbols[f.Symbol].Section == ""
 }
 
-// looksAtFrame reports whether a function asks who called it, which an Entry in between would change.
+// looksAtFrame reports whether a function asks who called it, or hands its frame on with a tail call.
+// An Entry in between would get in the way.
 func looksAtFrame(f *ssa.Func) (found bool) {
 	f.Each(func(v *ssa.Value) {
-		found = found || v.Op == "intrinsic" && (strings.Contains(v.Words[0], "returnaddress") || strings.Contains(v.Words[0], "frameaddress"))
+		found = found || v.Tail || v.Op == "intrinsic" && (strings.Contains(v.Words[0], "returnaddress") || strings.Contains(v.Words[0], "frameaddress"))
 	})
 	return found
 }
@@ -201,7 +207,7 @@ func (p *Plan) route(u *Unit, v *ssa.Value, wrappers map[string]*Unit) {
 		u.Library[v] = library
 		return
 	}
-	if v.Op == ssa.CallIndirect {
+	if v.Op == ssa.CallIndirect || v.Tail {
 		return
 	}
 	index := int(v.Imm)

@@ -22,15 +22,15 @@ type frame struct {
 
 type builder struct {
 	*Func
-	m        *mswasm.Module
-	source   *mswasm.Func
-	block    *Block // nil in unreachable code
-	skipped  int    // blocks opened in unreachable code
-	pos      uint32
-	stack    []*Value
-	frames   []frame
-	locals   []local
-	guarding bool
+	m       *mswasm.Module
+	source  *mswasm.Func
+	block   *Block // nil in unreachable code
+	skipped int    // blocks opened in unreachable code
+	pos     uint32
+	stack   []*Value
+	frames  []frame
+	locals  []local
+	prefix  string // "try" or "tail", until the call that it applies to
 }
 
 // Build converts a function of a valid module.
@@ -113,7 +113,7 @@ func (b *builder) finish(exit Exit, controls []*Value, succs ...*Block) {
 		from.Slots = append(from.Slots, len(succ.Preds))
 		succ.Preds = append(succ.Preds, from)
 	}
-	b.block, b.guarding = nil, false
+	b.block, b.prefix = nil, ""
 }
 
 func (b *builder) open(label *Block, results []mswasm.ValType) *frame {
@@ -290,8 +290,8 @@ func (b *builder) call(index int) {
 	if callee.IsBuiltin() {
 		name, _ = mswasm.ParseBuiltin(callee.Import.Name) // the module is valid
 	}
-	if name.Does == "try" {
-		b.guarding = true
+	if name.Does == "try" || name.Does == "tail" {
+		b.prefix = name.Does
 		return
 	}
 	v := b.add(name.Does, firstResult(callee.Type), b.popN(len(callee.Type.Params))...)
@@ -304,7 +304,7 @@ func (b *builder) call(index int) {
 	case "alloca":
 		v.Align = uint64(name.Number(0))
 	case Call, CallIndirect:
-		v.Imm, v.Guarded, b.guarding = uint64(index), b.guarding, false
+		v.Imm, v.Guarded, v.Tail, b.prefix = uint64(index), b.prefix == "try", b.prefix == "tail", ""
 	}
 	if callee.Native == nil && len(callee.Type.Results) < 2 {
 		b.push(v)

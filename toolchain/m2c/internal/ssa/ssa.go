@@ -39,6 +39,7 @@ type Value struct {
 	Callee      *mswasm.Func // of a call, an intrinsic or inline assembly
 	Results     []*Value     // of those and of cmpxchg; nil where unused
 	Guarded     bool         // an exception from this call is caught
+	Tail        bool         // this call takes the place of its caller
 
 	replacement *Value
 }

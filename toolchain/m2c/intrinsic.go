@@ -1,0 +1,68 @@
+package m2c
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+)
+
+// harmlessIntrinsics take a pointer, but access no memory through it.
+var harmlessIntrinsics = []string{"llvm.prefetch", "llvm.clear_cache"}
+
+// intrinsic calls an LLVM intrinsic by its name, which clang allows through an asm label.
+func (f *function) intrinsic(v *ssa.Value) {
+	label, s := v.Words[0], v.Callee.Native
+	name := identifier("i", int(nameHash(label+s.String())), label)
+	harmless := slices.ContainsFunc(harmlessIntrinsics, func(prefix string) bool { return strings.HasPrefix(label, prefix) })
+	if slices.Contains(v.Callee.Type.Params, mswasm.Handle) && !harmless {
+		f.noteUnchecked("intrinsic", v.Pos, label)
+	}
+	if f.isArch("x86_64") && (len(v.Words) > 1 || v.Callee.Type.WidestBytes() > 16) {
+		f.wideIntrinsic(v, name)
+		return
+	}
+	if f.once(name) {
+		fmt.Fprintf(&f.declarations, "extern %s%s;\n", f.nativeDeclarator(s, name), asmLabel(label))
+	}
+	f.line("%s", f.nativeCall(v, name))
+}
+
+// wideIntrinsic serves those with masks, or with vectors that System V passes through memory unless
+// the whole file is for AVX. Under Microsoft's convention, clang leaves every vector as it is in the IR.
+func (f *function) wideIntrinsic(v *ssa.Value, name string) {
+	natives := slices.Concat(v.Callee.Native.Params, v.Callee.Native.Result)
+	types, masks := make([]string, len(natives)), make([]bool, len(natives))
+	for i, n := range natives {
+		if n.Passing != mswasm.Direct {
+			f.refuse(v.Pos, "the intrinsic %s, which has both wide vectors and a struct", v.Words[0])
+		}
+		if types[i], masks[i] = f.nativeType(n), slices.Contains(v.Words[1:], fmt.Sprint(i)) && n.Types[0].Lanes > 0; masks[i] {
+			types[i] = f.maskType(n.Types[0].Lanes)
+		}
+	}
+	args := f.exprs(v.Args)
+	for i, arg := range args {
+		if masks[i] {
+			args[i] = fmt.Sprintf("__builtin_convertvector(%s, %s)", arg, types[i])
+		}
+	}
+	call, result := name+"("+strings.Join(args, ", ")+")", append(types, "void")[len(args)]
+	if f.once(name) {
+		attrs := []string{"ms_abi"}
+		if feature := map[int]string{32: "avx", 64: "avx512f"}[v.Callee.Type.WidestBytes()]; feature != "" {
+			attrs = append(attrs, "target("+quote(feature)+")") // or clang rejects the call
+		}
+		fmt.Fprintf(&f.declarations, "extern %s%s %s(%s)%s;\n", result, attributes(attrs), name, strings.Join(types[:len(args)], ", "), asmLabel(v.Words[0]))
+	}
+	switch {
+	case len(v.Results) == 0 || v.Results[0] == nil:
+		f.line("%s;", call)
+	case masks[len(args)]:
+		f.set(v.Results[0], fmt.Sprintf("(%s)(__builtin_convertvector(%s, %[1]s) != 0)", f.ctype(v.Results[0].Type), call))
+	default:
+		f.set(v.Results[0], call)
+	}
+}
