@@ -11,6 +11,7 @@ import (
 
 	"aegis/internal/proc"
 	"aegis/policy"
+	"aegis/toolchain/runtime"
 )
 
 // Unit is one C file on its way through the stages.
@@ -75,7 +76,11 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	if u.FullDebug {
 		lines[0] = "-g"
 	}
-	args := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path}, u.Input)
+	flags := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path})
+	if dir, err := runtime.IncludeDir(); err == nil { // without it, only a file that includes aegis.h fails
+		flags = append(flags, "-idirafter", dir)
+	}
+	args := slices.Concat(flags, u.Input)
 	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 		return nil, err
 	}
@@ -86,10 +91,13 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: clang wrote no IR: %w", u.Name, err)
 	}
+	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
+	if ir, err = c.keepNarrowedCalls(u, flags, path, ir); err != nil {
+		return nil, err
+	}
 	if err := u.keep(".ll", ir); err != nil {
 		return nil, err
 	}
-	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
 	module, err := guarded(u.Name, func() ([]byte, error) { return translateIR(ir, u) })
 	if err != nil {
 		return nil, err

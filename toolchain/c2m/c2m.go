@@ -46,6 +46,7 @@ type translator struct {
 	bodies    map[*llvmir.Global]int // function indices
 	imports   map[string]int
 	labels    map[*llvmir.Block]uint64 // the numbers that stand for label addresses
+	bounds    map[string][]Bound       // the options', by function
 	relative  map[*llvmir.Global]bool  // relative lookup tables, which become tables of pointers
 }
 

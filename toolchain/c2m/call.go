@@ -30,7 +30,11 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 		types[i] = arg.Type()
 	}
 	native := f.signature(in.Elem, types, in.Call.Args, in.Call.Result, in.Call.CallConv)
-	args := f.narrowArguments(in, f.arguments(in))
+	f.requireArguments(in)
+	args := f.arguments(in)
+	if results := f.headerOp(callee, native, args); results != nil {
+		return results
+	}
 	if segment := f.segmentOp(in, callee, native, args); segment != nil {
 		return segment
 	}

@@ -102,7 +102,7 @@ func (f *function) siteRecord(pos uint32, object string, write bool) siteRecord 
 	if write {
 		flags = "AEGIS_SITE_WRITE"
 	}
-	return siteRecord{text: f.table.place(p, object), line: p.Line, flags: flags + violationFlags[f.options.OnViolation]}
+	return siteRecord{text: f.table.place(p, object), line: p.Line, flags: flags + f.siteFlags}
 }
 
 // site returns a record that only names a place.

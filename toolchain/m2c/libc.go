@@ -3,6 +3,7 @@ package m2c
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"aegis/toolchain/internal/libc"
 	"aegis/toolchain/m2c/internal/plan"
@@ -60,6 +61,20 @@ func (e *emitter) library(call *ssa.Value) plan.Library {
 		}
 	}
 	return nil
+}
+
+// checkOwnWrappers refuses a user's wrapper that no call would reach.
+func (e *emitter) checkOwnWrappers() {
+	for _, u := range e.plan.Units {
+		s := e.m.Symbols[u.Source.Symbol]
+		switch name, own := strings.CutPrefix(s.Name, plan.OwnWrapper); {
+		case !own || u.Role == plan.Entry:
+		case libc.Has(name):
+			e.refuse(s.Pos, "a wrapper for %s: calls of the C library are checked in line; link with --wrap=%[1]s instead", name)
+		case u.Role != plan.Body || s.IsLocal():
+			e.refuse(s.Pos, "a wrapper for %s: only functions with a pointer parameter or result and no ... have wrappers", name)
+		}
+	}
 }
 
 // libraryArguments describes each native argument. Bounds are given where they are at hand.

@@ -53,6 +53,7 @@ type emitter struct {
 
 	typedefs, declarations, data, code bytes.Buffer
 
+	siteFlags  string // the C for the flags that every site has
 	declared   map[string]bool
 	prototypes []*mswasm.Signature // by symbol: the signature that it is declared with
 	table      table
@@ -84,6 +85,10 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 		}
 	}()
 	e := &emitter{options: options, m: m, declared: map[string]bool{}}
+	e.siteFlags = violationFlags[options.OnViolation]
+	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
+		e.siteFlags += "|AEGIS_SITE_ALLOCATOR"
+	}
 	e.plan = plan.Make(m, plan.Options{KeepChecks: options.KeepChecks, Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil
 }
@@ -105,6 +110,7 @@ func (e *emitter) once(name string) bool {
 }
 
 func (e *emitter) file() []byte {
+	e.checkOwnWrappers()
 	e.declareSymbols()
 	e.defineData()
 	for _, u := range e.plan.Units {

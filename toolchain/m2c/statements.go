@@ -17,7 +17,7 @@ func init() {
 		return func(f *function, v *ssa.Value) { f.line("%s", f.expand(template, v)) }
 	}
 	statements = map[string]func(*function, *ssa.Value){
-		ssa.Param: nothing, ssa.Result: nothing, ssa.Const: nothing,
+		ssa.Param: nothing, ssa.Result: nothing, ssa.Const: nothing, "memory.require": nothing,
 		ssa.Select: (*function).selectValue, "replace_lane": (*function).replaceLane,
 		"trunc_s": (*function).truncate, "trunc_u": (*function).truncate,
 

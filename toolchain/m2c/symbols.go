@@ -62,7 +62,7 @@ var functionAttributes = map[string]string{
 	"returns_twice": "returns_twice", "error": "error(%s)", "cold": "cold", "hot": "hot", "naked": "naked",
 	"interrupt": "interrupt(%s)", "minsize": "minsize", "nocf_check": "nocf_check", "target": "target(%s)",
 	"force_align_arg_pointer": "force_align_arg_pointer", "no_stack_protector": "no_stack_protector",
-	"no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "",
+	"allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "",
 }
 
 func (e *emitter) attributesOf(f *mswasm.Func) []string {
@@ -122,7 +122,7 @@ func (e *emitter) declareSymbols() {
 const handleABI = "aegis1"
 
 func (e *emitter) handleEntry(f *mswasm.Func) string {
-	return e.m.Symbols[f.Symbol].Name + "." + handleABI + "." + f.Native.String()
+	return strings.TrimPrefix(e.m.Symbols[f.Symbol].Name, plan.OwnWrapper) + "." + handleABI + "." + f.Native.String()
 }
 
 func (e *emitter) unitName(u *plan.Unit) string {

@@ -68,6 +68,8 @@ var builtinRules = []builtinRule{
 	{"atomic.fence", ":", ordering + ` (thread|signal)`, nil},
 	{"memory.copy memory.move", "hhw:", number + ` ` + number + ` (plain|volatile|inline)`, alignedPair},
 	{"memory.fill", "hiw:", number + ` ` + number + ` (plain|volatile|inline)`, alignedPair},
+	// The check of an access, without the access.
+	{"memory.require", "hw:", `(read|write)`, nil},
 
 	{"address", "h:w", ``, nil},
 	// Space in the frame, for the whole call: size, alignment and the name for reports.

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // RulesFor returns the rules for one call, less what its constant strings settle.
@@ -37,11 +38,13 @@ func (r Rule) simplified(args []Arg) []Rule {
 
 // plainConversion matches the conversions that need no run-time parser, or else a lone %.
 // Its groups are the width, the precision and the letters.
-var plainConversion = regexp.MustCompile(`%(?:%|[-+ #0]*(\*|\d*)(?:\.(\*|0|[1-9]\d{0,8}))?([hljztL]{0,2}[diuoxXcpaAeEfFgG]|s)|)`)
+var plainConversion = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`%(?:%|[-+ #0]*(\*|\d*)(?:\.(\*|0|[1-9]\d{0,8}))?([hljztL]{0,2}[diuoxXcpaAeEfFgG]|s)|)`)
+})
 
 // formatRules returns a string rule for each %s of a printf format whose arguments begin at next.
 func formatRules(format string, args []Arg, next int) (rules []Rule, ok bool) {
-	for _, match := range plainConversion.FindAllStringSubmatch(format, -1) {
+	for _, match := range plainConversion().FindAllStringSubmatch(format, -1) {
 		width, precision, letters := match[1], match[2], match[3]
 		if match[0] == "%%" {
 			continue

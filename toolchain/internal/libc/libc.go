@@ -101,6 +101,12 @@ func Find(name string, call Signature) *Function {
 	return f
 }
 
+// Has reports whether the table has a function of that name.
+func Has(name string) bool { return byName()[name] != nil }
+
+// Allocates reports whether name is one of the library's allocators.
+func Allocates(name string) bool { return Has(name) && byName()[name].IsFresh() }
+
 func fits(kind string, t, word Type) bool {
 	switch kind {
 	case "void":

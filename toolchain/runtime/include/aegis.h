@@ -45,6 +45,27 @@ typedef enum aegis_action (*aegis_handler)(const struct aegis_violation *violati
 /* Installs the handler of the whole process, or with null removes it. Returns the previous one. */
 aegis_handler aegis_set_handler(aegis_handler handler) __asm__("__aegis_set_handler");
 
+/* The rest works only in protected files. */
+
+/* Stop the program, as an access would, unless p has size bytes. A size of 0 always passes. */
+void aegis_require_read(const void *p, size_t size) __asm__("__aegis_in_protected_file_read");
+void aegis_require_write(const void *p, size_t size) __asm__("__aegis_in_protected_file_write");
+
+/* Returns p with bounds of size bytes from p on, or as many of those as it had before. */
+void *aegis_narrow(const void *p, size_t size) __asm__("__aegis_in_protected_file_narrow");
+
+/* Begins the definition of a wrapper, which takes the calls that other protected files make to a
+ * legacy function. The function must be declared already. Calls in this file go straight to it.
+ *
+ *     AEGIS_WRAPPER(int, sum, (const int *values, size_t count)) {
+ *         aegis_require_read(values, count * sizeof *values);
+ *         return sum(values, count);
+ *     }
+ */
+#define AEGIS_WRAPPER(result, function, parameters)                                          \
+    __attribute__((visibility("hidden"))) __typeof__(function) __aegis_wrapper_##function; \
+    result __aegis_wrapper_##function parameters
+
 #ifdef __cplusplus
 }
 #endif

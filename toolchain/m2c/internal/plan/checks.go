@@ -42,6 +42,8 @@ func (u *Unit) findChecks() {
 			u.span(v, v.Args[0], true)
 		case "memory.fill":
 			u.span(v, v.Args[0], true)
+		case "memory.require":
+			u.span(v, v.Args[0], v.Words[0] == "write")
 		case "va_start", "va_arg", "va_copy":
 			for i, list := range v.Args {
 				u.access(v, list, vaListSize(u.plan.Module), i == 0)
@@ -83,7 +85,7 @@ func (u *Unit) access(at, pointer *ssa.Value, size uint64, write bool) {
 }
 
 func (u *Unit) span(at, pointer *ssa.Value, write bool) {
-	if length := at.Args[2]; length.Op == ssa.Const && length.Imm < 1<<30 {
+	if length := at.Args[len(at.Args)-1]; length.Op == ssa.Const && length.Imm < 1<<30 {
 		u.access(at, pointer, length.Imm, write)
 	} else {
 		u.add(&Check{At: at, Pointer: pointer, Length: length, Write: write})

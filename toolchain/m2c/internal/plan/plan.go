@@ -42,6 +42,10 @@ const (
 	Wrapper
 )
 
+// OwnWrapper begins the name of a function that the user wrote to take the place of a Wrapper. Its
+// Body becomes the handle entry of the function that the rest of the name gives.
+const OwnWrapper = "__aegis_wrapper_"
+
 // Unit is one C function.
 type Unit struct {
 	*ssa.Func
@@ -88,12 +92,13 @@ type Plan struct {
 	Escaped []bool // by symbol: its address may be met without its bounds
 
 	options Options
-	takers  map[int]*Unit // by function index: the Body or Wrapper
+	takers  map[int]*Unit   // by function index: the Body or Wrapper
+	wrapped map[string]bool // the functions whose wrappers the user defines here; calls of them are native
 }
 
 // Make plans a valid module.
 func Make(m *mswasm.Module, options Options) *Plan {
-	p := &Plan{Module: m, options: options, takers: map[int]*Unit{}, Escaped: make([]bool, len(m.Symbols))}
+	p := &Plan{Module: m, options: options, takers: map[int]*Unit{}, wrapped: map[string]bool{}, Escaped: make([]bool, len(m.Symbols))}
 	p.makeUnits()
 	for _, u := range p.Units {
 		u.findBounds()
@@ -138,6 +143,9 @@ func (p *Plan) makeUnits() {
 			continue
 		}
 		s := m.Symbols[f.Symbol]
+		if name, own := strings.CutPrefix(s.Name, OwnWrapper); own {
+			p.wrapped[name] = true
+		}
 		if !s.IsFinal() || s.IsLocal() && !called[i] || s.Name == "main" || !p.canTakeBounds(f) || looksAtFrame(bodies[i]) {
 			p.addUnit(Whole, i, bodies[i])
 			continue
@@ -211,7 +219,7 @@ func (p *Plan) route(u *Unit, v *ssa.Value, wrappers map[string]*Unit) {
 		return
 	}
 	index := int(v.Imm)
-	if s := p.Module.Symbols[v.Callee.Symbol]; !s.Defined && s.Linkage == mswasm.External && p.canTakeBounds(v.Callee) {
+	if s := p.Module.Symbols[v.Callee.Symbol]; !s.Defined && s.Linkage == mswasm.External && !p.wrapped[s.Name] && p.canTakeBounds(v.Callee) {
 		key := s.Name + " " + v.Callee.Native.String()
 		if wrappers[key] == nil {
 			wrappers[key] = p.addUnit(Wrapper, index, ssa.Forward(p.Module, index))

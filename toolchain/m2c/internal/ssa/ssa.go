@@ -165,7 +165,7 @@ func (v *Value) Split() (*Value, int64) {
 func (v *Value) IsPure() bool {
 	switch v.Op {
 	case "load", "store", "atomic.rmw", "atomic.cmpxchg", "atomic.fence", "memory.copy", "memory.move", "memory.fill",
-		Call, CallIndirect, "intrinsic", "asm", "new_segment", "free_segment", "alloca", "stack.save", "stack.restore",
+		"memory.require", Call, CallIndirect, "intrinsic", "asm", "new_segment", "free_segment", "alloca", "stack.save", "stack.restore",
 		"va_start", "va_end", "va_copy", "va_arg", "setjmp", "longjmp", "caught", "resume", "trunc_s", "trunc_u":
 		return false
 	case "div_s", "div_u", "rem_s", "rem_u":
