@@ -22,6 +22,7 @@ type equality struct {
 	block  int
 	offset int64
 	other  llvmir.Value
+	atEnd  bool // the sum is known to lie past the end of a global
 }
 
 // splitPointer returns a pointer without the constants that were added to it last, and their sum.
@@ -72,22 +73,26 @@ func (f *function) noteEquality(branch *llvmir.Instr) {
 	}
 	for i, side := range test.Args {
 		base, offset := f.splitPointer(side)
-		_, global := base.(*llvmir.Global)
+		global, _ := base.(*llvmir.Global)
+		atEnd := global != nil && offset > 0 && offset >= f.layout.Size(global.ValueType)
 		_, null := intConstant(test.Args[1-i])
-		if (global && offset > 0 || f.ir.Version < firstCarefulLLVM) && !null && len(f.equalities[base]) < maxEqualities {
-			f.equalities[base] = append(f.equalities[base], equality{equal.Index, offset, test.Args[1-i]})
+		if (atEnd || f.ir.Version < firstCarefulLLVM) && !null && len(f.equalities[base]) < maxEqualities {
+			f.equalities[base] = append(f.equalities[base], equality{equal.Index, offset, test.Args[1-i], atEnd})
 		}
 	}
 }
 
-// unswapped returns the handle for an access. If an equal pointer is at the very start of its object,
-// an access at or above that address goes through it, as no other object can hold that address.
+// unswapped returns the handle for an access. One at or above the address of an equality goes through
+// the other pointer, if this one is at the end of its object or that one is at the start of its own.
 func (f *function) unswapped(pointer llvmir.Value) *expr {
 	handle := f.value(pointer)
 	base, offset := f.splitPointer(pointer)
 	for _, e := range f.equalities[base] {
 		if offset >= e.offset && len(f.flow.Preds[e.block]) == 1 && f.flow.Rank[f.block] != graph.None && f.flow.Dominates(e.block, f.block) {
 			other := f.pin(f.value(e.other))
+			if e.atEnd {
+				return f.offset(other, offset-e.offset)
+			}
 			atStart := f.op("eqz", mswasm.I32, f.op("handle.get_offset", f.word, other))
 			handle = f.pin(f.choose(atStart, f.offset(other, offset-e.offset), handle))
 		}
