@@ -68,22 +68,25 @@ typedef struct {
 } aegis_heap_view;
 AEGIS_HIDDEN extern aegis_heap_view __aegis_heap;
 
+/* Finds the heap block at address in the common case, and otherwise returns 0. */
+static inline __attribute__((always_inline, unused)) int aegis_heap_block(aegis_word address, aegis_bounds *bounds) {
+    aegis_word index = (address >> AEGIS_PAGE_SHIFT) - __aegis_heap.first, offset;
+    if (__builtin_expect(index >= __aegis_heap.count, 0)) return 0;
+    const aegis_page *page = __aegis_heap.pages + index;
+    aegis_word bias = page->bias;
+    if (__builtin_expect(!__builtin_add_overflow(address, bias, &offset), 0)) return 0;
+    __UINT32_TYPE__ block = (__UINT32_TYPE__)((__UINT64_TYPE__)offset * page->magic >> AEGIS_MAGIC_SHIFT);
+    bounds->base = block * page->stride - bias + AEGIS_LEAD;
+    bounds->size = *(const aegis_word *)(bounds->base - AEGIS_HEADER);
+    return 1;
+}
+
 /* __aegis_recover with the heap's common case inline. */
 static inline __attribute__((always_inline, unused)) aegis_bounds aegis_recover_inline(aegis_word address,
                                                                                        aegis_word slot) {
 #ifdef __linux__
-    aegis_word index = (address >> AEGIS_PAGE_SHIFT) - __aegis_heap.first, offset;
-    if (__builtin_expect(index < __aegis_heap.count, 1)) {
-        const aegis_page *page = __aegis_heap.pages + index;
-        aegis_word bias = page->bias;
-        if (__builtin_expect(__builtin_add_overflow(address, bias, &offset), 1)) {
-            __UINT32_TYPE__ block = (__UINT32_TYPE__)((__UINT64_TYPE__)offset * page->magic >> AEGIS_MAGIC_SHIFT);
-            aegis_bounds bounds;
-            bounds.base = block * page->stride - bias + AEGIS_LEAD;
-            bounds.size = *(const aegis_word *)(bounds.base - AEGIS_HEADER);
-            return bounds;
-        }
-    }
+    aegis_bounds bounds;
+    if (aegis_heap_block(address, &bounds)) return bounds;
 #endif
     return __aegis_recover(address, slot);
 }
@@ -115,6 +118,33 @@ AEGIS_HIDDEN aegis_word __aegis_enter_frame(aegis_word frame, const aegis_local 
 AEGIS_HIDDEN void __aegis_enter_block(aegis_word base, aegis_word size, const aegis_site *site);
 AEGIS_HIDDEN aegis_word __aegis_mark(void);
 AEGIS_HIDDEN void __aegis_release(aegis_word mark);
+
+/* safety: temporal. An object that names __aegis_temporal makes the process quarantine freed blocks. */
+AEGIS_HIDDEN extern const char __aegis_temporal;
+
+/* How much of [base, base + size] is still allocated: none once its block is freed. */
+AEGIS_HIDDEN __attribute__((pure)) aegis_word __aegis_live_size(aegis_word base, aegis_word size);
+
+static inline __attribute__((always_inline, unused)) aegis_word aegis_live_size_inline(aegis_word base,
+                                                                                       aegis_word size) {
+    aegis_bounds block;
+    if ((base >> AEGIS_PAGE_SHIFT) - __aegis_heap.first >= __aegis_heap.count) return size;
+    if (aegis_heap_block(base, &block) && __builtin_expect(block.size == size, 1)) return size;
+    return __aegis_live_size(base, size);
+}
+
+/* An escaping local lives in the heap until it is ended. Its cell stays in the frame, so that the
+ * runtime can tell when longjmp or an exception has abandoned it. */
+typedef struct aegis_cell {
+    aegis_word block;
+    const void *origin;          /* its aegis_local or aegis_site */
+    struct aegis_cell *previous; /* for generated code's own use */
+} aegis_cell;
+
+/* Returns the local's new address, or place, its room on the stack, if it cannot move. */
+AEGIS_HIDDEN aegis_word __aegis_move_local(aegis_cell *cell, const void *origin, aegis_word place, aegis_word size,
+                                           aegis_word alignment);
+AEGIS_HIDDEN void __aegis_end_local(aegis_cell *cell);
 
 /* Calls run(context). Returns 0, or the exception that was unwinding through the call, which the
  * caller must hand to _Unwind_Resume after its clean-up. */

@@ -156,7 +156,13 @@ struct entries {
     word (*enter)(word frame, const void *what, word size, word pc);
     word (*mark)(void);
     void (*release)(word mark);
+    void (*start_quarantine)(void); /* these three are null without the allocator */
+    word (*move_local)(aegis_cell *cell, word size, word alignment);
+    void (*end_local)(aegis_cell *cell);
+    struct object (*heap_object)(word address);
 };
+
+extern const struct entries __aegis_entries;
 
 #ifdef AEGIS_LIBRARY
 extern const struct entries *__aegis_owner; /* null if this image owns the state */

@@ -7,18 +7,25 @@ enum { HEADER_REACH = 256 }; /* how far before a pool's piece its header may beg
 THREAD_LOCAL struct freeing __aegis_pending_free;
 
 /* The blocks that realloc moved last. Their old places may be in use again already. */
-static THREAD_LOCAL struct {
+static THREAD_LOCAL struct move {
     word from, to;
-} moves[4];
-static THREAD_LOCAL unsigned oldest_move;
+} moves[4]; /* the one used last comes first */
 
 /* The piece whose header an allocator read last. */
 static THREAD_LOCAL word opened_piece;
 
+static void remember_move(word from, word to) {
+    unsigned i = 0;
+    while (i + 1 < COUNT(moves) && moves[i].from != from) i++;
+    for (; i > 0; i--) moves[i] = moves[i - 1];
+    moves[0] = (struct move){from, to};
+}
+
+/* A handle that is rebased again and again still has the block's first base. */
 void __aegis_note_move(word from, word to) {
-    unsigned i = oldest_move++ % COUNT(moves);
-    moves[i].from = from;
-    moves[i].to = to;
+    for (unsigned i = 0; i < COUNT(moves); i++)
+        if (moves[i].to == from) moves[i].to = to;
+    remember_move(from, to);
 }
 
 void __aegis_freeing(const aegis_site *site, word address) {
@@ -28,14 +35,18 @@ void __aegis_freeing(const aegis_site *site, word address) {
 
 static bool was_moved(word from, word to) {
     for (unsigned i = 0; i < COUNT(moves); i++)
-        if (moves[i].from == from && moves[i].to == to) return true;
+        if (moves[i].from == from && moves[i].to == to) return remember_move(from, to), true;
     return false;
 }
 
 /* A handle may have outlived its block's size or place, as after `p += new - old`. */
 static aegis_bounds after_realloc(aegis_bounds bounds, struct object target) {
     struct object block = __aegis_heap_object(bounds.base);
-    if (block.storage == FREED) return target.storage == FREED ? bounds : target.bounds;
+    if (block.storage == FREED) {
+        if (target.storage == FREED || page_at(bounds.base)->locals) return bounds;
+        if (target.storage == HEAP) remember_move(bounds.base, target.bounds.base);
+        return target.bounds;
+    }
     if (block.storage == NOWHERE) {
         const struct page *page = page_at(bounds.base);
         return page && target.storage == HEAP && was_moved(bounds.base, target.bounds.base) ? target.bounds : bounds;

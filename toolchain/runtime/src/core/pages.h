@@ -24,13 +24,15 @@ struct page {
     uint32_t watched; /* how many reasons free has to leave its fast path */
     uint8_t state, class;
     uint8_t resized; /* head: realloc has grown a block in place */
-    uint8_t purged;  /* head: this free run was given back to the system */
+    uint8_t purged;  /* head: its memory was given back to the system */
     uint32_t landed; /* how many stray records point here */
     uint32_t head;   /* the run's first page; in a free run, set only at both ends */
     uint32_t length; /* head: in pages */
     uint32_t previous, next; /* head: in a list of runs; 0 ends it */
     uint16_t used;   /* head: blocks that are not on the span's free list */
     uint16_t carved; /* head: blocks that were ever handed out */
+    uint8_t locals;  /* the blocks are locals that safety: temporal has moved here */
+    uint8_t doomed;  /* head: the sweep in progress has seen a block in quarantine */
     word free;       /* head: the span's free list */
 };
 
@@ -49,6 +51,19 @@ static inline struct page *page_at(word address) {
 enum { EMPTY_BLOCK = 1 };
 
 static inline bool is_live(word base) { return *header_of(base) != 0 || *(word *)base == EMPTY_BLOCK; }
+
+/* A block in quarantine has size 0 too. Its first 8 bytes hold these flags, and above them the
+ * aegis_site that freed it, the return address of that call, or a local's origin. */
+enum { QUARANTINED = 2, ODD_EPOCH = 4, BY_ADDRESS = 8, EPITAPH_SHIFT = 4 };
+static inline uint64_t *epitaph_of(word base) { return (uint64_t *)base; }
+static inline bool is_quarantined(word base) { return *header_of(base) == 0 && (*epitaph_of(base) & 3) == QUARANTINED; }
+
+/* A moved local's last word leads to its cell. */
+static inline aegis_cell **cell_of(word base, word stride) { return (aegis_cell **)(base + stride - AEGIS_HEADER) - 1; }
+
+__attribute__((weak)) void __aegis_start_quarantine(void);
+__attribute__((weak)) word __aegis_new_local(aegis_cell *cell, word size, word alignment);
+__attribute__((weak)) void __aegis_free_local(aegis_cell *cell);
 
 /* The heap block that answers for address; NOWHERE outside the heap. */
 struct object __aegis_heap_object(word address);

@@ -4,6 +4,7 @@
 #include <dlfcn.h>
 #include <link.h>
 
+#include "pages.h"
 #include "stack.h"
 
 #pragma weak dlopen
@@ -71,6 +72,12 @@ __attribute__((used)) const struct entries __aegis_entries = {
     .enter = __aegis_enter,
     .mark = __aegis_mark,
     .release = __aegis_release,
+    .heap_object = __aegis_heap_object,
+#ifndef AEGIS_LIBRARY
+    .start_quarantine = __aegis_start_quarantine,
+    .move_local = __aegis_new_local,
+    .end_local = __aegis_free_local,
+#endif
 };
 
 /* The note's type is STATE_VERSION, and it holds the distance to the image's entries. */

@@ -15,8 +15,8 @@ static inline struct object heap_object(const struct page *page, word address) {
     if (page->state == PAGE_SPAN) {
         const struct page *head = &__aegis_pages[page->head];
         if (base - (AEGIS_LEAD - head->bias) >= (word)head->carved * layout->stride) return nothing;
-        if (!is_live(base)) return (struct object){{base, 0}, FREED};
     }
+    if (!is_live(base)) return (struct object){{base, 0}, FREED};
     return (struct object){{base, *header_of(base)}, HEAP};
 }
 

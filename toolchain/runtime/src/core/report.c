@@ -73,8 +73,43 @@ static void print_position(struct text *text, word address, aegis_bounds bounds)
     __aegis_print(text, "  the pointer is %u byte%s %s a ", offset, plural(offset), relation);
 }
 
+static bool is_moved_local(struct object object) {
+    return (object.storage == HEAP || object.storage == FREED) && page_at(object.bounds.base)->locals;
+}
+
+/* What quarantine recorded about a freed block, or 0. Legacy code may have overwritten it, and
+ * the library that it refers to may have been unloaded. */
+static uint64_t epitaph(struct object object) {
+    word base = object.bounds.base;
+    aegis_site site;
+    if (object.storage != FREED || base % 16 || page_at(base)->state < PAGE_SPAN || !is_quarantined(base)) return 0;
+    uint64_t found = *epitaph_of(base);
+    word record = (word)(found >> EPITAPH_SHIFT);
+    if (found & BY_ADDRESS) return found;
+    return peek(&site, record, sizeof site) && peek(&site, record + (word)(int32_t)site.text, 1) ? found : 0;
+}
+
+static const void *origin_of(aegis_bounds bounds, struct object object) {
+    if (!is_moved_local(object)) return __aegis_stack_origin(bounds);
+    if (object.storage == FREED) return (const void *)(word)(epitaph(object) >> EPITAPH_SHIFT);
+    aegis_cell cell, *address = *cell_of(object.bounds.base, __aegis_heap.pages[page_index(object.bounds.base)].stride);
+    return peek(&cell, (word)address, sizeof cell) && cell.block == object.bounds.base ? cell.origin : NULL;
+}
+
+static void print_death(struct text *text, struct object object) {
+    uint64_t found = is_moved_local(object) ? 0 : epitaph(object);
+    word record = (word)(found >> EPITAPH_SHIFT);
+    if (found & BY_ADDRESS) {
+        __aegis_print(text, "  it was freed by unchecked code:\n");
+        __aegis_print_frame(text, record - 1, 0);
+    } else if (found) {
+        struct place place = __aegis_place((const void *)record);
+        __aegis_print(text, "  it was freed at %p\n", &place);
+    }
+}
+
 static void print_name(struct text *text, const struct fault *fault, struct object object) {
-    const void *origin = __aegis_stack_origin(fault->bounds);
+    const void *origin = origin_of(fault->bounds, object);
     struct place place = __aegis_place(origin ? origin : fault->site);
     word length = text->length;
     if (object.storage == GLOBAL || object.storage == THREAD)
@@ -91,14 +126,15 @@ static void print_object(struct text *text, const struct fault *fault, struct ob
     if (is_unknown(bounds)) return __aegis_print(text, "  the pointer 0x%x is to no known object\n", fault->address);
     if (bounds.base == 0) return __aegis_print(text, "  the pointer is null plus %u\n", fault->address);
     print_position(text, fault->address, bounds);
-    if (object.storage == FREED) __aegis_print(text, "freed ");
+    if (object.storage == FREED) __aegis_print(text, is_moved_local(object) ? "dead " : "freed ");
     if (object.storage == NOWHERE && __aegis_on_own_stack(bounds.base)) object.storage = STACK;
     if (object.storage != FREED || bounds.size) __aegis_print(text, "%u-byte ", bounds.size);
     if (object.storage == HEAP && bounds.size < object.bounds.size)
         __aegis_print(text, "part of a %u-byte ", object.bounds.size);
-    __aegis_print(text, "%sobject", storages[object.storage]);
+    __aegis_print(text, "%sobject", storages[is_moved_local(object) ? STACK : object.storage]);
     print_name(text, fault, object);
     __aegis_print(text, "\n");
+    print_death(text, object);
 }
 
 static NOINLINE enum aegis_action call_handler(aegis_handler chosen, const struct fault *fault) {
@@ -146,7 +182,8 @@ void __aegis_report(const struct fault *given) {
     FORWARD(report(given));
     struct fault fault = *given;
     struct object object = __aegis_object_at(fault.bounds.base);
-    if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED) fault.kind = AEGIS_USE_AFTER_FREE;
+    if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED)
+        fault.kind = is_moved_local(object) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
     unsigned flags = fault.site ? fault.site->flags : 0;
     bool survivable = fault.kind < AEGIS_HEAP_CORRUPTION;
     if (flags & AEGIS_SITE_LOG && survivable && find_logged(fault.site, true)) return;

@@ -1,14 +1,14 @@
 /* Names for a report, read from the loaded files so that they cost a running program nothing. */
-#include <fcntl.h>
 #include <link.h>
 
+#include "maps.h"
 #include "text.h"
 
 static const char OBJECT_PREFIX[] = "__aegis_object.";
 
 /* The file that some address was mapped from. */
 struct module {
-    char line[400]; /* of /proc/self/maps */
+    struct maps maps;
     const char *path;
     word file_offset; /* of the address */
     const char *bytes;
@@ -19,45 +19,16 @@ struct module {
     word names_size;
 };
 
-static word parse_hex(const char **at) {
-    word value = 0;
-    for (char c; (c = **at) == '0' || (c > '0' && c <= '9') || (c >= 'a' && c <= 'f'); ++*at)
-        value = value * 16 + (word)(c <= '9' ? c - '0' : c - 'a' + 10);
-    ++*at;
-    return value;
-}
-
-/* A line reads "start-end rwxp offset device inode path". */
-static bool line_covers(struct module *module, word address) {
-    const char *at = module->line;
-    word start = parse_hex(&at), end = parse_hex(&at);
-    if (address < start || address >= end) return false;
-    at += sizeof "rwxp";
-    module->file_offset = parse_hex(&at) + address - start;
-    while (*at && *at != '/') at++;
-    module->path = at;
-    return true;
-}
-
-static long open_file(const char *path) { return SYSTEM(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC); }
-
 static bool find_mapping(struct module *module, word address) {
-    long file = open_file("/proc/self/maps"), count;
-    char chunk[256];
-    word length = 0;
+    struct mapping mapping;
     bool found = false;
-    if (failed(file)) return false;
-    while (!found && (count = SYSTEM(read, file, chunk, sizeof chunk)) > 0) {
-        for (long i = 0; i < count && !found; i++) {
-            if (chunk[i] != '\n' && length + 1 < sizeof module->line) module->line[length++] = chunk[i];
-            if (chunk[i] != '\n') continue;
-            module->line[length] = '\0';
-            length = 0;
-            found = line_covers(module, address);
-        }
-    }
-    SYSTEM(close, file);
-    return found && *module->path;
+    if (!__aegis_open_maps(&module->maps)) return false;
+    while (!found && __aegis_next_mapping(&module->maps, &mapping)) found = address >= mapping.start && address < mapping.end;
+    __aegis_close_maps(&module->maps);
+    if (!found || *mapping.path != '/') return false;
+    module->path = mapping.path;
+    module->file_offset = mapping.offset + address - mapping.start;
+    return true;
 }
 
 static const void *part(const struct module *module, word offset, word size) {

@@ -4,6 +4,7 @@
 #define AEGIS_SYSTEM_H
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -23,6 +24,8 @@ static inline long system_call(long number, word a, word b, word c, word d, word
 #define SYSTEM(name, ...) SYSTEM_(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 
 static inline bool failed(long result) { return (word)result > (word)-4096; }
+
+static inline long open_file(const char *path) { return SYSTEM(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC); }
 
 static inline long map_file(word address, word size, int protection, int flags, int descriptor) {
 #ifdef SYS_mmap2
@@ -45,7 +48,7 @@ static inline void *map_table(word size) {
 /* Copies memory that may be unmapped or protected. */
 static inline bool peek(void *to, word from, word size) {
     word local[2] = {(word)to, size}, remote[2] = {from, size};
-    long copied = SYSTEM(process_vm_readv, SYSTEM(getpid, 0), local, 1, remote, 1);
+    long copied = SYSTEM(process_vm_readv, SYSTEM(gettid, 0), local, 1, remote, 1);
     if (copied != -ENOSYS && copied != -EPERM) return copied == (long)size;
     word start = from & -(word)getpagesize();
     if (failed(SYSTEM(msync, start, from + size - start, MS_ASYNC))) return false;

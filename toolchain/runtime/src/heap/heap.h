@@ -18,7 +18,9 @@ enum {
     FINE_CLASSES = FINE_LIMIT / GRAIN,
     COARSE_CLASSES = 56,
     COARSE_LIMIT = 128 << 10,
-    CLASSES = 1 + FINE_CLASSES + 2 * COARSE_CLASSES, /* class 0 stands for large blocks */
+    FIRST_LOCAL_CLASS = 1 + FINE_CLASSES + 2 * COARSE_CLASSES, /* class 0 stands for large blocks */
+    LOCAL_CLASSES = 13, /* for moved locals: the powers of two from 2 * GRAIN to COARSE_LIMIT */
+    CLASSES = FIRST_LOCAL_CLASS + LOCAL_CLASSES,
     MAX_CLASS_ALIGNMENT = 4096,
     LARGE_OFFSET = 64 /* of a large block in its run */
 };
@@ -38,6 +40,7 @@ static inline unsigned class_for(word size) {
 
 static inline word stride_of(unsigned class) {
     if (class <= FINE_CLASSES) return class * GRAIN;
+    if (class >= FIRST_LOCAL_CLASS) return (word)2 * GRAIN << (class - FIRST_LOCAL_CLASS);
     unsigned coarse = class - 1 - FINE_CLASSES, index = coarse % COARSE_CLASSES;
     return ((word)(9 + index % 8) << (7 + index / 8)) + (coarse < COARSE_CLASSES ? GRAIN : 0);
 }
@@ -48,8 +51,12 @@ extern word __aegis_link_key;
 static inline word next_block(word block) { return *(word *)block ^ __aegis_link_key; }
 static inline void link_block(word block, word next) { *(word *)block = next ^ __aegis_link_key; }
 
+/* Not zero while the thread is where a signal handler's local must not follow it. */
+extern THREAD_LOCAL volatile int __aegis_busy;
+
 /* 0 is free, 1 held, 2 held with waiters. */
 static inline void lock(int *mutex) {
+    __aegis_busy++;
     for (int spins = 0; spins < 64; spins++)
         if (likely(LOAD(*mutex) == 0 && SWAP(*mutex, 0, 1))) return;
     while (__atomic_exchange_n(mutex, 2, __ATOMIC_ACQUIRE)) SYSTEM(futex, mutex, FUTEX_WAIT_PRIVATE, 2, NULL);
@@ -57,6 +64,14 @@ static inline void lock(int *mutex) {
 
 static inline void unlock(int *mutex) {
     if (unlikely(__atomic_exchange_n(mutex, 0, __ATOMIC_RELEASE) == 2)) SYSTEM(futex, mutex, FUTEX_WAKE_PRIVATE, 1);
+    __aegis_busy--;
+}
+
+static inline bool try_lock(int *mutex) {
+    __aegis_busy++;
+    if (SWAP(*mutex, 0, 1)) return true;
+    __aegis_busy--;
+    return false;
 }
 
 /* Lists of runs, linked through their first pages. */
@@ -79,6 +94,9 @@ bool __aegis_start_space(void);
 uint32_t __aegis_extend(word length);
 /* Maps the pages at run again. Returns 0 or a negated error number. */
 long __aegis_map_run(uint32_t run, word length);
+/* How many pages may be in use, and where the page tables are. */
+word __aegis_page_count(void);
+aegis_bounds __aegis_page_tables(void);
 /* Whether new pages would begin at this one. */
 bool __aegis_is_frontier(uint32_t page);
 /* Whether the unmapped pages were simply forgotten, so that they need not be kept as a hole. */
@@ -114,6 +132,26 @@ __attribute__((noreturn)) void __aegis_corrupted(word block);
 void *__aegis_allocate_aligned(word alignment, word size);
 void *__aegis_reallocate(void *old, size_t size);
 void __aegis_flush_cache(void);
+
+/* quarantine.c */
+#define QUARANTINING 0x80000000u /* in `watched` of every page, once temporal code is loaded */
+extern uint32_t __aegis_quarantining;
+extern int __aegis_sweep_lock;
+void __aegis_quarantine(const struct page *page, word block, uint64_t epitaph);
+void __aegis_sweep(void);
+/* Hands in what the thread has quarantined but not yet counted. */
+void __aegis_settle_quarantine(void);
+
+/* scan.c: marks what memory points to. Only a sweep calls these. */
+bool __aegis_start_scan(void);
+void __aegis_scan_words(word start, word size);
+/* For memory that may be untouched, protected, or unmapped meanwhile. */
+void __aegis_scan_warily(word start, word size);
+/* Returns false if the rest of the process could not be seen. */
+bool __aegis_scan_roots(void);
+bool __aegis_is_marked(word start, word size);
+/* Returns how many bytes were read. */
+word __aegis_finish_scan(void);
 
 /* family.c: blocks from glibc's own allocator. */
 bool __aegis_free_foreign(void *block);

@@ -11,13 +11,21 @@ enum {
     BATCH_BYTES = 8 << 10,
     MAX_BATCH = 64,
     MAX_CACHED_STRIDE = 36 << 10,
+    MAX_SPARE = 8, /* pages */
     REMAP_FROM = 16 /* pages; a smaller block is quicker to copy */
 };
+
+#if defined(__x86_64__) || defined(__i386__)
+#define WEAKLY_ORDERED false
+#else
+#define WEAKLY_ORDERED true
+#endif
 
 /* room is how many more blocks a list may take. It is 0 until the thread has a way to give them back. */
 static THREAD_LOCAL struct {
     word lists[CLASSES];
     int room[CLASSES];
+    word spare; /* the last freed block that was too big for a list */
     enum { UNSTARTED, CACHING, FINISHED } state;
 } cache;
 
@@ -29,16 +37,41 @@ static unsigned batch_of(unsigned class) {
     return stride <= BATCH_BYTES / MAX_BATCH ? MAX_BATCH : stride >= BATCH_BYTES ? 1 : BATCH_BYTES / (unsigned)stride;
 }
 
+static void give_back(word block) {
+    const struct page *page = page_at(block);
+    if (page->class) __aegis_give_blocks(page->class, block, 1);
+    else __aegis_give_run(page->head);
+}
+
+/* The block must be marked as free and end its list. */
+static void replace_spare(word block) {
+    word old = cache.spare;
+    cache.spare = block;
+    if (old) give_back(old);
+}
+
+static word take_spare(unsigned class, word length) {
+    word block = cache.spare;
+    const struct page *page = block ? page_at(block) : NULL;
+    if (!page || page->class != class || (!class && page->length != length)) return 0;
+    cache.spare = 0;
+    return block;
+}
+
 void __aegis_flush_cache(void) {
+    __aegis_busy++;
+    replace_spare(0);
     for (unsigned class = 1; class < CLASSES; class++) {
         if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
         cache.room[class] = cache.state == CACHING ? 2 * (int)batch_of(class) : 0;
     }
+    __aegis_busy--;
 }
 
 static void finish_thread(void *unused) {
     (void)unused;
     cache.state = FINISHED;
+    __aegis_settle_quarantine();
     __aegis_flush_cache();
 }
 
@@ -63,16 +96,21 @@ static inline void *pop(unsigned class, word block, word size) {
     cache.room[class]++;
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
+    /* A sweep in another thread must not see the program's data under a header of 0. */
+    if (WEAKLY_ORDERED && unlikely(__aegis_quarantining)) __atomic_thread_fence(__ATOMIC_RELEASE);
     return (void *)block;
 }
 
 static NOINLINE void *refill(unsigned class, word size) {
     if (cache.state == UNSTARTED) start_thread();
-    if (!cache.lists[class]) {
-        unsigned batch = cache.state == CACHING ? batch_of(class) : 0;
+    unsigned batch = cache.state == CACHING ? batch_of(class) : 0;
+    if (!batch && class < FIRST_LOCAL_CLASS && (cache.lists[class] = take_spare(class, 0))) cache.room[class]--;
+    for (int tries = 0; !cache.lists[class]; tries++) {
+        if (tries > 0 && (tries > 1 || !__aegis_quarantining)) return no_memory();
+        if (tries > 0) __aegis_sweep();
         cache.room[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
     }
-    return cache.lists[class] ? pop(class, cache.lists[class], size) : no_memory();
+    return pop(class, cache.lists[class], size);
 }
 
 static inline void *allocate_in(unsigned class, word size) {
@@ -84,12 +122,21 @@ static inline void *allocate_in(unsigned class, word size) {
 static word pages_for(word offset, word size) { return (offset + size) / PAGE + 1; }
 
 static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
-    bool zeroed;
+    bool zeroed = false;
     if (size > PTRDIFF_MAX || alignment > PTRDIFF_MAX / 2) return no_memory();
-    uint32_t run = __aegis_take_run(pages_for(alignment, size), 0, alignment, &zeroed);
-    if (!run) return no_memory();
-    word block = first_block(run);
+    word length = pages_for(alignment, size), block = alignment == LARGE_OFFSET ? take_spare(0, length) : 0;
+    if (!block) {
+        replace_spare(0);
+        uint32_t run = __aegis_take_run(length, 0, alignment, &zeroed);
+        if (!run && __aegis_quarantining) {
+            __aegis_sweep();
+            run = __aegis_take_run(length, 0, alignment, &zeroed);
+        }
+        if (!run) return no_memory();
+        block = first_block(run);
+    }
     *header_of(block) = size;
+    *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
     return clear && !zeroed ? memset((void *)block, 0, size) : (void *)block;
 }
 
@@ -110,7 +157,13 @@ void *__aegis_allocate_aligned(word alignment, word size) {
 static NOINLINE void make_room(unsigned class) {
     if (cache.state == UNSTARTED) return start_thread();
     unsigned batch = cache.state == CACHING ? batch_of(class) : 0, count = batch ? batch : 1;
-    cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], count);
+    word list = cache.lists[class];
+    if (batch || cache.state != CACHING) {
+        cache.lists[class] = __aegis_give_blocks(class, list, count);
+    } else {
+        cache.lists[class] = 0;
+        replace_spare(list);
+    }
     cache.room[class] += (int)count;
 }
 
@@ -137,38 +190,82 @@ static word capacity_of(const struct page *page, word block) {
 static struct page *page_to_free(word block, const aegis_site *site, const char *callee) {
     struct object object = __aegis_object_at(block);
     bool exact = object.bounds.base == block;
-    if (object.storage == HEAP && exact) {
+    bool local = (object.storage == HEAP || object.storage == FREED) && page_at(block)->locals;
+    if (object.storage == HEAP && exact && !local) {
         if (object.bounds.size > capacity_of(page_at(block), block)) __aegis_corrupted(block);
         return page_at(block);
     }
-    enum aegis_kind kind = object.storage == FREED && exact && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
+    enum aegis_kind kind = object.storage == FREED && exact && !local && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
     __aegis_report(&(struct fault){.kind = kind, .site = site, .address = block, .bounds = object.bounds, .detail = callee});
     return NULL;
 }
 
-static void release(struct page *page, word block) {
-    if (LOAD(page->watched)) __aegis_forget_strays(block);
-    if (page->class) push(page->class, block);
-    else __aegis_give_run(page->head);
+static void release_large(const struct page *page, word block) {
+    if (cache.state != CACHING || page->length > MAX_SPARE || block - page_address(page->head) != LARGE_OFFSET)
+        return __aegis_give_run(page->head);
+    *header_of(block) = *epitaph_of(block) = 0;
+    replace_spare(block);
 }
 
-static NOINLINE void free_slowly(word block) {
+static inline void release(const struct page *page, word block, const aegis_site *site, word caller) {
+    uint32_t watched = LOAD(page->watched);
+    if (watched & ~QUARANTINING) __aegis_forget_strays(block);
+    if (watched & QUARANTINING) {
+        if (unlikely(cache.state == UNSTARTED)) start_thread();
+        uint64_t epitaph = (uint64_t)(site ? (word)site : caller) << EPITAPH_SHIFT | (site ? 0 : BY_ADDRESS);
+        __aegis_quarantine(page, block, epitaph);
+    } else if (page->class) {
+        push(page->class, block);
+    } else {
+        release_large(page, block);
+    }
+}
+
+/* page is null unless the block is known to be a live one. */
+static NOINLINE void free_slowly(word block, const struct page *page, word caller) {
     const aegis_site *site = take_site(block);
-    if (!block || __aegis_free_foreign((void *)block)) return;
-    struct page *page = page_to_free(block, site, NULL);
-    if (page) release(page, block);
+    if (!page || page->locals) page = __aegis_free_foreign((void *)block) ? NULL : page_to_free(block, site, NULL);
+    if (page) release(page, block, site, caller);
 }
 
-/* The page of a block in a span that is plainly live and that nothing watches, or null. */
+/* The page of a block in a span that is plainly live, or null. */
 static inline const struct page *ordinary_page(word block) {
     word index = page_index(block);
     if (unlikely(index >= LOAD(__aegis_heap.count))) return NULL;
     const struct page *page = &__aegis_pages[index];
     const aegis_page *layout = &__aegis_heap.pages[index];
     word offset = block + page->bias - AEGIS_LEAD;
-    if (unlikely(page->state != PAGE_SPAN || LOAD(page->watched) || offset > PAGE + COARSE_LIMIT + GRAIN)) return NULL;
+    if (unlikely(page->state != PAGE_SPAN || offset > PAGE + COARSE_LIMIT + GRAIN)) return NULL;
     if (unlikely((uint32_t)((uint64_t)offset * layout->magic >> AEGIS_MAGIC_SHIFT) * layout->stride != offset)) return NULL;
     return likely(*header_of(block) - 1 < layout->stride - AEGIS_HEADER) ? page : NULL;
+}
+
+static NOINLINE word restock_locals(unsigned class) {
+    if (cache.state == UNSTARTED) start_thread();
+    if (cache.state == CACHING) __aegis_take_blocks(class, batch_of(class) ? batch_of(class) : 1, &cache.lists[class]);
+    cache.room[class] = 0;
+    return cache.lists[class];
+}
+
+/* Locals have classes of their own, so a signal handler's cannot disturb an interrupted malloc. */
+word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
+    word needed = (size + 1 + sizeof cell + AEGIS_HEADER + alignment - 1) & -alignment;
+    if (unlikely(__aegis_busy || size > COARSE_LIMIT || needed > COARSE_LIMIT || alignment > MAX_CLASS_ALIGNMENT)) return 0;
+    unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)), class = FIRST_LOCAL_CLASS + order;
+    __aegis_busy = 1;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    word block = cache.lists[class];
+    if (unlikely(!block)) block = restock_locals(class);
+    if (likely(block)) {
+        /* A sweep in another thread must never see the block live without its cell. */
+        cell->block = block;
+        *cell_of(block, (word)2 * GRAIN << order) = cell;
+        __atomic_thread_fence(__ATOMIC_RELEASE);
+        pop(class, block, size);
+    }
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    __aegis_busy = 0;
+    return block;
 }
 
 PUBLIC void *malloc(size_t size) { return allocate(size); }
@@ -176,7 +273,7 @@ PUBLIC void *malloc(size_t size) { return allocate(size); }
 PUBLIC void free(void *pointer) {
     word block = (word)pointer;
     const struct page *page = ordinary_page(block);
-    if (unlikely(!page)) return block ? free_slowly(block) : (void)0;
+    if (unlikely(!page || LOAD(page->watched))) return block ? free_slowly(block, page, CALLER) : (void)0;
     __aegis_pending_free.address = 0;
     push(page->class, block);
 }
@@ -199,14 +296,14 @@ static bool resize_in_place(const struct page *page, word block, word size) {
                !__aegis_resize_run(page->head, pages_for(block - page_address(page->head), size))) {
         return false;
     }
-    if (LOAD(page->watched)) __aegis_forget_strays(block);
+    if (LOAD(page->watched) & ~QUARANTINING) __aegis_forget_strays(block);
     if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;
     *header_of(block) = size;
     return true;
 }
 
 static bool remap(const struct page *page, word from, word to, word size) {
-    if (page->class || __aegis_pages[page->head].length < REMAP_FROM || size <= *header_of(from) ||
+    if (__aegis_quarantining || page->class || __aegis_pages[page->head].length < REMAP_FROM || size <= *header_of(from) ||
         from - page_address(page->head) != LARGE_OFFSET)
         return false;
     if (LOAD(page->watched)) __aegis_forget_strays(from);
@@ -219,17 +316,18 @@ void *__aegis_reallocate(void *old, size_t size) {
     word block = (word)old;
     if (!block) return allocate(size);
     const aegis_site *site = take_site(block);
-    struct page *page = (struct page *)ordinary_page(block);
+    const struct page *page = ordinary_page(block);
+    if (page && page->locals) page = NULL;
     if (!page && __aegis_realloc_foreign(&old, size)) return old;
     if (!page && !(page = page_to_free(block, site, "realloc"))) return no_memory();
-    if (size == 0) return release(page, block), NULL;
+    if (size == 0) return release(page, block, site, CALLER), NULL;
     if (resize_in_place(page, block, size)) return old;
     void *moved = allocate(size);
     if (!moved) return NULL;
     __aegis_note_move(block, (word)moved);
     if (remap(page, block, (word)moved, size)) return moved;
     memcpy(moved, old, size < *header_of(block) ? size : *header_of(block));
-    release(page, block);
+    release(page, block, site, CALLER);
     return moved;
 }
 

@@ -20,6 +20,7 @@ static struct pool {
 } pools[PAGE_DIRTY + 1];
 
 int __aegis_page_lock;
+THREAD_LOCAL volatile int __aegis_busy;
 struct heap_totals __aegis_totals;
 static word allowance;
 static time_t last_fade;
@@ -106,9 +107,10 @@ static void unmap_clean(void) {
 }
 
 static void limit_dirty(void) {
+    static unsigned calls;
     if (__aegis_totals.dirty <= MIN_DIRTY) return;
     struct timespec now;
-    if (allowance && clock_gettime(CLOCK_MONOTONIC_COARSE, &now) == 0 && now.tv_sec - last_fade >= FADE_SECONDS) {
+    if (allowance && calls++ % 8 == 0 && clock_gettime(CLOCK_MONOTONIC_COARSE, &now) == 0 && now.tv_sec - last_fade >= FADE_SECONDS) {
         if (last_fade) allowance /= 2;
         last_fade = now.tv_sec;
     }
@@ -175,6 +177,8 @@ static void describe(uint32_t run, word from, word length, unsigned class, word 
         __aegis_heap.pages[i].stride = (uint32_t)stride;
         page->head = run;
         page->class = (uint8_t)class;
+        page->locals = class >= FIRST_LOCAL_CLASS;
+        if (unlikely(__aegis_quarantining)) __atomic_fetch_or(&page->watched, QUARANTINING, __ATOMIC_RELAXED);
         page->state = class ? PAGE_SPAN : PAGE_LARGE;
         PUBLISH(page->bias, AEGIS_LEAD - base);
         if (!LOAD(page->landed)) PUBLISH(__aegis_heap.pages[i].bias, AEGIS_LEAD - base);
@@ -194,9 +198,12 @@ uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zer
     }
     if (run) {
         struct page *head = &__aegis_pages[run];
-        head->used = head->carved = head->resized = 0;
+        head->used = head->carved = head->resized = head->purged = 0;
         head->free = 0;
-        describe(run, 0, length, class, (page_address(run) + alignment) & -alignment);
+        word base = (page_address(run) + alignment) & -alignment;
+        /* Whatever lay here before must not pass for a block in quarantine. */
+        if (!class) *header_of(base) = *epitaph_of(base) = 0;
+        describe(run, 0, length, class, base);
     }
     unlock(&__aegis_page_lock);
     return run;
@@ -281,7 +288,7 @@ bool __aegis_trim(void) {
 
 /* Look-ups call this, perhaps from a signal handler, so it never waits. */
 void __aegis_restore_page(word index) {
-    if (!SWAP(__aegis_page_lock, 0, 1)) return;
+    if (!try_lock(&__aegis_page_lock)) return;
     PUBLISH(__aegis_heap.pages[index].bias, __aegis_pages[index].bias);
     __atomic_thread_fence(__ATOMIC_SEQ_CST);
     if (LOAD(__aegis_pages[index].landed)) STORE(__aegis_heap.pages[index].bias, 0);

@@ -28,7 +28,7 @@ long __aegis_map_run(uint32_t run, word length) { return map_exactly(page_addres
 
 #if __SIZEOF_POINTER__ == 8
 
-enum { TABLE_STEP = 4096 }; /* pages; both tables then grow by a multiple of 64 KB */
+enum { TABLE_STEP = 8192 }; /* pages; both tables then grow by a multiple of 64 KB */
 _Static_assert(TABLE_STEP * sizeof(aegis_page) % PAGE == 0 && TABLE_STEP * sizeof(struct page) % PAGE == 0, "");
 
 static word frontier = 1, capacity; /* page 0 is never used, so that 0 can mean none */
@@ -77,6 +77,11 @@ uint32_t __aegis_extend(word length) {
     return 0;
 }
 
+word __aegis_page_count(void) { return frontier; }
+aegis_bounds __aegis_page_tables(void) {
+    return (aegis_bounds){(word)__aegis_heap.pages, page_address(0) - (word)__aegis_heap.pages};
+}
+
 bool __aegis_is_frontier(uint32_t page) { return page == frontier; }
 
 bool __aegis_retreat(uint32_t run, word length) {
@@ -107,6 +112,11 @@ uint32_t __aegis_extend(word length) {
     SYSTEM(munmap, mapped, spare);
     if (spare < PAGE) SYSTEM(munmap, start + length * PAGE, PAGE - spare);
     return start / PAGE;
+}
+
+word __aegis_page_count(void) { return __aegis_heap.count; }
+aegis_bounds __aegis_page_tables(void) {
+    return (aegis_bounds){(word)__aegis_pages, (word)(__aegis_heap.pages + ALL_PAGES) - (word)__aegis_pages};
 }
 
 bool __aegis_is_frontier(uint32_t page) { return (void)page, false; }

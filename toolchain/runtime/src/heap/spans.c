@@ -113,6 +113,7 @@ word __aegis_idle_bytes(void) {
 }
 
 void __aegis_lock_heap(void) {
+    lock(&__aegis_sweep_lock);
     for (unsigned class = 1; class < CLASSES; class++) lock(&classes[class].lock);
     lock(&__aegis_page_lock);
 }
@@ -120,6 +121,7 @@ void __aegis_lock_heap(void) {
 void __aegis_unlock_heap(void) {
     unlock(&__aegis_page_lock);
     for (unsigned class = 1; class < CLASSES; class++) unlock(&classes[class].lock);
+    unlock(&__aegis_sweep_lock);
 }
 
 /* This runs before any library's constructor. So the page map is in place before a library copies

@@ -2,7 +2,7 @@
  * aegis-ld would ask for by name. */
 #include "table.c"
 
-AEGIS_HIDDEN extern const char __aegis_unwinder, __aegis_entries, __aegis_flush_cache;
+AEGIS_HIDDEN extern const char __aegis_unwinder, __aegis_flush_cache;
 
 __attribute__((used)) static const void *const parts[] = {
     &__aegis_unwinder,

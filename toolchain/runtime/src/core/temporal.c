@@ -1,0 +1,39 @@
+/* What code with safety: temporal calls. Only such code pulls this file into a link. */
+#include "pages.h"
+
+const char __aegis_temporal = 0;
+
+static inline const struct entries *owner(void) {
+#ifdef AEGIS_LIBRARY
+    if (__aegis_owner) return __aegis_owner;
+#endif
+    return &__aegis_entries;
+}
+
+word __aegis_live_size(word base, word size) {
+    struct object block = owner()->heap_object(base);
+    if (block.storage != HEAP) return block.storage == FREED ? 0 : size;
+    if (block.bounds.base != base || block.bounds.size >= size) return size;
+    /* Either realloc has shrunk the block, or the bounds take in a neighbour that a stray may belong to. */
+    struct object last = owner()->heap_object(base + size - 1);
+    bool with_neighbour = last.storage == HEAP && last.bounds.base != base && last.bounds.base + last.bounds.size == base + size;
+    return with_neighbour ? size : block.bounds.size;
+}
+
+word __aegis_move_local(aegis_cell *cell, const void *origin, word place, word size, word alignment) {
+    cell->block = 0;
+    cell->origin = origin;
+    word block = owner()->move_local ? owner()->move_local(cell, size, alignment) : 0;
+    return block ? block : place;
+}
+
+void __aegis_end_local(aegis_cell *cell) {
+    if (cell->block) owner()->end_local(cell);
+}
+
+static void start(void) {
+    if (owner()->start_quarantine) owner()->start_quarantine();
+}
+
+/* Just after the image has found the owner of the state. */
+__attribute__((used, section(".init_array.00001"))) static void (*const starter)(void) = start;
