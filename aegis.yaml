@@ -6,6 +6,8 @@ version: 1
 protect:
   # Only the file that trusts a length from the network. The buffer comes from a legacy file.
   - "testprojects/heartbeat/heartbeat.c"
+  # Likewise only the file that computes where a padded column goes.
+  - "testprojects/padding/layout.c"
   # In the others, the library that reads input, and not the program around it.
   - "testprojects/*/lib/**/*.c"
 
