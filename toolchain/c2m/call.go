@@ -88,20 +88,9 @@ func (t *translator) importNative(symbol int, native *mswasm.Signature, attrs []
 		Type: native.Type(), Native: native, Symbol: symbol, Attrs: attrs})
 }
 
-// directSignature passes every value as it is.
-func directSignature(t mswasm.FuncType) *mswasm.Signature {
-	natives := func(types []mswasm.ValType) (list []mswasm.Native) {
-		for _, t := range types {
-			list = append(list, mswasm.Native{Types: []mswasm.ValType{t}})
-		}
-		return list
-	}
-	return &mswasm.Signature{Params: natives(t.Params), Result: natives(t.Results), Fixed: len(t.Params)}
-}
-
 // callLibrary calls a function that the back end would have called for some operation.
 func (f *function) callLibrary(name string, result mswasm.ValType, args ...*expr) *expr {
-	index := f.importNative(f.libraryFunction(name), directSignature(typeOf(result, args)), nil)
+	index := f.importNative(f.libraryFunction(name), mswasm.DirectSignature(typeOf(result, args)), nil)
 	return f.callFunc(index, args...)[0]
 }
 

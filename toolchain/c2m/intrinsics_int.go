@@ -93,7 +93,7 @@ func (f *function) reverse(in *llvmir.Instr) *expr {
 	whole := mswasm.Int(len(parts) * int(t.Bits))
 	result := f.number(whole, 0)
 	for i, part := range parts {
-		reversed := f.callIntrinsic("llvm."+intrinsicName(in)+"."+t.String(), directSignature(typeOf(t, parts[:1])), part)[0]
+		reversed := f.callIntrinsic("llvm."+intrinsicName(in)+"."+t.String(), mswasm.DirectSignature(typeOf(t, parts[:1])), part)[0]
 		result = f.pin(f.binary("or", result, f.with("shl", f.convert("convert_u", whole, reversed), 64*(len(parts)-1-i))))
 	}
 	return f.resize(f.with("shr_u", result, int(whole.Bits)-in.Ty.Bits), in.Ty)

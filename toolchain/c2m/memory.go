@@ -72,6 +72,9 @@ func (f *function) storedType(ty *llvmir.Type) mswasm.ValType {
 
 func (f *function) loadLeaf(p place, ty *llvmir.Type) *expr {
 	t := f.storedType(ty)
+	if t == f.word && !f.fn.Has(mswasm.WordCopies) {
+		f.fn.Attrs = append(f.fn.Attrs, mswasm.Attr{Name: mswasm.WordCopies})
+	}
 	var whole *expr
 	pieces(t, int(f.layout.StoreSize(ty)), func(offset, size int) {
 		if piece := f.access(p.at(int64(offset)), t, size); offset == 0 {

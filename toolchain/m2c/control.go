@@ -145,6 +145,10 @@ func bit(b bool) int {
 }
 
 func (f *function) leaveFunction(results []*ssa.Value) {
+	if f.sealed != nil {
+		f.sealedReturn(results)
+		return
+	}
 	values := f.exprs(results)
 	for _, v := range results {
 		if f.LeavesAtReturn(v) {

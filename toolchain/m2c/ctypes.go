@@ -36,6 +36,9 @@ func (e *emitter) typeName(t mswasm.ValType, signed bool) string {
 	if t == mswasm.Handle {
 		return "aegis_ptr"
 	}
+	if t == sealedHandle {
+		return "aegis_handle"
+	}
 	if t.Lanes > 0 {
 		lane := e.typeName(t.Lane(), signed)
 		return e.typedef(fmt.Sprint(lane, "x", t.Lanes), func() string {
@@ -211,13 +214,6 @@ func (e *emitter) nativeDeclarator(s *mswasm.Signature, name string) string {
 	return fmt.Sprintf("%s%s %s(%s)", e.nativeResult(s), convention, name, strings.Join(params, ", "))
 }
 
-// prototypeOf spells a signature without its variable arguments.
-func prototypeOf(s *mswasm.Signature) string {
-	fixed := *s
-	fixed.Params = s.Params[:s.Fixed]
-	return fixed.String()
-}
-
 func (e *emitter) functionType(s *mswasm.Signature) string {
-	return e.typedef("aegis_function_"+prototypeOf(s), func() string { return e.nativeDeclarator(s, "%s") })
+	return e.typedef("aegis_function_"+s.Prototype(), func() string { return e.nativeDeclarator(s, "%s") })
 }

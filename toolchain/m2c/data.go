@@ -91,7 +91,7 @@ func (e *emitter) defineData() {
 		fmt.Fprintf(&e.data, "%s%s%s%s;\n", strings.TrimPrefix(storageClass(s), "extern "), e.dataDeclarator(i), attributes(attrs), e.initialiser(i))
 		strays = append(strays, e.initialStrays(i)...)
 	}
-	if len(strays) > 0 {
+	if len(strays) > 0 && e.sealed == nil {
 		fmt.Fprintf(&e.data, "__attribute__((constructor(1))) static void aegis_initial_strays(void) {\n%s}\n", strings.Join(strays, ""))
 	}
 }

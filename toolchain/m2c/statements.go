@@ -40,6 +40,7 @@ func init() {
 		ssa.Call: (*function).call, ssa.CallIndirect: (*function).call, "intrinsic": (*function).intrinsic, "asm": (*function).inlineAsm,
 		"caught": (*function).caught, "resume": (*function).resume,
 	}
+	addSealedOperations()
 }
 
 func (f *function) statement(v *ssa.Value) {

@@ -62,7 +62,7 @@ var functionAttributes = map[string]string{
 	"returns_twice": "returns_twice", "error": "error(%s)", "cold": "cold", "hot": "hot", "naked": "naked",
 	"interrupt": "interrupt(%s)", "minsize": "minsize", "nocf_check": "nocf_check", "target": "target(%s)",
 	"force_align_arg_pointer": "force_align_arg_pointer", "no_stack_protector": "no_stack_protector",
-	"allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "",
+	"allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
 }
 
 func (e *emitter) attributesOf(f *mswasm.Func) []string {

@@ -37,6 +37,8 @@ type moduleCodec struct {
 	types     []FuncType
 	typeIndex map[*Func]int // when writing
 	locals    int           // how many more may be declared
+	sections  []section     // when reading
+	dialect   *published    // nil unless the module is in the published dialect
 }
 
 // Encode returns the binary form of a module.
@@ -72,17 +74,37 @@ func Decode(data []byte) (*Module, error) {
 		return nil, fmt.Errorf("byte 0: not an MSWASM module: it does not begin with %q", header)
 	}
 	c := &moduleCodec{codec: codec{reading: true, data: data, at: len(header)},
-		m: &Module{PointerBits: 32}, locals: len(data) + spareLocals}
+		m: &Module{}, locals: len(data) + spareLocals, sections: sections}
+	if !c.beginsWithTarget() {
+		c.sections, c.dialect = publishedSections, newPublished()
+	}
 	for next := 0; c.err == nil && c.remaining() > 0; {
 		c.where = "a section header"
 		var id byte
 		c.byte(&id)
 		c.sized(func() { next = c.readSection(id, next) })
 	}
+	if c.err == nil && c.dialect != nil {
+		c.err = c.dialect.rewrite(c.m, c.types)
+	}
 	if c.err != nil {
 		return nil, c.err
 	}
 	return c.m, nil
+}
+
+// IsModule reports whether data begins as a module does.
+func IsModule(data []byte) bool { return bytes.HasPrefix(data, []byte(header[:4])) }
+
+func (c *moduleCodec) beginsWithTarget() bool {
+	ahead := c.codec
+	var id byte
+	var size int
+	var name string
+	ahead.byte(&id)
+	leb(&ahead, &size)
+	ahead.string(&name)
+	return id == 0 && name == sections[0].name
 }
 
 // readSection takes the first row that may still come, and returns the next such row.
@@ -91,7 +113,7 @@ func (c *moduleCodec) readSection(id byte, next int) int {
 	if id == 0 {
 		c.string(&name)
 	}
-	row := slices.IndexFunc(sections, func(s section) bool { return s.id == id && (id != 0 || s.name == name) })
+	row := slices.IndexFunc(c.sections, func(s section) bool { return s.id == id && (id != 0 || s.name == name) })
 	switch {
 	case row < 0 && id == 0:
 		c.at = len(c.data)
@@ -99,9 +121,9 @@ func (c *moduleCodec) readSection(id byte, next int) int {
 	case row < 0:
 		c.failf("section %d is not supported", id)
 	case row < next:
-		c.failf("section %s is repeated or out of order", sections[row].name)
+		c.failf("section %s is repeated or out of order", c.sections[row].name)
 	default:
-		c.section(sections[row])
+		c.section(c.sections[row])
 	}
 	return row + 1
 }

@@ -57,6 +57,11 @@ func (c *moduleCodec) opcode(op *Opcode) {
 
 func (c *moduleCodec) instr(f *Func, in *Instr) {
 	c.opcode(&in.Op)
+	if in.Op == callIndirect && c.dialect != nil {
+		leb(&c.codec, &in.Imm)
+		c.expect(0, "the only table")
+		return
+	}
 	info := in.Op.Info()
 	if info == nil {
 		c.failf("unknown opcode 0x%02x", uint16(in.Op))

@@ -95,6 +95,10 @@ type Attr struct {
 	Name, Value string
 }
 
+// WordCopies is the attribute of a function whose word-sized integers may be pointers on their way
+// from one place in memory to another, as a C compiler leaves them.
+const WordCopies = "word_copies"
+
 // Attr returns the value of an attribute, and whether the function has it.
 func (f *Func) Attr(name string) (string, bool) {
 	for _, a := range f.Attrs {

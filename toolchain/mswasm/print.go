@@ -32,7 +32,7 @@ func Print(w io.Writer, m *Module) error {
 		p.printf("  (@%s %s %d)\n", map[bool]string{false: "constructor", true: "destructor"}[h.Destructor], p.symbolID(h.Symbol), h.Priority)
 	}
 	for i, g := range m.Globals {
-		p.printf("  (global (;%d;) %s%s %v)\n", i, p.globalID(i), importClause(g.Import), g.Type)
+		p.global(i, g)
 	}
 	for i, f := range m.Funcs {
 		p.function(i, f)
@@ -58,8 +58,21 @@ func (p printer) symbolID(index int) string { return identifier(p.m.Symbols[inde
 func (p printer) globalID(index int) string {
 	if g := p.m.Globals[index]; g.Import != nil {
 		return identifier(g.Import.Name)
+	} else if g.IsVariable() {
+		return fmt.Sprint("$global", index)
 	}
 	return p.symbolID(p.m.Globals[index].Symbol)
+}
+
+func (p printer) global(index int, g *Global) {
+	kind := g.Type.String()
+	if g.Mutable {
+		kind = "(mut " + kind + ")"
+	}
+	if g.IsVariable() {
+		kind += " (" + g.Init.Op.Info().Name + p.immediate(nil, g.Init) + ")"
+	}
+	p.printf("  (global (;%d;) %s%s %s)\n", index, p.globalID(index), importClause(g.Import), kind)
 }
 
 func importClause(from *Import) string {

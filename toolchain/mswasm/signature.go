@@ -46,6 +46,24 @@ var Conventions = map[string]string{
 	"stdcall":  "stdcall",
 }
 
+// DirectSignature returns the signature that passes every value of t as it is.
+func DirectSignature(t FuncType) *Signature {
+	natives := func(types []ValType) (list []Native) {
+		for _, t := range types {
+			list = append(list, Native{Types: []ValType{t}})
+		}
+		return list
+	}
+	return &Signature{Params: natives(t.Params), Result: natives(t.Results), Fixed: len(t.Params)}
+}
+
+// Prototype spells the signature as String does, without the variable arguments of one call.
+func (s *Signature) Prototype() string {
+	fixed := *s
+	fixed.Params = s.Params[:s.Fixed]
+	return fixed.String()
+}
+
 // Type returns the Wasm type that goes with the signature.
 func (s *Signature) Type() FuncType {
 	return FuncType{carriers(s.Params), carriers(s.Result)}

@@ -116,11 +116,17 @@ func (g *Global) IsPhysicalMemory() bool {
 	return g.Import != nil && *g.Import == Import{NativeModule, PhysicalMemory} && g.Symbol == NoSymbol
 }
 
+// IsVariable reports whether g holds a value of its own, and stands for no symbol or import.
+func (g *Global) IsVariable() bool { return g.Import == nil && g.Symbol == NoSymbol }
+
 func validateGlobal(m *Module, g *Global) error {
-	if g.Type != Handle || g.Mutable {
-		return errors.New("only immutable handles are supported")
-	}
 	switch {
+	case g.IsVariable():
+		if init := g.Init.Op.Info(); init == nil || init.Does != "const" || init.typ.Results[0] != g.Type {
+			return fmt.Errorf("its initialiser is not a constant of type %v", g.Type)
+		}
+	case g.Type != Handle || g.Mutable:
+		return errors.New("a global that is imported or has a symbol must be an immutable handle")
 	case g.IsPhysicalMemory():
 		return nil
 	case !m.hasSymbol(g.Symbol):

@@ -37,6 +37,7 @@ var (
 	archiveParts  = []string{"core", "libc"}
 	allocatorPart = "heap"
 	plainPart     = "plain"
+	sealedPart    = "sealed" // archived, but only for programs: it must hear of every free
 )
 
 var compileFlags = []string{
@@ -131,6 +132,9 @@ func (t Target) fill(dir string) error {
 		return err
 	}
 	archived := sourcesOf(archiveParts...)
+	if !t.Shared {
+		archived = append(archived, sourcesOf(sealedPart)...)
+	}
 	all := slices.Concat(archived, t.allocatorSources(), sourcesOf(plainPart))
 	if err := t.compileAll(dir, all); err != nil {
 		return err

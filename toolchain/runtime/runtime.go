@@ -18,6 +18,12 @@ func Header() string {
 	return string(abi) + string(access)
 }
 
+// SealedHeader returns what follows Header in C that is generated for safety: sealed.
+func SealedHeader() string {
+	sealed, _ := files.ReadFile("include/aegis_sealed.h")
+	return string(sealed)
+}
+
 // IncludeDir returns a folder that holds the public header, aegis.h, and nothing else.
 func IncludeDir() (string, error) {
 	header, err := files.ReadFile("include/aegis.h")

@@ -166,7 +166,9 @@ func (b *builder) step(in mswasm.Instr) {
 	case mswasm.LocalTee:
 		b.set(int(in.Imm), b.stack[len(b.stack)-1])
 	case mswasm.GlobalGet:
-		b.push(b.global(b.m.Globals[in.Imm]))
+		b.push(b.global(in.Imm))
+	case mswasm.GlobalSet:
+		b.add(SetVariable, mswasm.ValType{}, b.pop()).Imm = in.Imm
 	case mswasm.Call:
 		b.call(int(in.Imm))
 	default:
@@ -178,7 +180,13 @@ func (b *builder) step(in mswasm.Instr) {
 	}
 }
 
-func (b *builder) global(g *mswasm.Global) *Value {
+func (b *builder) global(index uint64) *Value {
+	g := b.m.Globals[index]
+	if g.IsVariable() {
+		v := b.add(GetVariable, g.Type)
+		v.Imm = index
+		return v
+	}
 	if g.IsPhysicalMemory() {
 		return b.share(PhysicalMemory, mswasm.Handle, 0)
 	}

@@ -19,6 +19,8 @@ const (
 	PhysicalMemory = "physical_memory"
 	Select         = "select" // Args[0] if Args[2], else Args[1]
 	Add            = "handle.add"
+	GetVariable    = "global.get" // of the Wasm global with index Imm, which has no symbol
+	SetVariable    = "global.set"
 )
 
 // Value is an operation and, unless Type is zero, its result.
@@ -166,7 +168,8 @@ func (v *Value) IsPure() bool {
 	switch v.Op {
 	case "load", "store", "atomic.rmw", "atomic.cmpxchg", "atomic.fence", "memory.copy", "memory.move", "memory.fill",
 		"memory.require", Call, CallIndirect, "intrinsic", "asm", "new_segment", "free_segment", "alloca", "stack.save", "stack.restore",
-		"va_start", "va_end", "va_copy", "va_arg", "setjmp", "longjmp", "caught", "resume", "trunc_s", "trunc_u":
+		"va_start", "va_end", "va_copy", "va_arg", "setjmp", "longjmp", "caught", "resume", "trunc_s", "trunc_u",
+		GetVariable, SetVariable:
 		return false
 	case "div_s", "div_u", "rem_s", "rem_u":
 		n, ok := v.Args[1].Int()

@@ -105,6 +105,8 @@ extern unsigned __aegis_outside_strays; /* how many records point outside the he
 aegis_bounds __aegis_apply_strays(word address, word slot, aegis_bounds found);
 bool __aegis_strayed_into(aegis_bounds owner, aegis_bounds other);
 void __aegis_forget_strays(word base);
+/* sealed/segments.c, which is linked only with sealed code. */
+__attribute__((weak)) void __aegis_sealed_forget(word block);
 
 /* miss.c */
 void __aegis_note_move(word from, word to);
@@ -123,6 +125,7 @@ struct fault {
     aegis_bounds bounds;
     bool write;
     const char *detail; /* the library function, or for AEGIS_UNDEFINED what happened */
+    bool on_stack;      /* the object is a stack object, wherever its bytes lie */
 };
 /* Returns only if the program is to carry on. */
 void __aegis_report(const struct fault *fault);

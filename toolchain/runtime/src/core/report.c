@@ -181,7 +181,7 @@ static NOINLINE bool __aegis_describe(const struct fault *fault, struct object o
 void __aegis_report(const struct fault *given) {
     FORWARD(report(given));
     struct fault fault = *given;
-    struct object object = __aegis_object_at(fault.bounds.base);
+    struct object object = fault.on_stack ? (struct object){fault.bounds, STACK} : __aegis_object_at(fault.bounds.base);
     if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED)
         fault.kind = is_moved_local(object) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
     unsigned flags = fault.site ? fault.site->flags : 0;

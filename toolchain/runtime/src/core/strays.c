@@ -294,6 +294,7 @@ bool __aegis_strayed_into(aegis_bounds bounds, aegis_bounds other) {
 }
 
 void __aegis_forget_strays(word base) {
+    if (__aegis_sealed_forget) __aegis_sealed_forget(base);
     if (!ACQUIRE(tables) || !find_owner(base) || !lock()) return;
     struct owner *owner = find_owner(base);
     if (owner) drop_owner(owner);

@@ -1,0 +1,159 @@
+package m2c
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"aegis/toolchain/audit"
+	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/provenance"
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+	"aegis/toolchain/runtime"
+)
+
+// The sealed level shares this package's declarations, control flow and arithmetic, but none of its
+// analyses: a handle is one C value of type aegis_handle, and every access is checked.
+
+// sealedHandle is the type that handles have in sealed functions. mswasm.Handle is then a bare address.
+var sealedHandle = mswasm.ValType{Kind: mswasm.KindHandle, Bits: 1}
+
+// sealing is what the emitter knows of a sealed module, by symbol.
+type sealing struct {
+	bodies  []*mswasm.Func
+	named   map[int]bool // its address is taken, or native code can call it
+	records map[int]int  // the index in aegis_records, for what this module certainly defines
+}
+
+func (e *emitter) sealedFile() []byte {
+	if len(e.options.Exempt) > 0 || e.options.OnViolation == "log" {
+		e.refuse(0, "a sealed file with exempt or on_violation: log, since no sealed access goes unchecked")
+	}
+	for _, item := range audit.List(e.m) {
+		if item.Kind == audit.Import || item.Kind == audit.Section {
+			e.noteUnchecked(item.Kind, 0, item.Name)
+		}
+	}
+	e.distrustSymbols()
+	e.distrustFunctions()
+	e.sealed = &sealing{bodies: audit.Definitions(e.m), named: e.addressedSymbols(), records: map[int]int{}}
+	e.plan = &plan.Plan{Module: e.m, Escaped: slices.Repeat([]bool{true}, len(e.m.Symbols))}
+	for i, f := range e.m.Funcs {
+		if f.Import == nil {
+			e.plan.Units = append(e.plan.Units, e.sealedUnit(i))
+		}
+	}
+	e.declareSymbols()
+	e.defineData()
+	e.defineRecords()
+	for _, u := range e.plan.Units {
+		e.sealedFunction(u)
+		e.nativeEntry(u)
+	}
+	e.defineHooks()
+	e.recordReport()
+	return e.assemble(runtime.SealedHeader() + "#define __aegis_fault __aegis_sealed_fault\n" + e.targetTest())
+}
+
+// architectures gives the macro that clang defines for each target whose ABI this package knows.
+var architectures = map[string]string{
+	"x86_64": "__x86_64__", "i386": "__i386__", "i486": "__i386__", "i586": "__i386__", "i686": "__i386__",
+	"aarch64": "__aarch64__", "arm": "__arm__", "thumb": "__arm__", "riscv": "__riscv",
+}
+
+// targetTest stops the build if the module's claim about its target is false.
+func (e *emitter) targetTest() string {
+	test := fmt.Sprintf("__SIZEOF_POINTER__ == %d", e.m.PointerBits/8)
+	for prefix, macro := range architectures {
+		if e.isArch(prefix) {
+			return fmt.Sprintf("#if !(%s && defined %s)\n#error the module is for another target: %s\n#endif\n", test, macro, prefix)
+		}
+	}
+	if e.m.Triple != "" {
+		e.refuse(0, "a sealed module for the target %.80q", e.m.Triple)
+	}
+	return fmt.Sprintf("#if !(%s)\n#error the module is for a target with %d-bit pointers\n#endif\n", test, e.m.PointerBits)
+}
+
+// distrustSymbols keeps the module's names apart from those that generated code relies on.
+func (e *emitter) distrustSymbols() {
+	plainName := regexp.MustCompile(`^[\pL_$][\pL\pN_$]*$`)
+	for i, s := range e.m.Symbols {
+		switch {
+		case s.Kind == mswasm.IFunc:
+			e.refuse(s.Pos, "the ifunc %.80q in a sealed file", s.Name)
+		case s.IsLocal():
+			s.Name = identifier("l", i, s.Name) + ".local"
+		case !plainName.MatchString(s.Name) || strings.HasPrefix(s.Name, "__aegis") || strings.HasPrefix(s.Name, "aegis_"):
+			e.refuse(s.Pos, "a sealed file with the symbol %.80q, which is reserved or is no C identifier", s.Name)
+		}
+		// Sealed code goes only in programs, where nothing takes the place of a strong definition.
+		s.Bound = s.Bound || s.Defined
+	}
+}
+
+// distrustFunctions drops the attributes that are hints, and refuses those that change the code.
+func (e *emitter) distrustFunctions() {
+	for i, f := range e.m.Funcs {
+		e.attributesOf(f)
+		for _, name := range []string{"naked", "interrupt"} {
+			if f.Has(name) {
+				e.refuse(0, "the %s function %.80q in a sealed file", name, e.m.FuncName(i))
+			}
+		}
+		f.Attrs = slices.DeleteFunc(f.Attrs, func(a mswasm.Attr) bool {
+			return a.Name != mswasm.WordCopies && (a.Name != "returns_twice" || f.Import == nil)
+		})
+		types := slices.Concat(f.Type.Params, f.Type.Results, f.Locals)
+		if !e.isX86() && slices.ContainsFunc(types, func(t mswasm.ValType) bool { return t.Lane() == x87 }) {
+			e.refuse(0, "an 80-bit float on this target")
+		}
+		if e.m.Triple == "" && f.Native != nil && f.Native.String() != mswasm.DirectSignature(f.Native.Type()).String() {
+			e.refuse(0, "the signature %v in a module that names no target", f.Native)
+		}
+	}
+}
+
+// sealedUnit gives handles their sealed type, and the operations that differ their sealed names.
+func (e *emitter) sealedUnit(index int) *plan.Unit {
+	source := e.m.Funcs[index]
+	f := ssa.Build(e.m, source)
+	provenance.Trace(f, source.Has(mswasm.WordCopies))
+	seal := func(v *ssa.Value) {
+		if v.Type == mswasm.Handle {
+			v.Type = sealedHandle
+			if v.Block == nil {
+				v.Op = sealedPrefix + v.Op
+			}
+		}
+	}
+	f.Each(func(v *ssa.Value) {
+		seal(v)
+		for _, arg := range v.Args {
+			seal(arg)
+		}
+		if v.Guarded {
+			e.refuse(v.Pos, "a clean-up for exceptions in a sealed file")
+		}
+		if name := sealedPrefix + v.Op; statements[name] != nil || operations[name] != "" {
+			v.Op = name
+		} else if (v.Op == "eq" || v.Op == "lt_u") && v.Args[0].Type == sealedHandle {
+			v.Op = sealedPrefix + "handle." + v.Op
+		} else if statements[v.Op] != nil && !slices.Contains(sharedStatements, v.Op) {
+			e.refuse(v.Pos, "%s in a sealed file", v.Op)
+		}
+	})
+	for _, b := range f.Blocks {
+		for _, v := range b.Controls {
+			seal(v)
+		}
+	}
+	return &plan.Unit{Func: f, Role: plan.Whole, Source: source, Index: index, Checks: make([][]*plan.Check, f.Count)}
+}
+
+const sealedPrefix = "sealed."
+
+// sharedStatements are safe as they are. Any other needs a sealed form, or is refused.
+var sharedStatements = []string{ssa.Param, ssa.Result, ssa.Const, ssa.Select, "replace_lane", "trunc_s", "trunc_u", "atomic.fence"}
