@@ -27,6 +27,7 @@ var functionAttrs = []struct {
 	{"no-builtins", "no_builtin", false},
 	{"nocf_check", "nocf_check", false},
 	{"stackrealign", "force_align_arg_pointer", false},
+	{"zero-call-used-regs", "zero_call_used_regs", false},
 	{"strictfp", "strict_fp", false},
 }
 
@@ -41,8 +42,15 @@ func mapAttrs(call bool, sets ...llvmir.Attrs) []mswasm.Attr {
 	return attrs
 }
 
+// idioms are the functions that the optimiser calls in place of code that does their job. It spares
+// their own definitions by name alone, and the second clang sees those under other names.
+var idioms = []string{"memset", "memcpy", "memmove", "memcmp", "bcmp", "strlen", "wcslen", "calloc"}
+
 func (t *translator) definitionAttrs(g *llvmir.Global) []mswasm.Attr {
 	attrs := mapAttrs(false, g.Attrs)
+	if slices.Contains(idioms, g.Name) && !g.Attrs.Has("no-builtins") {
+		attrs = append(attrs, mswasm.Attr{Name: "no_builtin"})
+	}
 	if !g.Attrs.Has("ssp") && !g.Attrs.Has("sspstrong") && !g.Attrs.Has("sspreq") {
 		attrs = append(attrs, mswasm.Attr{Name: "no_stack_protector"})
 	}

@@ -57,6 +57,7 @@ func init() {
 		neonLoads:  (*function).neonLoad,
 		neonStores: (*function).neonStore,
 		"read_register read_volatile_register write_register": (*function).namedRegister,
+		"sincos":                              (*function).sineAndCosine,
 		"is.fpclass":                          single((*function).classify),
 		"fabs sqrt ceil floor trunc copysign": single((*function).floatFunction),
 		"fmuladd":                             single((*function).multiplyAdd),

@@ -84,3 +84,14 @@ func (f *function) splitFloat(in *llvmir.Instr) []*expr {
 	p.pointer = f.pin(f.stackObject(f.layout.Size(second), p.align, ""))
 	return []*expr{f.callLibrary(f.mathName(intrinsicName(in), x.t), x.t, x, p.pointer), f.loadLeaf(p, second)}
 }
+
+// sineAndCosine asks for each alone, as a pair of floats cannot come back from an intrinsic in C.
+// The back end joins them again.
+func (f *function) sineAndCosine(in *llvmir.Instr) []*expr {
+	var results []*expr
+	for _, name := range []string{"sin", "cos"} {
+		callee := &llvmir.Global{Name: strings.Replace(in.Call.Callee.(*llvmir.Global).Name, "sincos", name, 1)}
+		results = append(results, f.handOn(&llvmir.Instr{Ty: in.Args[0].Type(), Args: in.Args, Call: &llvmir.Call{Callee: callee}})...)
+	}
+	return results
+}

@@ -96,21 +96,20 @@ func (t *translator) defineData() {
 	}
 }
 
+// defineAlias follows a chain of aliases to its end. An alias of an ifunc is an ifunc with the same resolver.
 func (t *translator) defineAlias(g *llvmir.Global) {
-	target := g
-	for range t.ir.Aliases {
-		if target.Kind == llvmir.Alias || target == g {
-			next, ok := target.Init.(*llvmir.Global)
-			if !ok {
-				t.refuse("the alias %s, whose target is not a plain symbol", g.Name)
-			}
-			target = next
-		} else {
-			break
+	alias, target := t.out.Symbols[t.symbol(g)], g
+	for steps := 0; target.Kind == llvmir.Alias || target.Kind == llvmir.IFunc; steps++ {
+		if target.Kind == llvmir.IFunc {
+			alias.Kind = mswasm.IFunc
 		}
+		next, ok := target.Init.(*llvmir.Global)
+		if !ok || steps > len(t.ir.Aliases) {
+			t.refuse("the alias %s, whose target is not a plain symbol", g.Name)
+		}
+		target = next
 	}
-	alias := t.symbol(g)
-	t.out.Symbols[alias].Target = t.symbol(target)
+	alias.Target = t.symbol(target)
 }
 
 // readList applies one of LLVM's lists of constructors, destructors or kept symbols.

@@ -74,7 +74,7 @@ func (f *function) asmParam(a *asmStatement, v *ssa.Value, constraint string, pa
 	}
 	ctype := f.blobType(n.Size, 1, false)
 	if n.Size == 0 {
-		ctype = f.typedef("aegis_unsized", func() string { return "u8 %s[]" })
+		ctype = f.typedef("aegis_unsized", func() string { return "u8 %s[1 << 30]" })
 	} else if n.Size <= 8 && n.Size&(n.Size-1) == 0 { // it may also be allowed in a register
 		ctype = f.memoryType(mswasm.I64, n.Size, n.Size, false)
 	}

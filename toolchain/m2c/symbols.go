@@ -59,7 +59,8 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 // functionAttributes gives the C for each attribute of a function. %s is its value, quoted.
 // Those with no text only guide this package.
 var functionAttributes = map[string]string{
-	"returns_twice": "returns_twice", "error": "error(%s)", "cold": "cold", "hot": "hot", "naked": "naked",
+	"returns_twice": "returns_twice", "error": "error(%s)", "cold": "cold", "hot": "hot", "zero_call_used_regs": "zero_call_used_regs(%s)",
+	"naked":     "naked",
 	"interrupt": "interrupt(%s)", "minsize": "minsize", "nocf_check": "nocf_check", "target": "target(%s)",
 	"force_align_arg_pointer": "force_align_arg_pointer", "no_stack_protector": "no_stack_protector",
 	"allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
