@@ -62,6 +62,8 @@ func (f *function) slotOf(v *ssa.Value) string {
 }
 
 func (f *function) recoverAt(p plan.Point) {
+	f.beforeLookUps(p)
+	defer f.afterLookUps(p)
 	for _, b := range f.Recoveries[p] {
 		to := f.bounds(b.Root)
 		f.line("{ aegis_bounds found = %s; %s = found.base; %s = found.size; }", f.lookUp(b, p), to.base, to.size)

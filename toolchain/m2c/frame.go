@@ -33,14 +33,18 @@ func (f *function) layOutFrame() {
 	case len(locals) > 0:
 		f.marked = true
 		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
-		f.line("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), f.table.addLocals(locals))
+		list := f.table.addLocals(locals)
+		f.line("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list)
+		f.prepareMoves(list)
 	case f.marked:
 		f.line("%s = __aegis_mark();", f.variable("mark", "aegis_word"))
+		f.prepareMoves("")
 	}
 }
 
 func (f *function) releaseFrame() {
 	if f.marked {
+		f.endLocals()
 		f.line("__aegis_release(mark);")
 	}
 }
@@ -53,6 +57,7 @@ func (f *function) alloca(v *ssa.Value) {
 	f.set(v, fmt.Sprintf("aegis_alloca(%s, %d, %s)", size, v.Align, site))
 	if f.Escapes(v) {
 		f.line("__aegis_enter_block(aegis_address(%s), %s, %s);", f.expr(v), size, site)
+		f.moveBlock(v, size, site)
 	}
 	f.setBounds(v, bounds{"aegis_address(" + f.expr(v) + ")", size})
 }
@@ -73,6 +78,7 @@ func (f *function) stackRestore(v *ssa.Value) {
 	if saved := v.Args[0]; saved.Op == "stack.save" && f.marked {
 		f.line("__aegis_release(%s);", f.markOf(saved))
 	}
+	f.endBlocks("aegis_address(" + f.expr(v.Args[0]) + ")")
 	f.line("aegis_stack_restore(%s);", f.expr(v.Args[0]))
 }
 

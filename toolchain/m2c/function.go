@@ -22,7 +22,9 @@ type function struct {
 	objects   map[*ssa.Value]string
 	marked    bool // the variable mark holds the list of stack objects as it was on entry
 	catches   bool
-	fast      *plan.Loop // the loop whose fast copy is being written
+	moved     []*ssa.Value          // the locals that move to the heap
+	origins   map[*ssa.Value]string // their records
+	fast      *plan.Loop            // the loop whose fast copy is being written
 	at, shown mswasm.Position
 }
 

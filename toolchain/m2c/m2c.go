@@ -65,7 +65,7 @@ type emitter struct {
 
 // Translate returns one self-contained C file.
 func Translate(encoded []byte, options Options) (c []byte, err error) {
-	if !slices.Contains([]string{"", "spatial", "sealed"}, options.Safety) {
+	if !slices.Contains([]string{"", "spatial", "temporal", "sealed"}, options.Safety) {
 		return nil, fmt.Errorf("safety: %s is not available in this release", options.Safety)
 	}
 	if _, ok := violationFlags[options.OnViolation]; !ok {
@@ -98,7 +98,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
 		e.siteFlags += "|AEGIS_SITE_ALLOCATOR"
 	}
-	e.plan = plan.Make(m, plan.Options{KeepChecks: options.KeepChecks, Exempt: e.isExempt, Library: e.library})
+	e.plan = plan.Make(m, plan.Options{KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil
 }
 
@@ -120,6 +120,7 @@ func (e *emitter) once(name string) bool {
 
 func (e *emitter) file() []byte {
 	e.checkOwnWrappers()
+	e.startTemporal()
 	e.declareSymbols()
 	e.defineData()
 	for _, u := range e.plan.Units {

@@ -146,6 +146,17 @@ AEGIS_HIDDEN aegis_word __aegis_move_local(aegis_cell *cell, const void *origin,
                                            aegis_word alignment);
 AEGIS_HIDDEN void __aegis_end_local(aegis_cell *cell);
 
+/* The cells of a function's VLAs and alloca blocks form a list, the newest and lowest first. */
+typedef aegis_cell *aegis_cell_ptr;
+#define aegis_push_cell(list)                                                                                         \
+    {                                                                                                                 \
+        aegis_cell *newest = __builtin_alloca(sizeof *newest);                                                        \
+        newest->previous = list;                                                                                      \
+        list = newest;                                                                                                \
+    }
+#define aegis_end_cells(list, below)                                                                                  \
+    for (; list && (aegis_word)list < (below); list = list->previous) __aegis_end_local(list)
+
 /* Calls run(context). Returns 0, or the exception that was unwinding through the call, which the
  * caller must hand to _Unwind_Resume after its clean-up. */
 AEGIS_HIDDEN aegis_word __aegis_try(void (*run)(void *), void *context);

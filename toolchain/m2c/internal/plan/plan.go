@@ -13,6 +13,7 @@ import (
 // Options adjusts a plan.
 type Options struct {
 	KeepChecks bool                  // remove, merge and hoist nothing
+	Temporal   bool                  // blocks and locals are checked for being alive
 	Exempt     func(pos uint32) bool // whether accesses at a position go unchecked
 	// Library describes a call whose effect on its pointers is known, and returns nil for any other.
 	Library func(call *ssa.Value) Library
@@ -60,6 +61,7 @@ type Unit struct {
 	ResultsWanted bool                 // some caller uses the bounds of its results
 	Callees       map[*ssa.Value]*Unit // the calls that pass bounds
 	Library       map[*ssa.Value]Library
+	Live          *Liveness // nil unless Temporal
 
 	plan    *Plan
 	bounds  []*Bounds // by value
@@ -93,6 +95,7 @@ type Plan struct {
 
 	options Options
 	takers  map[int]*Unit   // by function index: the Body or Wrapper
+	bodies  map[int]*Unit   // by function index, if Temporal: the Whole or Body
 	wrapped map[string]bool // the functions whose wrappers the user defines here; calls of them are native
 }
 
@@ -100,6 +103,7 @@ type Plan struct {
 func Make(m *mswasm.Module, options Options) *Plan {
 	p := &Plan{Module: m, options: options, takers: map[int]*Unit{}, wrapped: map[string]bool{}, Escaped: make([]bool, len(m.Symbols))}
 	p.makeUnits()
+	p.findEpochs()
 	for _, u := range p.Units {
 		u.findBounds()
 		u.findChecks()
@@ -111,6 +115,7 @@ func Make(m *mswasm.Module, options Options) *Plan {
 	}
 	p.findWanted()
 	p.findEscapes()
+	p.planLiveness()
 	return p
 }
 

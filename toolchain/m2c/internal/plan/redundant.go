@@ -9,7 +9,10 @@ import (
 )
 
 // An anchor is a pointer apart from a constant: base, plus index if there is one.
-type anchor struct{ base, index *ssa.Value }
+type anchor struct {
+	base, index *ssa.Value
+	epoch       int // see Liveness
+}
 
 func anchorOf(pointer *ssa.Value) (anchor, int64) {
 	rest, offset := pointer.Split()
@@ -17,7 +20,7 @@ func anchorOf(pointer *ssa.Value) (anchor, int64) {
 		return anchor{base: rest}, offset
 	}
 	base, inner := rest.Args[0].Split()
-	return anchor{base, rest.Args[1]}, offset + inner
+	return anchor{base: base, index: rest.Args[1]}, offset + inner
 }
 
 // An extent is the bytes from low up to high, counted from an anchor.
@@ -50,6 +53,7 @@ func (u *Unit) removeChecks() {
 		for _, v := range u.Blocks[id].Values {
 			for _, c := range u.Checks[v.ID] {
 				a, e := c.extent()
+				a.epoch = u.epochOf(c)
 				known, had := passed[a]
 				c.Removed = u.cannotFail(c) || c.Length == nil && had && known.holds(e)
 				if c.Removed || c.Length != nil {

@@ -23,6 +23,7 @@ func (d *demand) want(u *Unit, v *ssa.Value, at Point) {
 		return
 	}
 	b := u.Bounds(v)
+	u.noteUse(b, at)
 	if b.uses = append(b.uses, at); !b.Wanted {
 		b.Wanted, d.work = true, append(d.work, unitBounds{u, b})
 	}

@@ -28,12 +28,12 @@ struct object __aegis_heap_object(word address) {
 /* The thread's own stack comes first, since it may lie inside a global. */
 static inline __attribute__((always_inline)) struct object outside_object(word address) {
     aegis_bounds found;
-    if (find_on_stack(__aegis_stack, address, &found)) return (struct object){found, STACK};
+    if (find_on_stack(__aegis_stack, address, &found, false)) return (struct object){found, STACK};
     if (!is_unknown(found = __aegis_find_global(address))) return (struct object){found, GLOBAL};
     if (__aegis_globals.thread_locals && !is_unknown(found = __aegis_find_thread_local(address)))
         return (struct object){found, THREAD};
     const struct stack *other = other_stack_at(address);
-    if (other && find_on_stack(other, address, &found)) return (struct object){found, STACK};
+    if (other && find_on_stack(other, address, &found, false)) return (struct object){found, STACK};
     return (struct object){UNKNOWN, NOWHERE};
 }
 

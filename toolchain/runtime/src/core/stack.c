@@ -101,8 +101,7 @@ const struct stack *__aegis_other_stack(word address) {
 
 bool __aegis_on_own_stack(word address) {
     word high = __aegis_stack->bottom->frame, here = STACK_POINTER;
-    return (address >= here && address - here < USUAL_STACK && (!high || address < high)) ||
-           (high && high - address < USUAL_STACK && address >= here);
+    return address - here < USUAL_STACK && (address < high || here >= high);
 }
 
 static void keep_stale(const struct entry *entry) {
@@ -177,14 +176,17 @@ word __aegis_mark(void) {
 
 static struct entry *entry_with(const struct stack *stack, aegis_bounds bounds) {
     aegis_bounds found;
-    struct entry *entry = stack ? find_on_stack(stack, bounds.base, &found) : NULL;
-    return entry && same_bounds(found, bounds) ? entry : NULL;
+    for (int even_disproved = 0; stack && even_disproved < 2; even_disproved++) {
+        struct entry *entry = find_on_stack(stack, bounds.base, &found, even_disproved);
+        if (entry && same_bounds(found, bounds)) return entry;
+    }
+    return NULL;
 }
 
 const void *__aegis_stack_origin(aegis_bounds bounds) {
     const struct entry *entry = entry_with(__aegis_stack, bounds);
     if (!entry) entry = entry_with(other_stack_at(bounds.base), bounds);
-    return entry ? find_in_entry(entry, bounds.base, &bounds) : NULL;
+    return entry && entry->pc ? find_in_entry(entry, bounds.base, &bounds) : NULL;
 }
 
 struct frame_search {
@@ -210,6 +212,7 @@ static bool has_cookie(const struct entry *entry) {
 /* The unwinder knows which function's frame is there now. Where it cannot reach, an entry stands
  * if it is on the thread's own stack, not below the stack pointer, and not overwritten. */
 static bool is_stale(const struct entry *entry) {
+    if (!entry->pc) return true;
     struct frame_search search = {.address = entry->frame};
     word entered_by = __aegis_function_at ? __aegis_function_at(entry->pc) : 0;
     if (entered_by) __aegis_walk_frames(find_frame, &search);
@@ -224,13 +227,11 @@ bool __aegis_disprove(aegis_bounds bounds) {
     struct stack *own = __aegis_stack;
     struct entry *entry = entry_with(own, bounds);
     if (entry) {
-        if (!is_stale(entry)) return false;
-        keep_stale(entry);
-        entry->what = NULL;
-        return true;
+        if (is_stale(entry)) entry->pc = 0;
+        return entry->pc == 0;
     }
     entry = entry_with(other_stack_at(bounds.base), bounds);
-    if (entry) return !has_cookie(entry);
+    if (entry) return !entry->pc || !has_cookie(entry);
     for (unsigned i = 0; i < COUNT(own->stale); i++) {
         aegis_bounds found;
         if (find_in_entry(&own->stale[i], bounds.base, &found) && same_bounds(found, bounds))

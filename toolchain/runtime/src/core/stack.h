@@ -13,9 +13,9 @@
 
 struct entry {
     word frame;       /* the unused byte before the first object */
-    const void *what; /* a list of aegis_local, an aegis_site plus 1, or null once disproved */
+    const void *what; /* a list of aegis_local, or an aegis_site plus 1; null if unloaded */
     word size;        /* of a block */
-    word pc;          /* in the function that entered it */
+    word pc;          /* in the function that entered it; 0 once disproved */
 };
 
 struct stack {
@@ -32,7 +32,7 @@ extern uint8_t __aegis_stack_hints[4096];
 
 word __aegis_enter(word frame, const void *what, word size, word pc);
 const struct stack *__aegis_other_stack(word address);
-/* Whether these bounds came from an entry whose function has gone. It is then forgotten. */
+/* Whether these bounds came from an entry whose function has gone. It gives no more. */
 bool __aegis_disprove(aegis_bounds bounds);
 /* The aegis_local or aegis_site that defines the listed object with these bounds, or null. */
 const void *__aegis_stack_origin(aegis_bounds bounds);
@@ -64,7 +64,7 @@ static inline const void *find_in_entry(const struct entry *entry, word address,
 
 /* The entry that lists an object at address, or null. */
 static inline __attribute__((always_inline)) struct entry *find_on_stack(const struct stack *stack, word address,
-                                                                         aegis_bounds *found) {
+                                                                         aegis_bounds *found, bool even_disproved) {
     struct entry *top = LOAD(stack->top), *low = stack->bottom, *high = top;
     if (address < top->frame || address >= low->frame) return NULL;
     /* low->frame > address >= high->frame. Most pointers are to recent frames, so gallop. */
@@ -79,9 +79,9 @@ static inline __attribute__((always_inline)) struct entry *find_on_stack(const s
         struct entry *middle = low + (high - low) / 2;
         *(middle->frame > address ? &low : &high) = middle;
     }
-    if (likely(find_in_entry(high, address, found))) return high;
+    if (likely((even_disproved || high->pc) && find_in_entry(high, address, found))) return high;
     /* A stale entry may begin inside a newer frame. */
-    return high < top && find_in_entry(high + 1, address, found) ? high + 1 : NULL;
+    return high < top && (even_disproved || high[1].pc) && find_in_entry(high + 1, address, found) ? high + 1 : NULL;
 }
 
 #pragma GCC visibility pop
