@@ -33,12 +33,12 @@ func (v *invocation) preprocessForCache(sources []source) error {
 		return err
 	}
 	facts := sha256.New()
-	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profile, v.noOptimize)
+	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profileFlags, v.noOptimize)
 	markers := toolchain.LineMarker(self)
 	for _, s := range sources {
 		fmt.Fprintf(facts, "%t %q %#v\n", s.Protected, s.Path, s.Settings)
 		if s.Policy != nil {
-			fmt.Fprintf(facts, "%q %#v\n", s.Policy.Profile, s.Policy.PhysicalMemory)
+			fmt.Fprintf(facts, "%q %#v\n", s.Policy.Profile, s.Policy.Firmware)
 			markers += toolchain.LineMarker(policyAsSeenBy(s))
 		}
 	}

@@ -142,7 +142,7 @@ func (v *invocation) unit(s source) (toolchain.Unit, error) {
 		u.Level = "-O" + level.Value
 	}
 	if s.Policy != nil && s.Protected {
-		u.Note = map[string]string{"path": s.Path}
+		u.Note, u.Firmware = map[string]string{"path": s.Path}, s.Policy.Firmware
 	}
 	if v.remarks != "" {
 		u.Remarks = os.Stderr
@@ -184,6 +184,9 @@ func Module(path string, flags []string) ([]byte, error) {
 	}
 	v, err := newInvocation(CC, s, append(words, "--", path))
 	if err != nil {
+		return nil, err
+	}
+	if err := v.applyProfile(); err != nil {
 		return nil, err
 	}
 	sources, err := v.decide()

@@ -59,6 +59,8 @@ type invocation struct {
 	compiler toolchain.Clang // always the C driver
 	driver   toolchain.Clang // clang or clang++, as the role says
 	finder   policy.Finder
+
+	profileFlags []string // what the profile added to words
 }
 
 func run(role Role, args []string) error {

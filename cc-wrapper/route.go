@@ -15,6 +15,9 @@ func (v *invocation) route() error {
 	if v.line.Incomplete {
 		return v.reject()
 	}
+	if err := v.applyProfile(); err != nil {
+		return err
+	}
 	if v.line.Mode == clangargs.Query || !v.hasInput() {
 		return replaceWith(v.driver.Direct(), v.words)
 	}
@@ -121,26 +124,6 @@ func (v *invocation) checkSupported(sources []source) error {
 		if arg.Kind == clangargs.Module {
 			return fmt.Errorf("%s: this version cannot take MSWASM modules as inputs", arg.Value)
 		}
-	}
-	profile := v.profile
-	if len(sources) == 0 {
-		p, err := v.finder.Default()
-		if err != nil {
-			return err
-		} else if p != nil && profile == "" {
-			profile = p.Profile
-		}
-	}
-	for _, s := range sources {
-		if s.Policy != nil && profile == "" {
-			profile = s.Policy.Profile
-		}
-		if s.Policy != nil && s.Protected && len(s.Policy.PhysicalMemory) > 0 {
-			return fmt.Errorf("%s: this version cannot enforce physical_memory", s.Policy.Path)
-		}
-	}
-	if profile != "" {
-		return fmt.Errorf("this version has no cross profiles, so it cannot build for %q", profile)
 	}
 	return nil
 }

@@ -60,6 +60,9 @@ func planRaw(job *Job) (*plan, error) {
 	p := &plan{line: parseLine(job.Args)}
 	p.inputs = scanInputs(p.line)
 	machine := machines[p.inputs.machine]
+	if len(p.inputs.firmware) > 0 {
+		machine = bareMachines[p.inputs.machine.code]
+	}
 	if job.Driver == "" {
 		var err error
 		if job.Driver, err = findLinker(job.Clang, machine); err != nil {

@@ -15,6 +15,7 @@ const reportSection = ".aegis.report"
 type image struct {
 	header   elf.FileHeader
 	sections []elf.SectionHeader
+	segments []elf.ProgHeader
 	symbols  []elf.Symbol
 	exported []elf.Symbol
 	needed   []string
@@ -29,6 +30,9 @@ func readImage(path string) (*image, error) {
 	im := &image{header: file.FileHeader}
 	for _, section := range file.Sections {
 		im.sections = append(im.sections, section.SectionHeader)
+	}
+	for _, segment := range file.Progs {
+		im.segments = append(im.segments, segment.ProgHeader)
 	}
 	if im.symbols, err = file.Symbols(); err != nil && !errors.Is(err, elf.ErrNoSymbols) {
 		return nil, fmt.Errorf("%s: %w", path, err)

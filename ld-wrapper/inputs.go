@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"aegis/internal/firmware"
 )
 
 // inputs is what a quick look at the files on a line found. It may overestimate: whether an
@@ -19,6 +21,7 @@ type inputs struct {
 	mentionRuntime bool      // some object is protected, or calls the runtime
 	machine        machineID // of the first object
 	libraries      []*sharedLibrary
+	firmware       [][]byte // the records of the objects that are protected for bare metal
 }
 
 type sharedLibrary struct {
@@ -127,6 +130,9 @@ func (in *inputs) scanFile(path string, static bool) {
 
 func (in *inputs) scanCode(data []byte) {
 	in.mentionRuntime = in.mentionRuntime || bytes.Contains(data, []byte("__aegis_")) || bytes.Contains(data, []byte(reportSection))
+	if in.mentionRuntime {
+		in.firmware = append(in.firmware, firmware.FindRecords(data)...)
+	}
 	if start := bytes.Index(data, []byte(elf.ELFMAG)); in.machine.code == elf.EM_NONE && start >= 0 {
 		in.machine, _ = identify(data[start:])
 	}

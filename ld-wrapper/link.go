@@ -37,7 +37,11 @@ func Link(job Job) (status int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	if plan != nil {
+	if plan != nil && len(plan.inputs.firmware) > 0 {
+		if status, done, err := linkFirmware(job, plan); done || err != nil {
+			return status, err
+		}
+	} else if plan != nil {
 		if status, done, err := linkProtected(job, plan); done || err != nil {
 			return status, err
 		}

@@ -235,11 +235,7 @@ func (l *protectedLink) objects(table []byte) ([]string, error) {
 	var source bytes.Buffer
 	fmt.Fprintf(&source, "__attribute__((visibility(\"hidden\"), aligned(8), section(\".rodata.aegis\")))\n"+
 		"const unsigned char %s[%d] = %s;\n", tableSymbol, l.capacity, cString(table))
-	if len(l.warnings) > 0 {
-		record, _ := json.Marshal(map[string]any{"version": 1, "link": map[string]any{"warnings": l.warnings}})
-		directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(record, '\n')))
-		fmt.Fprintf(&source, "__asm__(%s);\n", cString([]byte(directives)))
-	}
+	source.WriteString(warningsAsC(l.warnings))
 	object := filepath.Join(l.dir, "aegis-globals.o")
 	cmd := proc.Command(l.job.Clang, append(slices.Clone(l.target), "-w", "-Qunused-arguments", "-fPIC", "-c", "-x", "c", "-", "-o", object)...)
 	cmd.Stdin = &source
@@ -250,6 +246,16 @@ func (l *protectedLink) objects(table []byte) ([]string, error) {
 		return append([]string{object}, l.runtime.Allocator...), nil
 	}
 	return []string{object}, nil
+}
+
+// warningsAsC leaves a record for `aegis report`.
+func warningsAsC(warnings []string) string {
+	if len(warnings) == 0 {
+		return ""
+	}
+	record, _ := json.Marshal(map[string]any{"version": 1, "link": map[string]any{"warnings": warnings}})
+	directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(record, '\n')))
+	return fmt.Sprintf("__asm__(%s);\n", cString([]byte(directives)))
 }
 
 // cString quotes bytes for C and for the assembler.

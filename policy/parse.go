@@ -45,7 +45,9 @@ func (p *Policy) fields() []field {
 		{"version", optional, readVersion},
 		{"overrides", optional, list(&p.Overrides, readEntry[Override])},
 		{"profile", optional, text(&p.Profile)},
-		{"physical_memory", optional, list(&p.PhysicalMemory, readWindow)},
+		{"physical_memory", optional, p.readWindows},
+		{"reports", optional, choice(&p.Reports, "full", "compact")},
+		{"heaps", optional, list(&p.Heaps, readEntry[Heap])},
 	}, p.Settings.fields()...)
 }
 

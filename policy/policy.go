@@ -22,9 +22,23 @@ type Policy struct {
 	Path             string // absolute
 	Protect, Exclude []Pattern
 	Settings
-	Overrides      []Override
-	Profile        string
-	PhysicalMemory []Window
+	Overrides []Override
+	Profile   string
+	Firmware
+}
+
+// Firmware holds the keys that matter only on bare metal.
+type Firmware struct {
+	PhysicalMemory []Window // disjoint
+	Reports        string   // full or compact; "" means full
+	Heaps          []Heap
+}
+
+// Heap is an allocator beside malloc whose blocks the freestanding runtime keeps on record.
+// Size and Count are as in Allocator. Block is the argument of Free that is freed; 0 means the first.
+type Heap struct {
+	Allocate, Free     string
+	Size, Count, Block int
 }
 
 // Settings say how a file is protected. An empty string leaves the choice to the level above.

@@ -32,6 +32,7 @@ type Unit struct {
 // Options say how a module is checked.
 type Options struct {
 	policy.Settings
+	Firmware   policy.Firmware
 	Note       map[string]string // copied to the object's report record
 	Remarks    io.Writer         // if not nil, is told which checks remain in loops, and why
 	KeepChecks bool              // remove no check

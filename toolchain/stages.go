@@ -41,6 +41,6 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 	}
 	return m2c.Translate(module, m2c.Options{
 		Safety: o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
-		Remarks: o.Remarks, KeepChecks: o.KeepChecks,
+		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Firmware: firmwareOptions(o.Firmware),
 	})
 }

@@ -33,7 +33,9 @@ func commands() []command {
 		{"explain", "FILE...", 1, -1, "say whether a file is protected, and which policy and line decided", setupExplain},
 		{"report", "BINARY", 1, 1, "list what is protected in a program, library or object, and what is not", setupReport},
 		{"doctor", "", 0, 0, "check the toolchain by building and running a program", setupDoctor},
-		{"profiles", "", 0, 0, "list the cross profiles", plain(listProfiles)},
+		{"profiles", "[NAME]", 0, 1, "list the cross profiles, or show one in full", setupProfiles},
+		{"svd", "FILE.svd", 1, 1, "print a device's peripherals as physical_memory for aegis.yaml", plain(importSVD)},
+		{"decode", "IMAGE [SITE...]", 1, -1, "turn the site numbers of compact firmware, or a log of them, into places", plain(decodeSites)},
 		{"c2m", "FILE.c [-- CLANG-FLAGS]", 1, -1, "translate C to an MSWASM module", setupC2M},
 		{"verify", "MODULE", 1, 1, "validate a module", plain(verify)},
 		{"dump", "MODULE", 1, 1, "print a module as text", plain(dump)},
@@ -55,8 +57,6 @@ func printer(text string) action {
 		return err
 	}
 }
-
-func listProfiles([]string) error { return errors.New("this version has no cross profiles") }
 
 // usageError is a mistake in the command line, as against a failure of what it asked for.
 type usageError struct{ error }

@@ -71,6 +71,9 @@ func (f *function) recoverAt(p plan.Point) {
 }
 
 func (f *function) lookUp(b *plan.Bounds, p plan.Point) string {
+	if f.bare != nil {
+		return f.bareLookUp(b)
+	}
 	pointer := f.expr(b.Root)
 	if b.Kind == plan.Recovered {
 		routine := "__aegis_recover"
@@ -117,6 +120,8 @@ func (f *function) objectName(v *ssa.Value) string {
 		return b.Root.Words[2]
 	case b.Kind == plan.Fixed && b.Root.Op == ssa.Global && f.m.Symbols[b.Root.Imm].Linkage != mswasm.Private:
 		return f.m.Symbols[b.Root.Imm].Name
+	case b.Window != nil:
+		return b.Window.Name
 	}
 	return ""
 }
@@ -158,8 +163,8 @@ func (f *function) checks(v *ssa.Value) {
 }
 
 func (f *function) checkRange(pos uint32, pointer *ssa.Value, length string, write bool) {
-	site := f.table.addSites(f.siteRecord(pos, f.objectName(pointer), write))
-	f.line("aegis_check_range(%s, %s, %v, %s);", f.expr(pointer), length, f.bounds(pointer), site)
+	macro, site := f.checker("aegis_check_range", pointer, f.siteRecord(pos, f.objectName(pointer), write))
+	f.line("%s(%s, %s, %v, %s);", macro, f.expr(pointer), length, f.bounds(pointer), site)
 }
 
 func (f *function) checkAccess(c *plan.Check) {
@@ -176,5 +181,6 @@ func (f *function) checkAccess(c *plan.Check) {
 	if start != 0 {
 		pointer = fmt.Sprintf("aegis_add(%s, %d)", pointer, start)
 	}
-	f.line("aegis_check(%s, %d, %v, %s);", pointer, size, f.bounds(c.Pointer), f.table.addSites(run...))
+	macro, site := f.checker("aegis_check", c.Pointer, run...)
+	f.line("%s(%s, %d, %v, %s);", macro, pointer, size, f.bounds(c.Pointer), site)
 }

@@ -11,7 +11,7 @@ import (
 // the second clang can still put in registers.
 func (f *function) layOutFrame() {
 	var locals []localRecord
-	var end, align uint64 = 0, 1
+	end, align := f.frameHeader()
 	f.Each(func(v *ssa.Value) {
 		f.marked = f.marked || v.Op == "alloca" && f.Escapes(v)
 		if v.Op != "stack" {
@@ -24,7 +24,7 @@ func (f *function) layOutFrame() {
 		}
 		offset := (end + v.Align) / v.Align * v.Align
 		p := f.position(v.Pos)
-		locals = append(locals, localRecord{f.table.place(p, v.Words[2]), p.Line, offset, v.Size})
+		locals = append(locals, localRecord{f.placeOfLocal(p, v.Words[2]), p.Line, offset, v.Size})
 		f.objects[v] = fmt.Sprintf("aegis_add(aegis_object(frame), %d)", offset)
 		// The byte at its end stays its own, so that an end pointer is not the next object's start.
 		end, align = offset+v.Size, max(align, v.Align)

@@ -52,7 +52,7 @@ func (e *emitter) library(call *ssa.Value) plan.Library {
 		signature.Result = libcType(n)
 	}
 	if call.Op == ssa.CallIndirect {
-		if shape, ok := libc.FindShape(signature); ok {
+		if shape, ok := libc.FindShape(signature); ok && e.bare == nil { // its tables would not fit
 			return libraryCall{shape: shape}
 		}
 	} else if symbol := e.m.Symbols[call.Callee.Symbol]; !symbol.Defined {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"slices"
 
+	"aegis/internal/firmware"
 	"aegis/toolchain/internal/libc"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/mswasm"
@@ -26,6 +27,7 @@ type Options struct {
 	KeepChecks  bool              // remove no check
 	// Callbacks says whether sealed code may call native code through a pointer, with a signature. Nil allows none.
 	Callbacks func(signature string) bool
+	Firmware  firmware.Options // ignored unless the module is for bare metal
 }
 
 // Flags returns what the generated C must be compiled with, after the user's code-generation flags.
@@ -60,6 +62,7 @@ type emitter struct {
 	declared   map[string]bool
 	prototypes []*mswasm.Signature // by symbol: the signature that it is declared with
 	table      table
+	bare       *bareMetal // nil on a target with an operating system
 	unchecked  []uncheckedItem
 }
 
@@ -98,7 +101,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
 		e.siteFlags += "|AEGIS_SITE_ALLOCATOR"
 	}
-	e.plan = plan.Make(m, plan.Options{KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
+	e.plan = plan.Make(m, plan.Options{Physical: e.startBareMetal(), KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil
 }
 
@@ -130,7 +133,7 @@ func (e *emitter) file() []byte {
 	e.defineAliases()
 	e.defineHooks()
 	e.recordReport()
-	return e.assemble("")
+	return e.assemble(e.bareHeader())
 }
 
 // assemble joins the parts of the file, after the usual headers and one more.

@@ -16,6 +16,7 @@ type table struct {
 	text    strings.Builder
 	texts   map[string]int
 	singles map[siteRecord]int
+	bare    *bareMetal // if not nil, it has its own layout for some of this
 }
 
 type siteRecord struct {
@@ -54,16 +55,24 @@ func (t *table) addSites(run ...siteRecord) string {
 	if len(run) == 1 {
 		t.singles[run[0]] = index
 	}
+	if t.bare.isCompact() {
+		return fmt.Sprintf("aegis_compact_site_at(aegis_sites + %d)", index)
+	}
 	return fmt.Sprintf("aegis_table.sites + %d", index)
 }
 
 func (t *table) addLocals(list []localRecord) string {
+	if t.bare != nil {
+		return t.bare.addFrame(list)
+	}
 	t.locals = append(append(t.locals, list...), localRecord{text: -1})
 	return fmt.Sprintf("aegis_table.locals + %d", len(t.locals)-len(list)-1)
 }
 
 func (t *table) c(m *mswasm.Module) []byte {
-	if t.text.Len() == 0 {
+	if t.bare.isCompact() {
+		return t.compact()
+	} else if t.text.Len() == 0 {
 		return nil
 	}
 	localBytes := 8 + 2*m.PointerBits/8

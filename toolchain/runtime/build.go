@@ -22,6 +22,8 @@ type Target struct {
 	Clang  string
 	Flags  []string // those that choose the machine, the ABI and the system headers
 	Shared bool     // for a shared library, which never holds the allocator
+
+	bare bool
 }
 
 // Built is a compiled runtime.
@@ -89,6 +91,9 @@ func (t Target) layout(dir string) Built {
 }
 
 func (t Target) flags() []string {
+	if t.bare {
+		return slices.Concat(t.Flags, bareFlags)
+	}
 	if t.Shared {
 		return slices.Concat(t.Flags, compileFlags, []string{"-fPIC", "-DAEGIS_LIBRARY"})
 	}
@@ -109,16 +114,21 @@ func (t Target) key() ([]string, error) {
 	})
 }
 
-// Build returns the runtime for a target, compiling it if it is not in the user's cache.
-func Build(t Target) (Built, error) {
+// resolve makes the compiler's path absolute, and returns the key.
+func (t *Target) resolve() ([]string, error) {
 	clang, err := exec.LookPath(t.Clang)
 	if err == nil {
 		t.Clang, err = filepath.Abs(clang)
 	}
 	if err != nil {
-		return Built{}, err
+		return nil, err
 	}
-	key, err := t.key()
+	return t.key()
+}
+
+// Build returns the runtime for a target, compiling it if it is not in the user's cache.
+func Build(t Target) (Built, error) {
+	key, err := t.resolve()
 	if err != nil {
 		return Built{}, err
 	}

@@ -29,6 +29,9 @@ struct aegis_violation {
     size_t length;
     const void *object; /* the bounds that the pointer had */
     size_t object_size;
+#ifndef __linux__
+    size_t site; /* in compact mode, what `aegis decode` turns into a place */
+#endif
 };
 
 enum aegis_action {
@@ -44,6 +47,23 @@ typedef enum aegis_action (*aegis_handler)(const struct aegis_violation *violati
 
 /* Installs the handler of the whole process, or with null removes it. Returns the previous one. */
 aegis_handler aegis_set_handler(aegis_handler handler) __asm__("__aegis_set_handler");
+
+#ifndef __linux__
+/* Firmware may define any of these in place of the runtime's weak ones. See docs/firmware.md. */
+
+/* Runs after the report. A compact site may tell it no more than kind and site, and then cannot continue. */
+enum aegis_action aegis_on_violation(const struct aegis_violation *violation);
+/* Shows a piece of a report. */
+void aegis_print(const char *text);
+/* Ends the program after a violation, perhaps by a reset. If it returns, the runtime traps. */
+void aegis_abort(void);
+/* Keep every other context out of the runtime, and must nest. The runtime's own mask interrupts. */
+__UINTPTR_TYPE__ aegis_lock(void);
+void aegis_unlock(__UINTPTR_TYPE__ saved);
+
+/* Tells the runtime that a task was killed, if its stack is not a heap block that is freed. */
+void aegis_forget_stack(const void *start, size_t size);
+#endif
 
 /* The rest works only in protected files. */
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"aegis/internal/firmware"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -27,8 +28,9 @@ const (
 type Bounds struct {
 	Kind   Kind
 	Root   *ssa.Value
-	Size   uint64 // Fixed
-	Wanted bool   // something uses them
+	Size   uint64           // Fixed
+	Wanted bool             // something uses them
+	Window *firmware.Window // if they are those of a constant address
 
 	uses []Point
 }
@@ -147,6 +149,8 @@ func (u *Unit) ownBounds(v *ssa.Value) *Bounds {
 		b.Kind = Null
 	case ssa.PhysicalMemory:
 		b.Kind = Unbounded
+	case ssa.FromAddress:
+		u.plan.options.Physical.bound(b)
 	case ssa.Global:
 		b.Kind, b.Size = u.plan.symbolBounds(int(v.Imm))
 	case "stack":

@@ -16,7 +16,8 @@ type Options struct {
 	Temporal   bool                  // blocks and locals are checked for being alive
 	Exempt     func(pos uint32) bool // whether accesses at a position go unchecked
 	// Library describes a call whose effect on its pointers is known, and returns nil for any other.
-	Library func(call *ssa.Value) Library
+	Library  func(call *ssa.Value) Library
+	Physical *Physical // nil on a target with an operating system
 }
 
 // Library says what a function of the C library does with the pointers that it is given.
@@ -105,10 +106,12 @@ func Make(m *mswasm.Module, options Options) *Plan {
 	p.makeUnits()
 	p.findEpochs()
 	for _, u := range p.Units {
+		u.settleAddresses()
 		u.findBounds()
 		u.findChecks()
 		if !options.KeepChecks {
 			u.removeChecks()
+			u.removeSettledChecks()
 			u.versionLoops()
 			u.mergeChecks()
 		}

@@ -1,0 +1,111 @@
+package cli
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"aegis/cross"
+	"aegis/internal/firmware"
+)
+
+func setupProfiles(flags *pflag.FlagSet) action {
+	policies := finderFlag(flags)
+	return func(operands []string) error {
+		var finder cross.Finder
+		if p, err := policies.Default(); err != nil {
+			return err
+		} else if p != nil {
+			finder.Project = p.Dir()
+		}
+		if len(operands) == 0 {
+			return listProfiles(finder)
+		}
+		p, err := finder.Load(operands[0], ".")
+		if err != nil {
+			return err
+		}
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(p)
+	}
+}
+
+// listProfiles goes on past a user's profile that cannot be read.
+func listProfiles(finder cross.Finder) error {
+	var failures []error
+	for _, name := range finder.Names() {
+		p, err := finder.Load(name, ".")
+		if err != nil || !p.IsTarget() {
+			failures = append(failures, err)
+			continue
+		}
+		fmt.Printf("%-15s %-26s %s\n", name, *p.Target, p.Description)
+		if packages, _ := p.Missing(); len(packages) > 0 {
+			fmt.Printf("%-15s needs: apt-get install %s\n", "", strings.Join(packages, " "))
+		}
+	}
+	return errors.Join(failures...)
+}
+
+func importSVD(operands []string) error {
+	file, err := os.Open(operands[0])
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	windows, err := cross.ImportSVD(file)
+	if err != nil {
+		return fmt.Errorf("%s:%w", operands[0], err)
+	}
+	out := bufio.NewWriter(os.Stdout)
+	fmt.Fprintln(out, "physical_memory:")
+	for _, w := range windows {
+		name, _ := json.Marshal(w.Name) // YAML reads every JSON string
+		fmt.Fprintf(out, "  - {name: %s, base: %#x, size: %#x%s}\n", name, w.Base, w.Size, map[bool]string{true: ", read_only: true"}[w.ReadOnly])
+	}
+	return out.Flush()
+}
+
+// decodeSites takes numbers as operands, or else copies a log, in which it rewrites the reports.
+func decodeSites(operands []string) error {
+	sites, err := firmware.ReadSites(operands[0])
+	if err != nil {
+		return err
+	}
+	var failures []error
+	describe := func(digits, otherwise string) string {
+		number, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(digits), "0x"), 16, 64)
+		text := ""
+		if err != nil {
+			err = fmt.Errorf("%q is not a site's number, such as 0x1f3", digits)
+		} else if text, err = sites.Describe(number); err == nil {
+			return text
+		}
+		failures = append(failures, err)
+		return otherwise
+	}
+	for _, operand := range operands[1:] {
+		if text := describe(operand, ""); text != "" {
+			fmt.Println(text)
+		}
+	}
+	const lead = "aegis: violation at site "
+	report, log := regexp.MustCompile(lead+`0x[0-9a-f]+`), bufio.NewReader(os.Stdin)
+	for more := len(operands) == 1; more; {
+		line, err := log.ReadString('\n')
+		fmt.Print(report.ReplaceAllStringFunc(line, func(found string) string { return describe(found[len(lead):], found) }))
+		if more = err == nil; !more && err != io.EOF {
+			return err
+		}
+	}
+	return errors.Join(failures...)
+}

@@ -1,0 +1,258 @@
+package ldwrapper
+
+import (
+	"bytes"
+	"debug/elf"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"aegis/internal/firmware"
+	"aegis/internal/proc"
+	"aegis/toolchain/runtime"
+)
+
+// bareMachines gives findLinker the prefix of GNU's linker for each kind of firmware.
+var bareMachines = map[elf.Machine]machine{
+	elf.EM_ARM:   {triple: "arm-unknown-none-eabi"},
+	elf.EM_RISCV: {triple: "riscv64-unknown-unknown-elf"},
+}
+
+// A firmwareLink makes an image for bare metal. A probe shows what the image holds. The real link
+// leaves room in flash for the table of globals, which is then written into the output.
+type firmwareLink struct {
+	*plan
+	job     Job
+	dir     string
+	record  firmware.Record
+	runtime runtime.Bare
+
+	first, objects []string // ours: for the start of the line, and for after the user's inputs
+	options        []string
+	wrappers       string // as C
+	warnings       []string
+}
+
+// linkFirmware is not done if the link turns out to hold no protected code after all.
+func linkFirmware(job Job, p *plan) (status int, done bool, err error) {
+	l := &firmwareLink{plan: p, job: job}
+	if err := l.prepare(); err != nil {
+		return 0, true, err
+	}
+	probe, err := l.trial(l.runtime.NoGlobals)
+	if err != nil {
+		return 0, true, err
+	}
+	if probe != nil && !probe.isProtected() {
+		return 0, false, nil
+	}
+	fmt.Fprint(os.Stderr, p.preamble)
+	if status, err = l.finish(probe); status != 0 && !job.Raw {
+		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d\n", filepath.Base(job.Driver), status)
+	}
+	if err != nil && isFile(p.line.output) {
+		os.Remove(p.line.output)
+	}
+	return status, true, err
+}
+
+func (l *firmwareLink) prepare() (err error) {
+	if l.line.shared || slices.ContainsFunc(l.line.args, func(a argument) bool { return a.words[0] == "-pie" }) {
+		return errors.New("protected firmware must be linked at fixed addresses; drop -shared and -pie")
+	}
+	if l.record, err = firmware.Merge(l.inputs.firmware); err != nil {
+		return err
+	}
+	l.target = []string{"--target=" + l.record.Triple, "-mfloat-abi=soft"}
+	if arch, abi, isRISCV := strings.Cut(l.record.Machine, "/"); isRISCV {
+		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0"}
+	}
+	if l.dir, err = proc.TempDir(); err != nil {
+		return err
+	}
+	l.runtime, err = runtime.BuildBare(l.job.Clang, l.target, l.libcHeaders())
+	return err
+}
+
+// libcHeaders looks above the C library on the line, since a link is seldom told of headers.
+func (l *firmwareLink) libcHeaders() string {
+	for _, arg := range l.line.args {
+		path := arg.value
+		if arg.role == library {
+			path = findIn(l.line.libraryDirs, "lib"+arg.value+".a")
+		}
+		if !slices.Contains([]string{"libc.a", "libc_nano.a", "libg.a"}, filepath.Base(path)) {
+			continue
+		}
+		path, _ = filepath.Abs(path)
+		for dir := filepath.Dir(path); dir != "/usr" && dir != "/"; dir = filepath.Dir(dir) {
+			if isFile(filepath.Join(dir, "include", "stdio.h")) {
+				return filepath.Join(dir, "include")
+			}
+		}
+	}
+	return ""
+}
+
+func (l *firmwareLink) words(table string, without ...role) []string {
+	return slices.Concat(l.first, l.line.with(append([]string{table}, l.objects...), l.runtime.Archive, without...), l.options)
+}
+
+func (l *firmwareLink) trialPath() string { return filepath.Join(l.dir, "trial") }
+
+// trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
+func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
+	path := l.trialPath()
+	args, err := proc.Shorten(slices.Concat(l.words(table, output, hidesSymbols, sideEffect), options, []string{"-o", path}))
+	if err != nil {
+		return nil, err
+	}
+	cmd := proc.Command(l.linker, args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, nil
+	if status, err := proc.Run(cmd); status != 0 || err != nil {
+		return nil, err
+	}
+	return readImage(path)
+}
+
+// semihostingSymbols show that picolibc's or newlib's semihosting is in an image.
+var semihostingSymbols = []string{"sys_semihost", "initialise_monitor_handles"}
+
+func (l *firmwareLink) decide(probe *image) error {
+	if slices.ContainsFunc(semihostingSymbols, func(name string) bool { return findDefined(probe.symbols, name) != nil }) {
+		l.objects = append(l.objects, l.runtime.Semihost)
+	}
+	if !l.record.Compact && findDefined(probe.symbols, "aegis_on_violation") != nil {
+		l.options = append(l.options, "-u", "__aegis_describe")
+	}
+	if findDefined(probe.symbols, "__aegis_find") != nil {
+		l.first = []string{l.runtime.First}
+		for _, name := range sectionsBegunByObjects(probe) {
+			l.options = append(l.options, "-u", "__aegis_first_"+name)
+		}
+	}
+	wrapped := l.wrapFunctions(probe)
+	return l.redirect(probe, append(wrapped, l.line.wrapped...))
+}
+
+// sectionsBegunByObjects returns the kinds of section that the runtime should have the first byte of.
+func sectionsBegunByObjects(im *image) []string {
+	var names []string
+	for _, s := range im.symbols {
+		if section := im.sectionOf(s); section != nil && section.Flags&elf.SHF_WRITE != 0 && s.Size > 0 && s.Value == section.Addr {
+			names = append(names, map[bool]string{false: "data", true: "bss"}[section.Type == elf.SHT_NOBITS])
+		}
+	}
+	if im.header.Machine == elf.EM_RISCV {
+		for _, name := range names {
+			names = append(names, "s"+name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// redirect sends protected calls of wrapped functions through their native names. What it redirects
+// them to is unused so far, so a second probe has to ask for it.
+func (l *firmwareLink) redirect(probe *image, wrapped []string) error {
+	var wanted []string
+	for _, s := range probe.symbols {
+		if function, _, isEntry := strings.Cut(s.Name, ".aegis1."); isEntry && slices.Contains(wrapped, function) {
+			wanted = append(wanted, "-u", strings.TrimSuffix(s.Name, ".native")+".native")
+		}
+	}
+	if len(wanted) == 0 {
+		return nil
+	}
+	table, err := l.compileTable(0)
+	if err != nil {
+		return err
+	}
+	im, err := l.trial(table, wanted...)
+	if im != nil {
+		im.symbols = slices.DeleteFunc(im.symbols, func(s elf.Symbol) bool { return s.Section == elf.SHN_UNDEF })
+		l.options = append(l.options, redirectWrapped(im, wrapped)...)
+	}
+	return err
+}
+
+// finish makes the output, going round again while the table outgrows its room.
+// After a failed probe the real link runs only to show its errors.
+func (l *firmwareLink) finish(probe *image) (int, error) {
+	if probe == nil {
+		if status, err := run(l.linker, l.words(l.runtime.NoGlobals)); status != 0 || err != nil {
+			return status, err
+		}
+		return 0, errors.New("the linker cannot write this image as ELF with symbols, which the table of globals is made from")
+	}
+	if err := l.decide(probe); err != nil {
+		return 0, err
+	}
+	room := len(buildBareTable(probe, l.record.Windows))
+	for range maxAttempts {
+		table, err := l.compileTable(room)
+		if err != nil {
+			return 0, err
+		}
+		twin, err := l.trial(table)
+		if err != nil {
+			return 0, err
+		}
+		if twin != nil && len(buildBareTable(twin, l.record.Windows)) > room {
+			room = len(buildBareTable(twin, l.record.Windows))
+			continue
+		}
+		if status, err := run(l.linker, l.words(table)); status != 0 || err != nil || !isFile(l.line.output) {
+			return status, err
+		}
+		return 0, l.fillIn(twin)
+	}
+	return 0, errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+}
+
+// fillIn writes into the output, which may have no symbols, what its twin shows.
+func (l *firmwareLink) fillIn(twin *image) error {
+	out, err := readImage(l.line.output)
+	if err != nil {
+		return fmt.Errorf("%w; link protected firmware as ELF, and convert it with objcopy", err)
+	}
+	if twin == nil || !out.sameLayout(twin) {
+		return errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+	}
+	contents, err := os.ReadFile(l.trialPath())
+	if err != nil {
+		return err
+	}
+	patches := resolveLinked(twin, contents, l.record.Windows)
+	if symbol := findDefined(twin.symbols, tableSymbol); symbol != nil {
+		patches = append(patches, patch{*symbol, buildBareTable(twin, l.record.Windows)})
+	}
+	for _, p := range patches {
+		section := twin.sectionOf(p.at)
+		p.at.Section = elf.SectionIndex(slices.IndexFunc(out.sections, func(s elf.SectionHeader) bool {
+			return section != nil && s.Name == section.Name && s.Addr == section.Addr
+		}))
+		if err := out.patch(l.line.output, p.at, p.data); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// compileTable returns an object with room for the table, and with the wrappers.
+func (l *firmwareLink) compileTable(room int) (string, error) {
+	source := runtime.BareAttributes() + l.wrappers + warningsAsC(l.warnings) +
+		fmt.Sprintf("__attribute__((visibility(\"hidden\"), aligned(sizeof(long)), section(\".rodata.aegis\")))\n"+
+			"const unsigned char %s[%d] = {0};\n", tableSymbol, room)
+	object := filepath.Join(l.dir, "aegis-globals.o")
+	cmd := proc.Command(l.job.Clang, slices.Concat(l.target, []string{"-Oz", "-w", "-Qunused-arguments", "-ffreestanding",
+		"-ffunction-sections", "-fomit-frame-pointer", "-c", "-x", "c", "-", "-o", object})...)
+	cmd.Stdin = bytes.NewReader([]byte(source))
+	if status, err := proc.Run(cmd); status != 0 || err != nil {
+		return "", errors.Join(errors.New("cannot compile the table of globals"), err)
+	}
+	return object, nil
+}

@@ -1,0 +1,213 @@
+package ldwrapper
+
+import (
+	"debug/elf"
+	"encoding/binary"
+	"math"
+	"slices"
+	"sort"
+	"strings"
+
+	"aegis/internal/firmware"
+)
+
+// The table of a firmware image. struct table in the runtime's bare.h is the other half of its format.
+const (
+	bareTableVersion = 1
+	readOnly         = 1 // shares its bit with padded
+
+	// Addresses that the image uses are taken to be in one memory unless they are this far apart.
+	memoryGap = 16 << 20
+)
+
+// bareObjects returns the objects and the markers of an image, less the runtime's own.
+func bareObjects(im *image) ([]extent, []marker) {
+	plain := *im
+	plain.sections = slices.Clone(im.sections)
+	plain.symbols = slices.DeleteFunc(slices.Clone(im.symbols), func(s elf.Symbol) bool {
+		return strings.HasPrefix(s.Name, "__aegis_") && !strings.HasPrefix(s.Name, objectPrefix) ||
+			strings.HasPrefix(s.Name, ".L") || s.Name == "aegis_table" || strings.HasPrefix(s.Name, "aegis_frame")
+	})
+	// A linker script may call the place for ordinary variables anything. They give it away by their padding.
+	for _, s := range plain.symbols {
+		if section := plain.sectionOf(s); section != nil && strings.HasPrefix(s.Name, objectPrefix) {
+			section.Name = ".data"
+		}
+	}
+	objects, _, markers := collect(&plain)
+	// Between a pair of markers with no object, such as those of the heap, there is no table.
+	var starts []uint64
+	for _, s := range plain.symbols {
+		if elf.ST_TYPE(s.Info) != elf.STT_FUNC && (s.Size > 0 || strings.HasPrefix(s.Name, objectPrefix)) {
+			starts = append(starts, s.Value)
+		}
+	}
+	slices.Sort(starts)
+	return slices.DeleteFunc(objects, func(o extent) bool {
+		i, _ := slices.BinarySearch(starts, o.start)
+		return i == len(starts) || starts[i] >= max(o.end, o.start+1)
+	}), markers
+}
+
+// loadedExtents returns where the sections of an image are, and where their first contents are kept.
+func loadedExtents(im *image) []extent {
+	var extents []extent
+	for _, s := range im.sections {
+		if s.Flags&elf.SHF_ALLOC != 0 && s.Size > 0 {
+			extents = append(extents, extent{start: s.Addr, end: s.Addr + s.Size})
+		}
+	}
+	for _, p := range im.segments {
+		if p.Type == elf.PT_LOAD && p.Filesz > 0 {
+			extents = append(extents, extent{start: p.Paddr, end: p.Paddr + p.Filesz})
+		}
+	}
+	return join(extents, 0)
+}
+
+// join sorts extents, and makes one of those that are at most gap apart.
+func join(extents []extent, gap uint64) []extent {
+	var joined []extent
+	for _, next := range merge(extents) {
+		if n := len(joined); n > 0 && next.start-joined[n-1].end <= gap {
+			joined[n-1].end = next.end
+		} else {
+			joined = append(joined, next)
+		}
+	}
+	return joined
+}
+
+// memories guesses at the flash and RAM of an image. Stacks and heaps often have no section, and
+// show only as symbols of the linker script.
+func memories(im *image) []extent {
+	extents := loadedExtents(im)
+	for _, s := range im.symbols {
+		if s.Section != elf.SHN_UNDEF && s.Size == 0 && s.Value != 0 && elf.ST_BIND(s.Info) != elf.STB_LOCAL &&
+			elf.ST_TYPE(s.Info) == elf.STT_NOTYPE && (im.sectionOf(s) != nil || s.Section == elf.SHN_ABS && isAddressName(s.Name)) {
+			extents = append(extents, extent{start: s.Value, end: s.Value})
+		}
+	}
+	return slices.DeleteFunc(join(extents, memoryGap), func(e extent) bool { return e.start == e.end })
+}
+
+// isAddressName tells an absolute symbol that marks memory from a size or a peripheral.
+func isAddressName(name string) bool {
+	name = strings.ToLower(name)
+	return !strings.Contains(name, "size") &&
+		slices.ContainsFunc([]string{"stack", "heap", "ram"}, func(word string) bool { return strings.Contains(name, word) })
+}
+
+func windowExtents(windows []firmware.Window) []extent {
+	var extents []extent
+	for _, w := range windows {
+		extents = append(extents, extent{w.Base, w.Base + w.Size, map[bool]uint32{true: readOnly}[w.ReadOnly]})
+	}
+	return extents
+}
+
+func buildBareTable(im *image, windows []firmware.Window) []byte {
+	objects, _ := bareObjects(im)
+	lists := [4][]extent{objects}
+	if len(windows) > 0 {
+		lists[1], lists[2], lists[3] = windowExtents(windows), loadedExtents(im), memories(im)
+	}
+	header, entries := []uint64{bareTableVersion, 0}, []uint64{}
+	for _, list := range lists {
+		for _, e := range list {
+			entries = append(entries, e.start, (e.end-e.start)*2+uint64(e.flags&padded))
+		}
+		header = append(header, uint64(len(entries)/2))
+	}
+	return im.words(append(header, entries...)...)
+}
+
+// words encodes numbers as wide as the image's pointers.
+func (im *image) words(values ...uint64) []byte {
+	var data []byte
+	for _, v := range values {
+		if im.header.Class == elf.ELFCLASS64 {
+			data, _ = binary.Append(data, im.header.ByteOrder, v)
+		} else {
+			data, _ = binary.Append(data, im.header.ByteOrder, uint32(v))
+		}
+	}
+	return data
+}
+
+// wordAt returns the first word of a symbol, or 0 if the file does not hold it.
+func (im *image) wordAt(contents []byte, symbol elf.Symbol) uint64 {
+	section := im.sectionOf(symbol)
+	if section == nil || section.Offset+symbol.Value-section.Addr+8 > uint64(len(contents)) {
+		return 0
+	}
+	data := contents[section.Offset+symbol.Value-section.Addr:]
+	if im.header.Class == elf.ELFCLASS64 {
+		return im.header.ByteOrder.Uint64(data)
+	}
+	return uint64(im.header.ByteOrder.Uint32(data))
+}
+
+// A patch is the contents that a symbol is to have.
+type patch struct {
+	at   elf.Symbol
+	data []byte
+}
+
+// resolveLinked gives their bounds to the records of globals whose size only the linker knows.
+// contents is the image's file, in which each record holds the address of its global.
+func resolveLinked(im *image, contents []byte, windows []firmware.Window) []patch {
+	objects, markers := bareObjects(im)
+	byName, marked := map[string][]elf.Symbol{}, map[string]marker{}
+	for _, s := range im.symbols {
+		if s.Section != elf.SHN_UNDEF {
+			byName[s.Name] = append(byName[s.Name], s)
+		}
+	}
+	for _, m := range markers {
+		marked[m.name] = m
+	}
+	var patches []patch
+	for _, record := range im.symbols {
+		base, size := uint64(0), uint64(math.MaxUint64)
+		if name, ok := strings.CutPrefix(record.Name, firmware.LinkedThreadPrefix); ok {
+			if targets := byName[name]; len(targets) == 1 && targets[0].Size > 0 {
+				size = targets[0].Size
+			} else {
+				size /= 2 // counted from the variable itself
+			}
+		} else if name, ok := strings.CutPrefix(record.Name, firmware.LinkedPrefix); !ok {
+			continue
+		} else if address := im.wordAt(contents, record); address == 0 && len(byName[name]) == 0 {
+			size = 0 // a weak symbol that nothing defines
+		} else if e := boundsOfGlobal(address, byName[name], marked[name], objects, windows); e != nil {
+			base, size = e.start, e.end-e.start
+		}
+		patches = append(patches, patch{record, im.words(base, size)})
+	}
+	return patches
+}
+
+// boundsOfGlobal returns nil for a symbol that bounds nothing, such as the start of .bss.
+func boundsOfGlobal(address uint64, symbols []elf.Symbol, m marker, objects []extent, windows []firmware.Window) *extent {
+	if m.name != "" && m.at == address {
+		return m.bounds
+	}
+	if !slices.ContainsFunc(symbols, func(s elf.Symbol) bool { return s.Section == elf.SHN_ABS && s.Value == address }) {
+		return extentAt(objects, address)
+	}
+	// The linker script has put a peripheral, or some other number, under this name.
+	window := extentAt(windowExtents(windows), address)
+	if window != nil && window.flags&readOnly != 0 {
+		window.end = window.start
+	}
+	return window
+}
+
+func extentAt(sorted []extent, address uint64) *extent {
+	i := sort.Search(len(sorted), func(i int) bool { return sorted[i].start > address }) - 1
+	if i < 0 || address >= max(sorted[i].end, sorted[i].start+1) {
+		return nil
+	}
+	return &sorted[i]
+}

@@ -1,0 +1,90 @@
+package m2c
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"aegis/internal/firmware"
+	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/ssa"
+)
+
+// In compact mode a site is a number: the address of a call that does not return, or else of a
+// four-byte record. What it stands for is written in sections that are not loaded.
+
+func (b *bareMetal) isCompact() bool { return b != nil && b.Compact }
+
+// checker returns the macro for a check, and its last argument.
+func (f *function) checker(macro string, pointer *ssa.Value, run ...siteRecord) (name, site string) {
+	if !f.bare.isCompact() || f.mayBeExcused(pointer, run) {
+		return macro, f.table.addSites(run...)
+	}
+	return macro + "_or_stop", fmt.Sprint(f.table.describe(run, true))
+}
+
+// mayBeExcused reports whether the program might go on after a check has failed.
+func (f *function) mayBeExcused(pointer *ssa.Value, run []siteRecord) bool {
+	b := f.Bounds(pointer)
+	isObject := b.Kind == plan.Fixed && (b.Window == nil || !b.Window.ReadOnly)
+	reads := slices.ContainsFunc(run, func(r siteRecord) bool { return !r.writes() })
+	return f.options.OnViolation == "log" ||
+		!isObject && (strings.Contains(f.siteFlags, "ALLOCATOR") || reads && f.bare.physical.HasReadOnly())
+}
+
+func (r siteRecord) writes() bool { return strings.Contains(r.flags, "AEGIS_SITE_WRITE") }
+
+// describe returns the number of a new text. Without isCheck, a record may stand for a library call.
+func (t *table) describe(run []siteRecord, isCheck bool) int {
+	var accesses []firmware.Access
+	for _, r := range run {
+		parts := strings.SplitN(t.text.String()[r.text:], "\x00", 4)
+		a := firmware.Access{File: parts[0], Function: parts[1], Object: parts[2], Line: r.line, Size: r.size}
+		if r.writes() {
+			a.Kind = "write"
+		} else if isCheck || r.size > 0 {
+			a.Kind = "read"
+		}
+		accesses = append(accesses, a)
+	}
+	t.bare.texts = append(t.bare.texts, firmware.SiteText(accesses))
+	return len(t.bare.texts) - 1
+}
+
+func inSection(name, directives string) string {
+	return ".pushsection " + name + ",\"\",%progbits\n" + directives + ".popsection\n"
+}
+
+// compactHeader defines the assembler macro that aegis_bare_access.h uses.
+func (e *emitter) compactHeader() string {
+	if !e.bare.Compact {
+		return ""
+	}
+	call, routine := "bl ", "__aegis_stop"
+	if e.isArch("riscv") {
+		call = "call "
+	}
+	if e.options.OnViolation == "trap" {
+		routine += "_quietly"
+	}
+	site := inSection(firmware.SiteSection, ".4byte .Laegis_stop\\@ - 1, .Laegis_text\\text\n")
+	return "__asm__(" + quote(".macro aegis_stop text\n"+call+routine+"\n.Laegis_stop\\@:\n"+site+".endm") + ");\n"
+}
+
+// compact returns the C for the records, and for the texts of all sites.
+func (t *table) compact() []byte {
+	var c []byte
+	var sites, texts strings.Builder
+	if len(t.sites) > 0 {
+		c = fmt.Appendf(c, "static const aegis_compact_site aegis_sites[] __asm__(\".Laegis_sites\") __attribute__((used, aligned(4))) = {\n")
+		for i, s := range t.sites {
+			c = fmt.Appendf(c, "  {%d, %d, %s|AEGIS_SITE_COMPACT},\n", s.delta, s.size, s.flags)
+			fmt.Fprintf(&sites, ".4byte .Laegis_sites + %d, .Laegis_text%d\n", 4*i, t.describe(t.sites[i:i+1], false))
+		}
+		c = append(c, "};\n"...)
+	}
+	for i, text := range t.bare.texts {
+		fmt.Fprintf(&texts, ".Laegis_text%d: .asciz %s\n", i, quote(text))
+	}
+	return fmt.Appendf(c, "__asm__(%s);\n", quoteLong(inSection(firmware.SiteSection, sites.String())+inSection(firmware.TextSection, texts.String())))
+}

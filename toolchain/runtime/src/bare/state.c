@@ -1,0 +1,36 @@
+/* The runtime's RAM, and the lock on it. */
+#include "bare.h"
+
+struct state state;
+int __aegis_slot_strays;
+
+__attribute__((weak)) uintptr_t aegis_lock(void) {
+    word saved;
+#if defined(__riscv)
+    __asm__ volatile(".insn i 0x73, 7, %0, x8, 0x300" : "=r"(saved) : : "memory"); /* csrrci mstatus, MIE */
+#elif __ARM_ARCH_PROFILE == 'M'
+    __asm__ volatile("mrs %0, primask\ncpsid i" : "=r"(saved) : : "memory");
+#else
+    __asm__ volatile("mrs %0, cpsr\ncpsid if" : "=r"(saved) : : "memory");
+#endif
+    return saved;
+}
+
+__attribute__((weak)) void aegis_unlock(uintptr_t saved) {
+#if defined(__riscv)
+    __asm__ volatile(".insn i 0x73, 2, x0, %0, 0x300" : : "r"(saved & 8) : "memory"); /* csrs mstatus */
+#elif __ARM_ARCH_PROFILE == 'M'
+    __asm__ volatile("msr primask, %0" : : "r"(saved) : "memory");
+#else
+    __asm__ volatile("msr cpsr_c, %0" : : "r"(saved) : "memory");
+#endif
+}
+
+word __aegis_lock(void) {
+    word saved = aegis_lock();
+    if (state.magic != MAGIC) {
+        for (volatile word *cell = &state.magic; cell < (word *)(&state + 1); cell++) *cell = 0;
+        state.magic = MAGIC;
+    }
+    return saved;
+}
