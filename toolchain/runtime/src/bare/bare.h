@@ -46,7 +46,7 @@ struct stray {
 };
 
 /* All zeros is the empty state, so start-up code may clear it at any moment. */
-struct state {
+struct runtime_state {
     word magic; /* the rest is rubbish unless this is MAGIC */
     /* Every frame and block there has ever been lies in here. Both only grow, so they need no lock. */
     word not_low, high;
@@ -60,7 +60,7 @@ struct state {
     uint8_t spilled[16];
     struct stray records[8];
 };
-extern struct state __aegis_state;
+extern struct runtime_state __aegis_state;
 #define state __aegis_state
 #define MAGIC 0xae61ae61u
 

@@ -1,7 +1,7 @@
 /* The runtime's RAM, and the lock on it. */
 #include "bare.h"
 
-struct state state;
+struct runtime_state state;
 int __aegis_slot_strays;
 
 __attribute__((weak)) uintptr_t aegis_lock(void) {
