@@ -137,7 +137,7 @@ func (e *emitter) sealedUnit(index int) *plan.Unit {
 		if v.Guarded {
 			e.refuse(v.Pos, "a clean-up for exceptions in a sealed file")
 		}
-		if name := sealedPrefix + v.Op; statements[name] != nil || operations[name] != "" {
+		if name := sealedPrefix + v.Op; v.Op != ssa.Const && (statements[name] != nil || operations[name] != "") {
 			v.Op = name
 		} else if (v.Op == "eq" || v.Op == "lt_u") && v.Args[0].Type == sealedHandle {
 			v.Op = sealedPrefix + "handle." + v.Op

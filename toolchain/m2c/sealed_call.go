@@ -60,7 +60,7 @@ func (f *function) sealedIndirectCall(v *ssa.Value) {
 
 func (f *function) callSealed(v *ssa.Value, callee string, values []*ssa.Value) {
 	s := v.Callee.Native
-	args := append([]string{f.site(v.Pos)}, f.exprs(values[:fixedValues(s)])...)
+	args := append([]string{f.site(v.Pos)}, f.passed(values[:fixedValues(s)])...)
 	if s.Variadic {
 		f.packArguments(v, values)
 		args = append(args, "area")

@@ -242,5 +242,5 @@ func sealedMember(results string, i int, s *mswasm.Signature) string {
 }
 
 func give(site, handle string) string {
-	return fmt.Sprintf("__aegis_sealed_give(%s, %s)", site, handle)
+	return fmt.Sprintf("__aegis_sealed_give(%s, aegis_pass(%s))", site, handle)
 }

@@ -63,9 +63,20 @@ func addSealedOperations() {
 	}
 }
 
+// passed returns the arguments of a function that is not inlined.
+func (f *function) passed(values []*ssa.Value) []string {
+	args := f.exprs(values)
+	for i, v := range values {
+		if v.Type == sealedHandle {
+			args[i] = "aegis_pass(" + args[i] + ")"
+		}
+	}
+	return args
+}
+
 func runtimeCall(name string) func(*function, *ssa.Value) {
 	return func(f *function, v *ssa.Value) {
-		call := fmt.Sprintf("%s%s(%s, %s)", libraryPrefix, name, f.site(v.Pos), strings.Join(f.exprs(v.Args), ", "))
+		call := fmt.Sprintf("%s%s(%s, %s)", libraryPrefix, name, f.site(v.Pos), strings.Join(f.passed(v.Args), ", "))
 		if v.Type == sealedHandle {
 			f.set(v, call)
 		} else {
@@ -110,7 +121,7 @@ func (f *function) fenced(v *ssa.Value, format string) {
 	} else if v.Mode == "volatile" {
 		format = "__atomic_signal_fence(__ATOMIC_SEQ_CST); " + format
 	}
-	f.line(format, f.site(v.Pos), strings.Join(f.exprs(v.Args), ", "))
+	f.line(format, f.site(v.Pos), strings.Join(f.passed(v.Args), ", "))
 }
 
 // eachLane computes an operation one lane at a time. scalar gets it with the operands of one lane.

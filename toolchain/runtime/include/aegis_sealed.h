@@ -82,6 +82,9 @@ AEGIS_ACCESSOR aegis_handle aegis_whole(aegis_segment *segment, aegis_word base,
     return (aegis_handle){(char *)base, base, size, segment, key};
 }
 
+/* A variable that is itself passed to a real function would have to stay in memory all its life. */
+AEGIS_ACCESSOR aegis_handle aegis_pass(aegis_handle h) { return (aegis_handle){h.at, h.base, h.size, h.segment, h.key}; }
+
 AEGIS_ACCESSOR aegis_handle aegis_moved(aegis_handle h, aegis_word n) {
     h.at = (char *)((aegis_word)h.at + n);
     return h;
@@ -96,17 +99,17 @@ AEGIS_ACCESSOR aegis_handle aegis_slice(aegis_handle h, aegis_word n) {
 
 /* n is never 0 in these. */
 AEGIS_ACCESSOR int aegis_outside(aegis_handle h, aegis_word n) {
-    return aegis_offset(h) >= (h.size >= n ? h.size - (n - 1) : 0);
+    return aegis_offset(h) >= __builtin_elementwise_sub_sat(h.size, n - 1);
 }
 
 AEGIS_ACCESSOR char *aegis_readable(aegis_where site, aegis_handle h, aegis_word n) {
-    if (__builtin_expect(aegis_outside(h, n) || h.segment->key != h.key, 0)) __aegis_sealed_denied(site, h, n, 0);
+    if (__builtin_expect(aegis_outside(h, n) || h.segment->key != h.key, 0)) __aegis_sealed_denied(site, aegis_pass(h), n, 0);
     return h.at;
 }
 
 /* Afterwards no handle is on record for the n bytes. */
 AEGIS_ACCESSOR char *aegis_writable(aegis_where site, aegis_handle h, aegis_word n) {
-    if (__builtin_expect(aegis_outside(h, n) || h.segment->plain != h.key, 0)) __aegis_sealed_prepare(site, h, n);
+    if (__builtin_expect(aegis_outside(h, n) || h.segment->plain != h.key, 0)) __aegis_sealed_prepare(site, aegis_pass(h), n);
     return h.at;
 }
 
