@@ -9,7 +9,7 @@ TEST_PACKAGES := $(DEMO_PACKAGES) \
 	clang-16 clang-22 lld-19 llvm-19 libclang-rt-19-dev g++ \
 	gcc-12-source xz-utils \
 	cmake ninja-build meson autoconf automake libtool \
-	ccache distcc bear gdb git
+	ccache distcc bear gdb git zsh fish bsdutils util-linux
 
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 
