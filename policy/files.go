@@ -53,6 +53,9 @@ func (p *Policy) Files() []string {
 
 // Literal returns a glob that matches path. A character that a glob cannot name is matched by ?.
 func Literal(path string) string {
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
 	return strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]", "{", "[{]", "}", "[}]", "!", "?", `\`, "?", "\n", "?",
 		".c ", ".c[ ]", ".c,", ".c[,]", ".c;", ".c[;]", "“", "?", "”", "?", "‘", "?", "„", "?").Replace(path)
 }

@@ -68,7 +68,9 @@ func patternProblem(text string) string {
 	switch {
 	case len(text) > maxPatternBytes:
 		return "it is longer than 4096 bytes"
-	case strings.Contains(text, `\`):
+	case strings.HasPrefix(text, "-"):
+		return "put a space after the - of a list item, or ./ before a name that begins with -"
+	case strings.Contains(text, `\`), strings.ContainsFunc(text, isEscaped):
 		return backslashAdvice
 	case strings.HasPrefix(text, "!"):
 		return "to leave files out, list them under exclude"
@@ -88,6 +90,9 @@ func patternProblem(text string) string {
 	}
 	return ""
 }
+
+// isEscaped reports whether r is what YAML makes of a Windows path such as "src\a.c".
+func isEscaped(r rune) bool { return r < ' ' && r != '\n' }
 
 // alternatives bounds from above the number of globs that the braces of text expand to.
 func alternatives(text string) int {

@@ -20,7 +20,11 @@ func decodeText(data []byte) (string, error) {
 	if at := strings.IndexFunc(text, isControl); at >= 0 {
 		return "", errorAt(1+strings.Count(text[:at], "\n"), "found a control character; save the policy as UTF-8 text")
 	}
-	return text, nil
+	lines := strings.Split(text, "\n")
+	for i, line := range lines { // YAML refuses a tab even on a line that is otherwise empty.
+		lines[i] = strings.TrimRight(line, " \t")
+	}
+	return strings.Join(lines, "\n"), nil
 }
 
 func isControl(r rune) bool {

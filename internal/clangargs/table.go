@@ -98,7 +98,8 @@ var table = []struct {
 
 	{every, separate, `-target -arch -mllvm -mmlir -meabi -mthread-model -resource-dir -gcc-toolchain -ccc-gcc-name
 		-ccc-install-dir -Xarch_host -Xarch_device -Xcuda-fatbinary -Xcuda-ptxas -Xopenmp-target -Xoffload-linker
-		-darwin-target-variant -darwin-target-variant-triple -specs -dsym-dir`},
+		-darwin-target-variant -darwin-target-variant-triple -specs -dsym-dir -hlsl-entry
+		-ccc-arcmt-migrate -ccc-objcmt-migrate -arcmt-migrate-report-output -fexperimental-openacc-macro-override`},
 	{every, either, `-B -G -isysroot`},
 	{every, long, `--sysroot --config --param --prefix --stdlib --specs --mhwdiv`},
 	{every, joined, `-O -stdlib= -ffile-prefix-map= -fdebug-prefix-map= --target= -gen-reproducer`},
