@@ -84,6 +84,7 @@ func TestAsPeopleSaveIt(t *testing.T) {
 		"UTF-16BE":          encodeUTF16("\uFEFF"+crlf, binary.BigEndian),
 		"unmarked UTF-16":   encodeUTF16(everyKey, binary.LittleEndian),
 		"Latin-1 comment":   everyKey + "# caf\xe9\n",
+		"no-break spaces":   strings.ReplaceAll(everyKey, ": ", ":\u00A0"),
 		"no final newline":  strings.TrimSpace(everyKey),
 		"document markers":  everyKey + "---\n",
 		"tab on empty line": everyKey + "\t\n",

@@ -8,15 +8,15 @@ import (
 
 const maxFileBytes = 1 << 20
 
-// decodeText turns a file as an editor saved it into UTF-8 with LF line ends. Bytes of a legacy
-// code page become U+FFFD, which is harmless in a comment and refused in a value.
+// decodeText turns a file as an editor saved it into UTF-8 with LF line ends and plain spaces.
+// Bytes of a legacy code page become U+FFFD, which is harmless in a comment and refused in a value.
 func decodeText(data []byte) (string, error) {
 	if len(data) > maxFileBytes {
 		return "", errorAt(1, "the policy is larger than %d bytes", maxFileBytes)
 	}
 	text := strings.ToValidUTF8(textfile.Decode(data), "\uFFFD")
 	text = strings.TrimRight(text, "\x1a") // the end-of-file mark of old Windows tools
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "").Replace(text)
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "", "\u00A0", " ").Replace(text)
 	if at := strings.IndexFunc(text, isControl); at >= 0 {
 		return "", errorAt(1+strings.Count(text[:at], "\n"), "found a control character; save the policy as UTF-8 text")
 	}

@@ -105,7 +105,7 @@ var slips = []struct {
 	{[]string{"tab character", "cannot start any token"}, indentedWithTab, "indent with spaces; YAML does not allow tabs"},
 	{[]string{"unknown anchor", "alphabetic or numeric"}, hasBareStar, `put quotes around a pattern that begins with *, as in "*.c"`},
 	{[]string{"escape", "hexdecimal"}, func(line string) bool { return strings.Contains(line, `\`) }, backslashAdvice},
-	{[]string{""}, func(line string) bool { return strings.Contains(line, "\u00a0") }, "replace the no-break space with an ordinary one"},
+	{[]string{"cannot start any token"}, func(line string) bool { return strings.HasPrefix(line, "```") }, "remove the Markdown fence"},
 }
 
 func indentedWithTab(line string) bool {

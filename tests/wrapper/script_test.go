@@ -140,14 +140,18 @@ func (s script) run(t *testing.T, root string, m mode) outcome {
 	check(t, os.Mkdir(temp, 0o777))
 	check(t, os.Chmod(temp, 0o777))
 
-	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, "bash", "../script")
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.Env = work, &stdout, &stderr, environment(t, m, temp)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	cmd.WaitDelay = time.Second
 	if err := cmd.Run(); err != nil {
+		if cmd.Process != nil {
+			_ = cmd.Cancel() // for what it started in the background
+		}
 		t.Fatalf("in mode %s: %v\n%s%s", m, err, &stdout, &stderr)
 	}
 	if left, _ := filepath.Glob(filepath.Join(temp, "aegis*")); len(left) > 0 {
