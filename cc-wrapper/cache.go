@@ -25,7 +25,7 @@ func cacheInFront() bool {
 // preprocessForCache adds to clang's text all else that the object depends on. It takes the form of
 // line markers, which a cache hashes and a compiler ignores.
 func (v *invocation) preprocessForCache(sources []source) error {
-	if err := v.driver.Direct().Run(slices.Concat(v.commonFlags(sources...), v.words), nil); err != nil {
+	if err := v.driver.Direct().Run(slices.Concat(v.policyFlags(sources...), v.words), nil); err != nil {
 		return err
 	}
 	self, err := os.Executable()

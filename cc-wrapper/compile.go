@@ -1,6 +1,7 @@
 package ccwrapper
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -20,7 +21,7 @@ func (v *invocation) modeFlag() string {
 	return "-c"
 }
 
-// outputOf returns where clang puts the result of -c or -S.
+// outputOf returns where clang puts the result of -c or -S, or "" to leave the choice to clang.
 func (v *invocation) outputOf(s source) string {
 	if o, ok := v.line.Last("-o"); ok {
 		return o.Value
@@ -28,7 +29,7 @@ func (v *invocation) outputOf(s source) string {
 	assembly, ir := v.line.Mode == clangargs.Assembly, v.line.Has("-emit-llvm")
 	switch {
 	case s.Kind == clangargs.Header:
-		return s.Value + ".gch"
+		return "" // Its suffix depends on clang's version.
 	case assembly && ir:
 		return s.stem() + ".ll"
 	case assembly:
@@ -43,23 +44,19 @@ func (v *invocation) outputOf(s source) string {
 // that reads the source may have another.
 func (v *invocation) dependencyFlags(s source) []string {
 	wanted, hasFile, hasTarget := v.line.Dependencies()
-	if !wanted || s.Kind == clangargs.Assembler && filepath.Ext(s.Value) == ".s" && s.Language == "" {
+	if !wanted || s.isPreprocessed() { // The user should not be warned that our flags are unused.
 		return nil
 	}
 	target := s.stem() + ".o"
 	if o, ok := v.line.Last("-o"); ok {
 		target = o.Value
 	}
-	flags := v.commonFlags(s)
+	flags := v.policyFlags(s)
 	if !hasFile {
 		flags = append(flags, "-MF", withSuffix(target, ".d"))
 	}
 	if !hasTarget {
 		flags = append(flags, "-MQ", target)
-	}
-	// Preprocessed input has no dependencies, and the user should not be warned of flags that we added.
-	if s.name != s.Value || filepath.Ext(s.Value) == ".i" {
-		return nil
 	}
 	return flags
 }
@@ -68,7 +65,10 @@ func (v *invocation) dependencyFlags(s source) []string {
 func (v *invocation) compile(s source, output string, extra []string) error {
 	if !s.Protected {
 		flags := slices.Concat(v.line.Flags(clangargs.Compile), extra, v.dependencyFlags(s))
-		return v.driver.Run(slices.Concat(flags, []string{v.modeFlag(), "-o", output}, s.Input()), nil)
+		if output != "" {
+			flags = append(flags, "-o", output)
+		}
+		return v.driver.Run(slices.Concat(flags, []string{v.modeFlag()}, s.Input()), nil)
 	}
 	err := v.protect(s, output, extra)
 	if err != nil && isRegular(output) && !sameFile(output, s.Value) && !strings.HasPrefix(output, "/dev/") {
@@ -108,7 +108,13 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	if err := v.writeSideFiles(s, u, code, output); err != nil {
 		return err
 	}
-	return c.Emit(u, code, v.modeFlag(), "-o", output)
+	if err := c.Emit(u, code, v.modeFlag(), "-o", output); err != nil || !v.line.Has("-g") || output == "-" {
+		return err
+	}
+	if v.splitsDebug() {
+		err = toolchain.RestoreDebugNames(withSuffix(output, ".dwo"))
+	}
+	return errors.Join(err, toolchain.RestoreDebugNames(output))
 }
 
 func exists(path string) bool {
@@ -198,6 +204,7 @@ func Module(path string, flags []string) ([]byte, error) {
 	if err := v.checkSupported(sources); err != nil {
 		return nil, err
 	}
+	v.offerHeader(sources)
 	u, err := v.unit(sources[0])
 	if err != nil {
 		return nil, err

@@ -28,6 +28,7 @@ func (v *invocation) route() error {
 	if err := v.checkSupported(sources); err != nil {
 		return err
 	}
+	v.offerHeader(sources)
 	protects := v.line.Mode <= clangargs.Assembly && slices.ContainsFunc(sources, func(s source) bool { return s.Protected })
 	switch {
 	case v.line.Mode == clangargs.Preprocess && cacheInFront():
@@ -44,7 +45,7 @@ func (v *invocation) route() error {
 
 // hasInput reports whether clang would do more than describe itself.
 func (v *invocation) hasInput() bool {
-	return v.line.Has("-l", "-Wl,", "-Xlinker", "--for-linker") ||
+	return v.line.Has("-l", "-Wl,", "-Xlinker", "--for-linker", "--print-runtime") ||
 		slices.ContainsFunc(v.line.Args, func(a clangargs.Arg) bool { return a.Kind != clangargs.Option })
 }
 
@@ -63,7 +64,7 @@ func (v *invocation) passThrough(sources []source) error {
 	if v.line.Mode > clangargs.Assembly {
 		c = c.Direct()
 	}
-	return replaceWith(c, slices.Concat(v.commonFlags(sources...), v.words))
+	return replaceWith(c, slices.Concat(v.policyFlags(sources...), v.words))
 }
 
 // acceptable looks for the mistakes for which clang refuses a whole command line, but which it would

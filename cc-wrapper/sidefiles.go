@@ -15,8 +15,11 @@ var gcovFlags = []string{"--coverage", "-coverage", "-fprofile-arcs", "-ftest-co
 
 // hasSideFiles reports whether clang would write files that it names after the object.
 func (v *invocation) hasSideFiles() bool {
-	return v.line.Has(gcovFlags...) || v.line.Has("-fstack-usage", "-ftime-trace", "-fsave-optimization-record") ||
-		slices.ContainsFunc(v.line.Values("-g"), func(g string) bool { return strings.HasPrefix(g, "split-dwarf") })
+	return v.line.Has(gcovFlags...) || v.line.Has("-fstack-usage", "-ftime-trace", "-fsave-optimization-record") || v.splitsDebug()
+}
+
+func (v *invocation) splitsDebug() bool {
+	return slices.ContainsFunc(v.line.Values("-g"), func(g string) bool { return strings.HasPrefix(g, "split-dwarf") })
 }
 
 // savedBase returns the name, less its suffix, under which -save-temps keeps a source's intermediates.
@@ -40,7 +43,7 @@ func (v *invocation) writeSideFiles(s source, u toolchain.Unit, code []byte, out
 		return nil
 	}
 	c := v.compiler.Direct()
-	if isRegular(s.Value) && filepath.Ext(s.Value) != ".i" {
+	if isRegular(s.Value) && !s.isPreprocessed() {
 		if err := c.Run(slices.Concat(u.Front, []string{"-w", "-E", "-o", base + ".i"}, u.Input), nil); err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package ccwrapper
 
 import (
 	"bufio"
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"aegis/internal/clangargs"
 	"aegis/policy"
+	"aegis/toolchain/runtime"
 )
 
 // source is an input that clang compiles. Only C has a decision.
@@ -20,6 +22,14 @@ type source struct {
 	name string // what clang would record as the unit's name
 }
 
+// isPreprocessed reports whether clang skips the preprocessor for the source.
+func (s source) isPreprocessed() bool {
+	if s.Language != "" {
+		return strings.HasSuffix(s.Language, "cpp-output") || s.Language == "assembler" || s.Language == "ir"
+	}
+	return slices.Contains([]string{".i", ".ii", ".s", ".asm", ".ll", ".bc"}, filepath.Ext(s.Value))
+}
+
 // decide applies the policy to every source.
 func (v *invocation) decide() ([]source, error) {
 	var sources []source
@@ -27,12 +37,11 @@ func (v *invocation) decide() ([]source, error) {
 		s := source{Arg: arg, name: arg.Value}
 		if arg.Kind == clangargs.C {
 			var err error
-			preprocessed := arg.Language == "cpp-output" || arg.Language == "" && filepath.Ext(arg.Value) == ".i"
-			if s.Decision, err = Decide(&v.finder, v.locate(arg.Value), preprocessed); err != nil {
+			if s.Decision, err = Decide(&v.finder, v.locate(arg.Value), s.isPreprocessed()); err != nil {
 				return nil, err
 			}
-			if origin := originOf(arg.Value); preprocessed && origin != "" {
-				s.name = origin
+			if s.isPreprocessed() {
+				s.name = cmp.Or(originOf(arg.Value), s.name)
 			}
 		}
 		sources = append(sources, s)
@@ -59,7 +68,7 @@ func Decide(finder *policy.Finder, path string, preprocessed bool) (policy.Decis
 
 // originOf returns the file that the first line marker of preprocessed C names, or "".
 func originOf(path string) string {
-	if ext := filepath.Ext(path); ext == ".c" || !isRegular(path) { // A pipe can be read only once.
+	if !isRegular(path) { // A pipe can be read only once.
 		return ""
 	}
 	file, err := os.Open(path)
@@ -92,9 +101,24 @@ func (v *invocation) locate(path string) string {
 	return path
 }
 
-// commonFlags returns what the wrapper adds wherever C is read, protected or not: each source's
-// policy goes in the dependency file, so that an edit to it rebuilds the object.
-func (v *invocation) commonFlags(sources ...source) []string {
+// offerHeader lets every source include <aegis.h>. It uses the environment, since a flag could be
+// recorded in a legacy object or called unused. A probe of empty input sees clang's own search path.
+func (v *invocation) offerHeader(sources []source) {
+	if !slices.ContainsFunc(sources, func(s source) bool { return isRegular(s.Value) || !v.line.Has("-v") }) {
+		return
+	}
+	dir, err := runtime.IncludeDir()
+	if err != nil {
+		return // Only a source that includes it is affected, and clang will say so.
+	}
+	for _, variable := range []string{"C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"} {
+		_ = os.Setenv(variable, strings.Join(append(filepath.SplitList(os.Getenv(variable)), dir), ":"))
+	}
+}
+
+// policyFlags puts each source's policy in the dependency file, protected or not, so that an edit
+// to the policy rebuilds the object.
+func (v *invocation) policyFlags(sources ...source) []string {
 	if wanted, _, _ := v.line.Dependencies(); !wanted && !v.line.Has("-M", "-MM") {
 		return nil
 	}

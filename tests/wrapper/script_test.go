@@ -154,7 +154,7 @@ func (s script) run(t *testing.T, root string, m mode) outcome {
 		}
 		t.Fatalf("in mode %s: %v\n%s%s", m, err, &stdout, &stderr)
 	}
-	if left, _ := filepath.Glob(filepath.Join(temp, "aegis*")); len(left) > 0 {
+	if left, _ := filepath.Glob(filepath.Join(temp, "aegis-[0-9]*")); len(left) > 0 {
 		t.Errorf("in mode %s, temporary files were left: %v", m, left)
 	}
 	o := outcome{Stdout: stdout.String(), Stderr: stderr.String(), Objects: map[string]string{}}

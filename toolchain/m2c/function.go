@@ -36,6 +36,10 @@ func (e *emitter) function(u *plan.Unit) {
 	f.directive(&e.code)
 	// Inlining is over. More would copy a Body into its Entry, or put two frames in one.
 	attrs := []string{"noinline"}
+	// A backtrace at -O0 shows each of the user's calls, and as few of ours as it can.
+	if u.Source.Has("unoptimised") && (u.Role == plan.Whole || u.Role == plan.Body) && !u.Source.Has("naked") {
+		attrs = append(attrs, "disable_tail_calls")
+	}
 	if u.Source.Has("no_builtin") {
 		attrs = append(attrs, "no_builtin")
 	}

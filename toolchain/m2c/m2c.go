@@ -39,7 +39,7 @@ func Flags(level string) []string {
 		"-fno-math-errno", "-fstack-clash-protection"}
 	if level == "-O0" {
 		// Without registers, the many temporaries would make frames several times larger than clang's.
-		return append(flags, "-O1", "-fno-omit-frame-pointer", "-fno-optimize-sibling-calls")
+		return append(flags, "-O1", "-fno-omit-frame-pointer")
 	}
 	return append([]string{level}, flags...)
 }
