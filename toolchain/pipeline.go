@@ -11,7 +11,6 @@ import (
 
 	"aegis/internal/proc"
 	"aegis/policy"
-	"aegis/toolchain/runtime"
 )
 
 // Unit is one C file on its way through the stages.
@@ -78,9 +77,6 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		lines[0] = "-g"
 	}
 	flags := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path})
-	if dir, err := runtime.IncludeDir(); err == nil { // without it, only a file that includes aegis.h fails
-		flags = append(flags, "-idirafter", dir)
-	}
 	args := slices.Concat(flags, u.Input)
 	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 		return nil, err

@@ -160,7 +160,9 @@ func (s script) run(t *testing.T, root string, m mode) outcome {
 	o := outcome{Stdout: stdout.String(), Stderr: stderr.String(), Objects: map[string]string{}}
 	check(t, fs.WalkDir(os.DirFS(work), ".", func(path string, _ fs.DirEntry, err error) error {
 		o.Files = append(o.Files, path)
-		if data, err := os.ReadFile(filepath.Join(work, path)); err == nil && strings.HasSuffix(path, ".o") {
+		if err == nil && strings.HasSuffix(path, ".o") {
+			var data []byte
+			data, err = os.ReadFile(filepath.Join(work, path))
 			o.Objects[path] = fmt.Sprintf("%x", sha256.Sum256(data))
 		}
 		return err
