@@ -20,7 +20,7 @@ type Workload struct {
 	Name     string
 	Library  []string // C files
 	Programs []string // each is NAME.c, and is built as NAME
-	flags    []string
+	Flags    []string
 	folder   func() (string, error) // where Debian keeps the sources; nil for a header-only library
 }
 
@@ -31,7 +31,7 @@ var (
 		Library: strings.Fields(`adler32.c compress.c crc32.c deflate.c gzclose.c gzlib.c gzread.c gzwrite.c
 			infback.c inffast.c inflate.c inftrees.c trees.c uncompr.c zutil.c`),
 		Programs: []string{"example", "minigzip"},
-		flags:    []string{"-DHAVE_UNISTD_H", "-DHAVE_STDARG_H"},
+		Flags:    []string{"-DHAVE_UNISTD_H", "-DHAVE_STDARG_H"},
 		folder: func() (string, error) {
 			root, err := gccSource()
 			return filepath.Join(root, zlibDir), err
@@ -61,7 +61,7 @@ func (w Workload) Build(dir string, compiler ...string) error {
 		steps = append(steps, slices.Concat([]string{program + ".c", "-o", program}, objects, []string{"-lm"}))
 	}
 	for _, step := range steps {
-		cmd := exec.Command(compiler[0], slices.Concat(compiler[1:], w.flags, []string{"-w"}, step)...)
+		cmd := exec.Command(compiler[0], slices.Concat(compiler[1:], w.Flags, []string{"-w"}, step)...)
 		cmd.Dir = dir
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return fmt.Errorf("%s: %w\n%s", cmd, err, out)

@@ -1,0 +1,6 @@
+# See docs/performance.md. BENCH_FLAGS=-h lists the options.
+.PHONY: bench
+
+bench: build
+	@scripts/need-packages $(DEMO_PACKAGES) libclang-rt-19-dev gcc-12-source xz-utils duktape-dev libstb-dev libxxhash-dev time
+	$(GO) run ./tests/bench -bin $(BIN) $(BENCH_FLAGS)

@@ -1,0 +1,110 @@
+// Bench builds each workload with clang, aegis-cc and AddressSanitizer, runs the builds in turn,
+// checks that their outputs agree, and prints ratios against clang. `make bench` runs it.
+package main
+
+import (
+	"embed"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+
+	"aegis/internal/workload"
+)
+
+//go:embed programs
+var programs embed.FS
+
+// A benchmark is one program with its arguments.
+type benchmark struct {
+	name    string
+	source  workload.Workload // its library, and its program unless that is in programs/
+	program string
+	args    []string
+}
+
+var benchmarks = []benchmark{
+	{name: "matrices", program: "matrices", args: []string{"40"}},
+	{name: "sequences", program: "sequences", args: []string{"8"}},
+	{name: "lookup", program: "lookup", args: []string{"6"}},
+	{name: "churn", program: "churn", args: []string{"15"}},
+	{name: "churn, 2 threads", program: "churn", args: []string{"8", "2"}},
+	{name: "zlib", source: workload.Zlib, program: "compression", args: []string{"3"}},
+	{name: "Duktape", source: workload.Duktape, program: "scripts", args: []string{"6"}},
+	{name: "stb_image", source: workload.StbImage, program: "images", args: []string{"12"}},
+	{name: "xxHash", source: workload.XXHash, program: "hashes", args: []string{"60"}},
+}
+
+// A variant is one way to build. The first is the baseline.
+type variant struct {
+	name   string
+	policy string // for aegis-cc; "" builds with clang
+	flags  []string
+}
+
+var variants = []variant{
+	{name: "clang"},
+	{name: "Aegis", policy: "version: 1\nprotect: ['**/*.c']\n"},
+	{name: "temporal", policy: "version: 1\nprotect: ['**/*.c']\nsafety: temporal\n"},
+	{name: "ASan", flags: []string{"-fsanitize=address"}},
+	// Only an empty file is protected, so this is legacy code on our allocator.
+	{name: "allocator", policy: "version: 1\nprotect: ['empty.c']\n"},
+}
+
+var (
+	bin     = flag.String("bin", "bin", "the folder with aegis-cc")
+	clang   = flag.String("clang", "clang-19", "the clang to compare with and to drive")
+	dir     = flag.String("dir", "build/bench", "where to build")
+	level   = flag.String("level", "-O2", "the optimisation level")
+	rounds  = flag.Int("rounds", 5, "how often to run each build; the fastest run counts")
+	only    = flag.String("only", "", "a regular expression for the workloads to run")
+	builds  = flag.String("builds", "", "a regular expression for the builds to compare with clang's")
+	svgPath = flag.String("chart", "", "write a chart of the times to this SVG file")
+)
+
+func main() {
+	log.SetFlags(0)
+	flag.Parse()
+	if err := run(); err != nil {
+		log.Fatal("bench: ", err)
+	}
+}
+
+func run() error {
+	wanted, err := regexp.Compile(*only)
+	if err != nil {
+		return err
+	}
+	compared, err := regexp.Compile(*builds)
+	if err != nil {
+		return err
+	}
+	for _, path := range []*string{bin, dir} {
+		if *path, err = filepath.Abs(*path); err != nil {
+			return err
+		}
+	}
+	t := table{variants: append(variants[:1:1], slices.DeleteFunc(variants[1:], func(v variant) bool { return !compared.MatchString(v.name) })...)}
+	for _, b := range benchmarks {
+		if !wanted.MatchString(b.name) {
+			continue
+		}
+		fmt.Fprintln(os.Stderr, "measuring", b.name)
+		costs, err := b.measure(t.variants)
+		if err != nil {
+			return fmt.Errorf("%s: %w", b.name, err)
+		}
+		t.rows = append(t.rows, row{b.name, costs})
+	}
+	if len(t.rows) == 0 {
+		return fmt.Errorf("no workload matches %q", *only)
+	}
+	fmt.Print(t.markdown())
+	if *svgPath == "" {
+		return nil
+	}
+	return os.WriteFile(*svgPath, []byte(t.chart()), 0o666)
+}
