@@ -137,6 +137,9 @@ func guarded(name string, stage func() ([]byte, error)) (result []byte, err erro
 // The code goes in on standard input under the user's name, so no temporary name reaches the object.
 func (c Clang) Emit(u Unit, code []byte, output ...string) error {
 	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
+	if slices.Contains(u.Back, "-masm=intel") {
+		flags = append(flags, "-UAEGIS_NO_RED_ZONE") // which selects checks written in the other syntax
+	}
 	if bytes.Contains(code, []byte(".incbin")) || bytes.Contains(code, []byte(".include")) {
 		c = c.Direct() // A cache would not see those files change, and another host would not have them.
 		for _, dir := range u.AsmDirs {

@@ -3,7 +3,6 @@ package m2c
 import (
 	"fmt"
 
-	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
@@ -56,32 +55,41 @@ func (f *function) setFresh(v *ssa.Value, size string) {
 // slotOf returns where a handle was loaded from, or 0.
 func (f *function) slotOf(v *ssa.Value) string {
 	if v.Op == "load" {
-		return f.expr(v.Args[0])
+		return f.slot(v.Args[0])
 	}
 	return "0"
 }
+
+func (f *function) slot(v *ssa.Value) string {
+	if root := f.Bounds(v).Root; root.Op == ssa.Global && f.m.Symbols[root.Imm].TLS != "" {
+		return "aegis_flat(" + f.expr(v) + ")"
+	}
+	return f.expr(v)
+}
+
+// isHot reports whether a block's code is worth making faster at the cost of size.
+func (f *function) isHot(b *ssa.Block) bool { return f.Hot[b.ID] || f.fast != nil }
 
 func (f *function) recoverAt(p plan.Point) {
 	f.beforeLookUps(p)
 	defer f.afterLookUps(p)
 	for _, b := range f.Recoveries[p] {
 		to := f.bounds(b.Root)
-		f.line("{ aegis_bounds found = %s; %s = found.base; %s = found.size; }", f.lookUp(b, p), to.base, to.size)
+		switch {
+		case f.bare != nil:
+			f.line("aegis_take(%v, %s);", to, f.bareLookUp(b))
+		case b.Kind == plan.Linked:
+			f.line("aegis_take(%v, %s);", to, f.linkedBounds(b))
+		case f.isHot(p.Block):
+			f.line("aegis_recover_hot(%v, %s, %s);", to, f.expr(b.Root), f.slotOf(b.Root))
+		default:
+			f.line("aegis_recover(%v, %s, %s);", to, f.expr(b.Root), f.slotOf(b.Root))
+		}
 	}
 }
 
-func (f *function) lookUp(b *plan.Bounds, p plan.Point) string {
-	if f.bare != nil {
-		return f.bareLookUp(b)
-	}
+func (f *function) linkedBounds(b *plan.Bounds) string {
 	pointer := f.expr(b.Root)
-	if b.Kind == plan.Recovered {
-		routine := "__aegis_recover"
-		if f.Graph.Loop[p.Block.ID] != graph.None && f.IsForSpeed() {
-			routine = "aegis_recover_inline"
-		}
-		return fmt.Sprintf("%s(aegis_address(%s), aegis_address(%s))", routine, pointer, f.slotOf(b.Root))
-	}
 	s := f.m.Symbols[b.Root.Imm]
 	if s.TLS != "" {
 		return fmt.Sprintf("__aegis_symbol_bounds(aegis_address(%s), %#x)", pointer, nameHash(s.Name))
@@ -144,7 +152,7 @@ func (f *function) checks(v *ssa.Value) {
 	for _, c := range f.liveChecks(v) {
 		switch pointer := f.expr(c.Pointer); {
 		case c.Leaves && stored:
-			f.line("aegis_leave_to(%s, %s, %v);", f.expr(v.Args[0]), pointer, f.bounds(c.Pointer))
+			f.line("aegis_leave_to(%s, %s, %v);", f.slot(v.Args[0]), pointer, f.bounds(c.Pointer))
 			stored = false
 		case c.Leaves:
 			f.line("aegis_leave(%s, %v);", pointer, f.bounds(c.Pointer))
@@ -158,12 +166,15 @@ func (f *function) checks(v *ssa.Value) {
 	}
 	// The slot may be on record for a stray with the very address that is now stored rightly.
 	if stored && f.Bounds(v.Args[1]).Kind > plan.Unbounded {
-		f.line("aegis_note_store(%s, %s, %s);", f.expr(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
+		f.line("aegis_note_store(%s, %s, %s);", f.slot(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
 	}
 }
 
 func (f *function) checkRange(pos uint32, pointer *ssa.Value, length string, write bool) {
 	macro, site := f.checker("aegis_check_range", pointer, f.siteRecord(pos, f.objectName(pointer), write))
+	if macro == "aegis_check_range" {
+		macro += "_packed"
+	}
 	f.line("%s(%s, %s, %v, %s);", macro, f.expr(pointer), length, f.bounds(pointer), site)
 }
 
@@ -177,10 +188,16 @@ func (f *function) checkAccess(c *plan.Check) {
 		}
 		run = append(run, record)
 	}
-	pointer := f.expr(c.Pointer)
-	if start != 0 {
-		pointer = fmt.Sprintf("aegis_add(%s, %d)", pointer, start)
+	pointer, offset := c.Pointer.Split()
+	within := f.bounds(pointer)
+	macro, site := f.checker("aegis_check", pointer, run...)
+	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.
+	switch b := f.Bounds(pointer); {
+	case f.bare != nil || b.Kind <= plan.Fixed || f.isHot(c.At.Block) && f.IsOutsideLoop(b.Root, c.At.Block):
+		f.line("%s(aegis_add(%s, %d), %d, %v, %s);", macro, f.expr(pointer), offset+start, size, within, site)
+	case size == 1:
+		f.line("aegis_check_byte(%s, %d, 1, %v, %s);", f.expr(pointer), offset+start, within, site)
+	default:
+		f.line("aegis_check_packed(%s, %d, %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
 	}
-	macro, site := f.checker("aegis_check", c.Pointer, run...)
-	f.line("%s(%s, %d, %v, %s);", macro, pointer, size, f.bounds(c.Pointer), site)
 }

@@ -48,6 +48,7 @@ func (e *emitter) function(u *plan.Unit) {
 	if u.Source.Has("naked") {
 		f.nakedBody()
 	} else {
+		f.variable("scratch", "aegis_word")
 		f.receiveParams()
 		f.layOutFrame()
 		for _, id := range u.Graph.Order {

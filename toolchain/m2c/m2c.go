@@ -36,7 +36,7 @@ func Flags(level string) []string {
 	// Addresses may wrap and be null without licensing the optimiser to drop a check. Probes keep a
 	// huge stack object from reaching past the guard page into other memory.
 	flags := []string{"-std=gnu2x", "-w", "-fno-strict-aliasing", "-fno-strict-overflow", "-fno-delete-null-pointer-checks",
-		"-fno-math-errno", "-fstack-clash-protection"}
+		"-fno-math-errno", "-fstack-clash-protection", "-mno-red-zone", "-DAEGIS_NO_RED_ZONE"}
 	if level == "-O0" {
 		// Without registers, the many temporaries would make frames several times larger than clang's.
 		return append(flags, "-O1", "-fno-omit-frame-pointer")

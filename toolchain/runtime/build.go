@@ -180,7 +180,11 @@ func (t Target) compileAll(dir string, sources []string) error {
 // compile runs in dir with relative names, so that the cache's place leaves no trace in the object.
 func (t Target) compile(dir, source string) error {
 	var output bytes.Buffer
-	cmd := proc.Command(t.Clang, append(t.flags(), "-c", source, "-o", objectOf(source))...)
+	flags := t.flags()
+	if part := path.Base(path.Dir(source)); part == "core" || part == allocatorPart {
+		flags = append(flags, "-mno-implicit-float") // checks call these without saving vector registers
+	}
+	cmd := proc.Command(t.Clang, append(flags, "-c", source, "-o", objectOf(source))...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = dir, nil, &output, &output
 	// The user's include path could shadow the system's headers.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "CPATH=") })

@@ -15,7 +15,8 @@ var files embed.FS
 func Header() string {
 	abi, _ := files.ReadFile("include/aegis_abi.h")
 	access, _ := files.ReadFile("include/aegis_access.h")
-	return string(abi) + string(access)
+	x86, _ := files.ReadFile("include/aegis_x86_64.h")
+	return string(abi) + string(access) + string(x86)
 }
 
 // SealedHeader returns what follows Header in C that is generated for safety: sealed.

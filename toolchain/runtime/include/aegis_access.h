@@ -33,7 +33,8 @@ AEGIS_INLINE aegis_word aegis_saturating_sub(aegis_word a, aegis_word b) { retur
 
 #define aegis_check(p, n, base, size, site)                                                        \
     if (AEGIS_UNLIKELY(aegis_address(p) - (base) >= aegis_limit(size, n)))                         \
-    __aegis_miss(site, aegis_address(p), base, size)
+    aegis_miss(site, p, base, size)
+#define aegis_miss(site, p, base, size) __aegis_miss(site, aegis_address(p), base, size)
 
 AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, aegis_word size,
                                     const aegis_site *site) {
@@ -41,6 +42,20 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
     if (AEGIS_UNLIKELY(offset > size || n > size - offset) && n != 0)
         __aegis_miss_range(site, aegis_address(p), base, size, n);
 }
+
+/* The forms for places where the compiler could not simplify a check anyway. A target may have
+ * better ones, which can use the function's variable `scratch`. */
+#define aegis_check_packed(p, k, n, base, size, site) aegis_check(aegis_add(p, k), n, base, size, site)
+#define aegis_check_byte aegis_check_packed
+#define aegis_check_range_packed aegis_check_range
+
+#define aegis_take(to_base, to_size, bounds)                                                     \
+    { aegis_bounds found = bounds; to_base = found.base; to_size = found.size; }
+#define aegis_recover(base, size, p, slot) aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot)))
+#define aegis_recover_hot(base, size, p, slot)                                                     \
+    aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot)))
+/* Keeps the address of a thread-local from becoming an operand with a segment. */
+#define aegis_flat(p) ({ aegis_ptr flat = p; __asm__("" : "+r"(flat)); flat; })
 
 #define aegis_strays(p, base, size) AEGIS_UNLIKELY(aegis_address(p) - (base) > (size))
 /* For a pointer that goes to native code, or becomes an integer. */

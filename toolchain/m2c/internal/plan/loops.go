@@ -31,8 +31,15 @@ type Span struct {
 	Early bool
 }
 
-// maxLoopValues limits the code that a fast copy may add.
-const maxLoopValues = 1200
+const (
+	maxLoopValues = 1200 // limits the code that a fast copy may add
+	maxHotValues  = 200
+)
+
+// IsOutsideLoop reports whether a value is made outside the innermost loop around a block.
+func (u *Unit) IsOutsideLoop(v *ssa.Value, b *ssa.Block) bool {
+	return v.Block == nil || !u.Graph.InLoop(u.Graph.Loop[b.ID], v.Block.ID)
+}
 
 func (u *Unit) versionLoops() {
 	g := u.Graph
@@ -77,6 +84,11 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 		reason = "the loop is too large to copy"
 	case len(checks) > 0:
 		reason = u.cover(blocks, checks)
+	}
+	if !hasInner && size <= maxHotValues && u.IsForSpeed() && reason != "" {
+		for _, b := range blocks {
+			u.Hot[b.ID] = true
+		}
 	}
 	for _, c := range checks {
 		if c.Reason == "" && reason != "" {

@@ -59,6 +59,7 @@ type Unit struct {
 	Checks        [][]*Check           // by value, in the order in which they run
 	Recoveries    map[Point][]*Bounds  // what must be looked up just before each point
 	Loops         map[*ssa.Block]*Loop // by the block before the header
+	Hot           []bool               // by block: in a small innermost loop that has no fast copy
 	ResultsWanted bool                 // some caller uses the bounds of its results
 	Callees       map[*ssa.Value]*Unit // the calls that pass bounds
 	Library       map[*ssa.Value]Library
@@ -109,6 +110,7 @@ func Make(m *mswasm.Module, options Options) *Plan {
 		u.settleAddresses()
 		u.findBounds()
 		u.findChecks()
+		u.Hot = make([]bool, len(u.Blocks))
 		if !options.KeepChecks {
 			u.removeChecks()
 			u.removeSettledChecks()

@@ -1,0 +1,75 @@
+
+/* Faster and smaller forms of the checks, for x86-64. Each is one asm statement whose rare path lies
+ * at the end of the section and keeps every register. The compiler sees no branch and no call, so it
+ * spills nothing for them, and compiles much sooner. The calls would overwrite a red zone. */
+#if defined AEGIS_NO_RED_ZONE && defined __x86_64__ && defined __LP64__ && defined __linux__ &&    \
+    defined __code_model_small__
+
+#define AEGIS_OUTLINE(pushes, entry) "\n9:\n.subsection 1\n8:" pushes "call " entry ";.byte 0xe9;.long 9b-.-4\n.previous"
+
+/* A shared library reaches its thread-locals through a function that may use vector registers. */
+#if defined __PIC__ && !defined __PIE__
+#define AEGIS_VECTORS                                                                              \
+    "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", \
+        "xmm13", "xmm14", "xmm15", "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23",     \
+        "xmm24", "xmm25", "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31", "k0", "k1", "k2", "k3", "k4",  \
+        "k5", "k6", "k7"
+#else
+#define AEGIS_VECTORS "cc"
+#endif
+#define AEGIS_WORD(x) "re"((aegis_word)(x))
+
+#undef aegis_miss
+#define aegis_miss(site, p, base, size)                                                            \
+    __asm__ volatile("push %4;push %3;push %2;lea %c1(%%rip),%0;push %0;call __aegis_x86_miss_here" \
+                     : "=r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size))
+
+/* The second subtraction borrows if the offset is below the size, and leaves minus the bytes that remain. */
+#define AEGIS_PACKED(test, p, k, n, base, size, site)                                              \
+    __asm__ volatile("lea %c5(%2),%0;sub %3,%0;sub %4,%0;" test "jae 8f"                           \
+                     AEGIS_OUTLINE("push %4;push %3;push %0;lea %c1(%%rip),%0;push %0;", "__aegis_x86_miss") \
+                     : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), "i"(k), "i"(1 - (n)))
+#undef aegis_check_packed
+#define aegis_check_packed(p, k, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %6,%0;7:", p, k, n, base, size, site)
+#undef aegis_check_byte
+#define aegis_check_byte(p, k, n, base, size, site) AEGIS_PACKED("", p, k, n, base, size, site)
+
+#undef aegis_check_range_packed
+#define aegis_check_range_packed(p, n, base, size, site)                                           \
+    __asm__ volatile("mov %2,%0;sub %3,%0;sub %4,%0;ja 8f;neg %0;cmp %5,%0;jb 8f"                  \
+                     AEGIS_OUTLINE("push %5;push %4;push %3;push %2;lea %c1(%%rip),%0;push %0;", "__aegis_x86_miss_range") \
+                     : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), AEGIS_WORD(n))
+
+#undef aegis_leave
+#define aegis_leave(p, base, size)                                                                 \
+    __asm__ volatile("mov %1,%0;sub %2,%0;cmp %3,%0;ja 8f"                                         \
+                     AEGIS_OUTLINE("push %3;push %2;push %1;", "__aegis_x86_stray")                \
+                     : "=&r"(scratch) : "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
+
+/* A slot is a memory operand only so that its address is not worked out on the common path. */
+#undef aegis_note_store
+#define aegis_note_store(slot, p, from)                                                            \
+    __asm__ volatile("cmpl $0,__aegis_slot_strays(%%rip);jne 8f"                                   \
+                     AEGIS_OUTLINE("lea %1,%0;push %3;push %2;push %0;", "__aegis_x86_stored")     \
+                     : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(from) : AEGIS_VECTORS)
+
+#undef aegis_leave_to
+#define aegis_leave_to(slot, p, base, size)                                                        \
+    __asm__ volatile("mov %2,%0;sub %3,%0;cmp %4,%0;ja 8f;cmpl $0,__aegis_slot_strays(%%rip);jne 8f" \
+                     AEGIS_OUTLINE("lea %1,%0;push %4;push %3;push %2;push %0;", "__aegis_x86_store") \
+                     : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
+
+#undef aegis_recover
+#define aegis_recover(base, size, p, slot)                                                         \
+    __asm__ volatile("call __aegis_x86_recover" : "=a"(base), "=d"(size)                           \
+                     : "0"(aegis_address(p)), "1"(aegis_address(slot)) : "rcx", "r11", AEGIS_VECTORS)
+
+/* The same, with the heap's case in line. */
+#undef aegis_recover_hot
+#define aegis_recover_hot(base, size, p, slot)                                                     \
+    __asm__ volatile("mov %2,%1;shr $16,%1;sub __aegis_heap(%%rip),%1;cmp __aegis_heap+8(%%rip),%1;jae 8f;" \
+                     "shl $4,%1;add __aegis_heap+16(%%rip),%1;mov (%1),%%r11;mov %2,%0;add %%r11,%0;jnc 8f;" \
+                     "mov 8(%1),%%ecx;imul %%rcx,%0;shr $35,%0;imul 12(%1),%k0;sub %%r11,%0;mov -1(%0),%1;add $7,%0" \
+                     AEGIS_OUTLINE("lea %3,%1;mov %2,%0;", "__aegis_x86_recover")                  \
+                     : "=&a"(base), "=&d"(size) : "r"(p), "m"(*(aegis_ptr)(slot)) : "rcx", "r11", AEGIS_VECTORS)
+#endif
