@@ -3,6 +3,7 @@ package c2m
 import (
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"aegis/toolchain/llvmir"
@@ -15,7 +16,11 @@ func (f *function) inlineAsm(in *llvmir.Instr, asm *llvmir.InlineAsm) []*expr {
 	if asm.SideEffect {
 		list[mswasm.AsmVolatile] = "volatile"
 	}
+	first, _, _ := strings.Cut(asm.Constraints, ",")
 	for constraint := range strings.SplitSeq(asm.Constraints, ",") {
+		if _, err := strconv.Atoi(constraint); err == nil { // clang writes the input half of "+r,m" only once
+			constraint += strings.Repeat("|"+constraint, strings.Count(first, "|"))
+		}
 		if c := asmConstraint(constraint); c != "" && !slices.Contains(impliedClobbers, c) {
 			list = append(list, c)
 		}
