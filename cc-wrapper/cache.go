@@ -33,7 +33,7 @@ func (v *invocation) preprocessForCache(sources []source) error {
 		return err
 	}
 	facts := sha256.New()
-	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profileFlags, v.noOptimize)
+	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profileFlags, v.noOptimize, v.emit)
 	markers := toolchain.LineMarker(self)
 	for _, s := range sources {
 		fmt.Fprintf(facts, "%t %q %#v\n", s.Protected, s.Path, s.Settings)

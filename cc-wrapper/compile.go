@@ -101,6 +101,9 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	if err != nil {
 		return err
 	}
+	if v.emitsModule(output) {
+		return writeModule(output, module)
+	}
 	code, err := toolchain.CheckedC(u.Name, module, u.Options)
 	if err != nil {
 		return err
@@ -200,9 +203,6 @@ func Module(path string, flags []string) ([]byte, error) {
 		return nil, err
 	} else if len(sources) != 1 || sources[0].Kind != clangargs.C || sources[0].Value != path {
 		return nil, fmt.Errorf("%s: expected one C file, and only flags after --", path)
-	}
-	if err := v.checkSupported(sources); err != nil {
-		return nil, err
 	}
 	v.offerHeader(sources)
 	u, err := v.unit(sources[0])

@@ -21,7 +21,7 @@ func (v *invocation) compileAndLink(sources []source) error {
 	status := 0
 	for _, arg := range v.line.Args {
 		if !arg.IsSource() {
-			if arg.Kind == clangargs.Linkable || arg.Steps&clangargs.Link != 0 || arg.Name == "-o" {
+			if arg.Kind == clangargs.Linkable || arg.Kind == clangargs.Module || arg.Steps&clangargs.Link != 0 || arg.Name == "-o" {
 				args = append(args, arg.Words...)
 			}
 			continue
@@ -107,14 +107,15 @@ func (v *invocation) sideFilePrefix() (string, bool) {
 }
 
 func (v *invocation) rawLink() error {
-	if err := v.checkSupported(nil); err != nil {
-		return err
-	}
 	return v.link(ldwrapper.Job{Args: v.words, Raw: true})
 }
 
 func (v *invocation) link(job ldwrapper.Job) error {
-	job.Clang = v.compiler.Path
+	p, err := v.finder.Default()
+	if err != nil {
+		return err
+	}
+	job.Clang, job.Translator = v.compiler.Path, translator{v, p}
 	status, err := ldwrapper.Link(job)
 	if err != nil {
 		return err

@@ -2,7 +2,6 @@ package ccwrapper
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"slices"
 
@@ -25,7 +24,10 @@ func (v *invocation) route() error {
 	if err != nil {
 		return err
 	}
-	if err := v.checkSupported(sources); err != nil {
+	if i := slices.IndexFunc(v.line.Args, func(a clangargs.Arg) bool { return a.Kind == clangargs.Module }); i >= 0 && !v.links() {
+		return v.copyModule(v.line.Args[i])
+	}
+	if err := v.checkModuleOutputs(sources); err != nil {
 		return err
 	}
 	v.offerHeader(sources)
@@ -117,14 +119,4 @@ func failure(status int) error {
 		return nil
 	}
 	return toolchain.Failed(status)
-}
-
-// checkSupported refuses what a policy or a command line can ask for, but this version cannot do.
-func (v *invocation) checkSupported(sources []source) error {
-	for _, arg := range v.line.Args {
-		if arg.Kind == clangargs.Module {
-			return fmt.Errorf("%s: this version cannot take MSWASM modules as inputs", arg.Value)
-		}
-	}
-	return nil
 }

@@ -13,8 +13,8 @@ const ownPrefix = "--aegis-"
 
 // settings are the wrapper's own options.
 type settings struct {
-	policy, clang, profile, launcher, keep string
-	remarks, noOptimize, version, help     string // "" or "1"
+	policy, clang, profile, launcher, keep, emit string
+	remarks, noOptimize, version, help           string // "" or "1"
 }
 
 type setting struct {
@@ -32,6 +32,7 @@ func (s *settings) table() []setting {
 		{"profile", "NAME", "AEGIS_PROFILE", &s.profile, "a cross profile"},
 		{"launcher", "CMD", "AEGIS_LAUNCHER", &s.launcher, "run the inner compiles through ccache or distcc"},
 		{"keep", "DIR", "AEGIS_KEEP", &s.keep, "save each stage's result and clang's commands in DIR"},
+		{"emit", "KIND", "AEGIS_EMIT", &s.emit, "what -c makes of a protected file: object or module"},
 		{"remarks", "", "AEGIS_REMARKS", &s.remarks, "say which checks remain in loops, and why"},
 		{"no-optimize", "", "AEGIS_NO_OPTIMIZE", &s.noOptimize, "keep every check, even those proved redundant"},
 		{"version", "", "", &s.version, "print Aegis's version (--version prints clang's)"},
@@ -55,6 +56,9 @@ func readSettings(words []string) (s settings, rest []string, err error) {
 		} else if err := readFlag(table, word); err != nil {
 			return s, nil, err
 		}
+	}
+	if s.emit != "" && s.emit != "object" && s.emit != "module" {
+		return s, nil, fmt.Errorf("--aegis-emit and AEGIS_EMIT must be object or module, not %q", s.emit)
 	}
 	return s, rest, nil
 }

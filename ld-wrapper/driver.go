@@ -39,14 +39,14 @@ func planLink(job *Job) (*plan, error) {
 	}
 	command := commands[len(commands)-1]
 	p := &plan{linker: command[0], line: parseLine(command[1:]), target: targetFlags(triple, job.Args)}
-	if p.inputs = scanInputs(p.line); !p.mayNeedRuntime() {
+	if p.inputs = scanInputs(p.line, job.Translator); !p.mayNeedRuntime() && len(p.inputs.modules) == 0 {
 		return nil, nil
 	}
 	if len(commands) > 1 {
 		return nil, errors.New("a link of protected objects cannot also compile; compile the other sources with -c first")
 	}
 	p.preamble = preamble(messages, command, slices.Contains(job.Args, "-v") || slices.Contains(job.Args, "--verbose"))
-	return p, nil
+	return p.withoutModules(job)
 }
 
 func (p *plan) mayNeedRuntime() bool {
@@ -58,7 +58,7 @@ func (p *plan) mayNeedRuntime() bool {
 
 func planRaw(job *Job) (*plan, error) {
 	p := &plan{line: parseLine(job.Args)}
-	p.inputs = scanInputs(p.line)
+	p.inputs = scanInputs(p.line, job.Translator)
 	machine := machines[p.inputs.machine]
 	if len(p.inputs.firmware) > 0 {
 		machine = bareMachines[p.inputs.machine.code]
@@ -69,7 +69,7 @@ func planRaw(job *Job) (*plan, error) {
 			return nil, err
 		}
 	}
-	if !p.mayNeedRuntime() {
+	if !p.mayNeedRuntime() && len(p.inputs.modules) == 0 {
 		return nil, nil
 	}
 	if machine.triple == "" && p.inputs.machine.code != elf.EM_NONE {
@@ -80,7 +80,7 @@ func planRaw(job *Job) (*plan, error) {
 		p.target = []string{"--sysroot=" + p.line.sysroot}
 	}
 	p.target = targetFlags(machine.triple, p.target)
-	return p, nil
+	return p.withoutModules(job)
 }
 
 type machineID struct {

@@ -17,6 +17,8 @@ import (
 // archive's member is used is for the linker to say.
 type inputs struct {
 	line           *line
+	translator     Translator
+	modules        []string // the delivered ones
 	seen           map[string]bool
 	mentionRuntime bool      // some object is protected, or calls the runtime
 	machine        machineID // of the first object
@@ -32,8 +34,8 @@ type sharedLibrary struct {
 // The section that marks an image which holds the runtime's core.
 const noteSection = ".note.aegis"
 
-func scanInputs(l *line) *inputs {
-	in := &inputs{line: l, seen: map[string]bool{}}
+func scanInputs(l *line, translator Translator) *inputs {
+	in := &inputs{line: l, translator: translator, seen: map[string]bool{}}
 	if l.query {
 		return in
 	}
@@ -116,6 +118,8 @@ func (in *inputs) scanFile(path string, static bool) {
 	in.seen[path] = true
 	withContents(path, func(data []byte) {
 		switch {
+		case in.translator != nil && in.translator.IsDelivered(path, data):
+			in.modules = append(in.modules, path)
 		case bytes.HasPrefix(data, []byte(elf.ELFMAG)):
 			in.scanELF(path, data)
 		case bytes.HasPrefix(data, []byte("!<thin>\n")):

@@ -22,6 +22,8 @@ type Job struct {
 	Args []string
 	// Raw says that Args is a linker's command line, not a compiler's.
 	Raw bool
+	// Translator deals with delivered modules. If it is nil, none is looked for.
+	Translator Translator
 }
 
 // printRuntime asks for the path of the library that a link without Aegis needs.

@@ -44,6 +44,7 @@ func (p *Policy) fields() []field {
 		{"exclude", optional, list(&p.Exclude, readPattern)},
 		{"version", optional, readVersion},
 		{"overrides", optional, list(&p.Overrides, readEntry[Override])},
+		{"modules", optional, list(&p.Modules, readEntry[ModuleRule])},
 		{"profile", optional, text(&p.Profile)},
 		{"physical_memory", optional, p.readWindows},
 		{"reports", optional, choice(&p.Reports, "full", "compact")},

@@ -23,6 +23,7 @@ type Policy struct {
 	Protect, Exclude []Pattern
 	Settings
 	Overrides []Override
+	Modules   []ModuleRule
 	Profile   string
 	Firmware
 }

@@ -35,7 +35,9 @@ type Options struct {
 	Note       map[string]string // copied to the object's report record
 	Remarks    io.Writer         // if not nil, is told which checks remain in loops, and why
 	KeepChecks bool              // remove no check
-	Keep       string            // if not empty, each stage's result is saved under this name plus a suffix
+	// Callbacks says which signatures sealed code may call native code with, through a pointer. Nil allows all.
+	Callbacks func(signature string) bool
+	Keep      string // if not empty, each stage's result is saved under this name plus a suffix
 }
 
 // keep saves an intermediate result, if the user asked for them.

@@ -39,8 +39,12 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 	for _, e := range o.Exempt {
 		exempt[e.Function] = e.Reason
 	}
+	if o.Callbacks == nil {
+		o.Callbacks = func(string) bool { return true }
+	}
 	return m2c.Translate(module, m2c.Options{
-		Safety: o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
+		Callbacks: o.Callbacks,
+		Safety:    o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
 		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Firmware: firmwareOptions(o.Firmware),
 	})
 }

@@ -37,7 +37,7 @@ func commands() []command {
 		{"svd", "FILE.svd", 1, 1, "print a device's peripherals as physical_memory for aegis.yaml", plain(importSVD)},
 		{"decode", "IMAGE [SITE...]", 1, -1, "turn the site numbers of compact firmware, or a log of them, into places", plain(decodeSites)},
 		{"c2m", "FILE.c [-- CLANG-FLAGS]", 1, -1, "translate C to an MSWASM module", setupC2M},
-		{"verify", "MODULE", 1, 1, "validate a module", plain(verify)},
+		{"verify", "MODULE...", 1, -1, "validate modules, and list what they could do outside the checks", setupVerify},
 		{"dump", "MODULE", 1, 1, "print a module as text", plain(dump)},
 		{"m2c", "MODULE", 1, 1, "translate a module to Checked C", setupM2C},
 		{"schema", "", 0, 0, "print the JSON Schema of aegis.yaml", plain(printer(policy.Schema))},

@@ -56,18 +56,6 @@ func setupM2C(flags *pflag.FlagSet) action {
 	}
 }
 
-func verify(operands []string) error {
-	module, err := decode(operands[0])
-	if err != nil {
-		return err
-	}
-	if err := mswasm.Validate(module); err != nil {
-		return fmt.Errorf("%s: %w", operands[0], err)
-	}
-	fmt.Printf("%s: valid\n", operands[0])
-	return nil
-}
-
 func dump(operands []string) error {
 	module, err := decode(operands[0])
 	if err != nil {
@@ -86,6 +74,9 @@ func decode(path string) (*mswasm.Module, error) {
 		return nil, err
 	}
 	module, err := mswasm.Decode(data)
+	if err == nil {
+		err = mswasm.Validate(module)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -3,8 +3,8 @@ package audit
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"aegis/toolchain/mswasm"
@@ -33,10 +33,23 @@ type Item struct {
 	Signature  string // of an import or export
 }
 
-// String returns the line that allows the item in a policy. Unusual characters are escaped as in Go.
+// Spelling returns the name as one word. Characters that mean something to a terminal, to YAML or in
+// a pattern become %XX.
+func (it Item) Spelling() string {
+	var b strings.Builder
+	for _, c := range []byte(it.Name) {
+		if c <= ' ' || c > '~' || strings.IndexByte(`%*?[\/#:`, c) >= 0 {
+			fmt.Fprintf(&b, "%%%02X", c)
+		} else {
+			b.WriteByte(c)
+		}
+	}
+	return b.String()
+}
+
+// String returns the line that allows the item in a policy.
 func (it Item) String() string {
-	name := strconv.QuoteToASCII(it.Name)
-	return strings.TrimSpace(it.Kind + " " + strings.ReplaceAll(name[1:len(name)-1], " ", `\x20`) + " " + it.Signature)
+	return strings.TrimSpace(it.Kind + " " + it.Spelling() + " " + it.Signature)
 }
 
 // List returns the items of a valid module, sorted. It goes by what the module declares, used or not.

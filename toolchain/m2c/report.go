@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"aegis/toolchain/audit"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
@@ -52,15 +53,28 @@ func (e *emitter) recordReport() {
 		}
 	}
 	record, _ := json.Marshal(struct { // plain data cannot fail to marshal
-		Version   int               `json:"version"`
-		Source    string            `json:"source"`
-		Safety    string            `json:"safety"`
-		Functions []string          `json:"functions"`
-		Unchecked []uncheckedItem   `json:"unchecked"`
-		Note      map[string]string `json:"note,omitempty"`
-	}{reportVersion, e.m.Source, cmp.Or(e.options.Safety, "spatial"), functions, append([]uncheckedItem{}, e.unchecked...), e.options.Note})
+		Version    int               `json:"version"`
+		Source     string            `json:"source"`
+		Safety     string            `json:"safety"`
+		Functions  []string          `json:"functions"`
+		Unchecked  []uncheckedItem   `json:"unchecked"`
+		Note       map[string]string `json:"note,omitempty"`
+		Signatures map[string]string `json:"signatures,omitempty"`
+	}{reportVersion, e.m.Source, cmp.Or(e.options.Safety, "spatial"), functions, append([]uncheckedItem{}, e.unchecked...), e.options.Note, e.sharedSignatures()})
 	directives := ".pushsection .aegis.report,\"\",%progbits\n.ascii " + quote(string(record)+"\n") + "\n.popsection"
 	fmt.Fprintf(&e.data, "__asm__(%s);\n", quoteLong(directives))
+}
+
+// sharedSignatures returns how this file declares the functions that it could share with a delivered
+// module, so that the link can refuse a module that disagrees.
+func (e *emitter) sharedSignatures() map[string]string {
+	signatures := map[string]string{}
+	for _, f := range e.m.Funcs {
+		if !f.IsBuiltin() && !e.m.Symbols[f.Symbol].IsLocal() && (f.Import == nil || audit.RoutineOf(e.m, f) == audit.Native) {
+			signatures[e.m.Symbols[f.Symbol].Name] = f.Native.Prototype()
+		}
+	}
+	return signatures
 }
 
 // remark tells the user about each check inside a loop.

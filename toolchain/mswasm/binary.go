@@ -75,7 +75,7 @@ func Decode(data []byte) (*Module, error) {
 	}
 	c := &moduleCodec{codec: codec{reading: true, data: data, at: len(header)},
 		m: &Module{}, locals: len(data) + spareLocals, sections: sections}
-	if !c.beginsWithTarget() {
+	if !IsModule(data) {
 		c.sections, c.dialect = publishedSections, newPublished()
 	}
 	for next := 0; c.err == nil && c.remaining() > 0; {
@@ -93,11 +93,12 @@ func Decode(data []byte) (*Module, error) {
 	return c.m, nil
 }
 
-// IsModule reports whether data begins as a module does.
-func IsModule(data []byte) bool { return bytes.HasPrefix(data, []byte(header[:4])) }
-
-func (c *moduleCodec) beginsWithTarget() bool {
-	ahead := c.codec
+// IsModule reports whether data begins as our modules do. The published dialect cannot be told from plain Wasm.
+func IsModule(data []byte) bool {
+	if !bytes.HasPrefix(data, []byte(header)) {
+		return false
+	}
+	ahead := codec{reading: true, data: data, at: len(header)}
 	var id byte
 	var size int
 	var name string

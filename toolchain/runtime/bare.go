@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+
+	"aegis/internal/archive"
 )
 
 // BareHeader returns what follows Header in generated C for a target without an operating system.
@@ -71,7 +73,7 @@ func BuildBare(clang string, flags []string, libcHeaders string) (Bare, error) {
 		if err := t.compileAll(dir, slices.Concat(archived, sourcesOf("bare/optional"))); err != nil {
 			return err
 		}
-		return writeArchive(bareLayout(dir).Archive, objectsIn(dir, archived))
+		return archive.Write(bareLayout(dir).Archive, objectsIn(dir, archived))
 	})
 	return bareLayout(dir), err
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync"
 
+	"aegis/internal/archive"
 	"aegis/internal/proc"
 )
 
@@ -152,7 +153,7 @@ func (t Target) fill(dir string) error {
 	built := t.layout(dir)
 	// In the plain archive, the table comes with a reference to everything that a link would ask for.
 	plain := slices.DeleteFunc(objectsIn(dir, all), func(object string) bool { return object == built.NoGlobals })
-	return errors.Join(writeArchive(built.Archive, objectsIn(dir, archived)), writeArchive(built.Plain, plain))
+	return errors.Join(archive.Write(built.Archive, objectsIn(dir, archived)), archive.Write(built.Plain, plain))
 }
 
 func (t Target) compileAll(dir string, sources []string) error {

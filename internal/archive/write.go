@@ -1,4 +1,4 @@
-package runtime
+package archive
 
 import (
 	"bytes"
@@ -11,8 +11,8 @@ import (
 
 const memberHeaderSize = 60
 
-// writeArchive makes an indexed archive of ELF objects, so that no target's `ar` is needed.
-func writeArchive(path string, objects []string) error {
+// Write makes an indexed archive of ELF objects, so that no target's `ar` is needed.
+func Write(path string, objects []string) error {
 	var members, names bytes.Buffer
 	var offsets []uint32
 	for i, object := range objects {
@@ -30,7 +30,6 @@ func writeArchive(path string, objects []string) error {
 		}
 		writeMember(&members, fmt.Sprintf("aegis%d.o/", i), data)
 	}
-	const magic = "!<arch>\n"
 	if names.Len()%2 == 1 {
 		names.WriteByte(0)
 	}
