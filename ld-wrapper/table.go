@@ -6,10 +6,11 @@ import (
 	"encoding/binary"
 	"hash/fnv"
 	"math"
-	"regexp"
 	"slices"
 	"sort"
 	"strings"
+
+	"aegis/internal/lazy"
 )
 
 // The table of globals. struct global_table in the runtime's core.h is the other half of its format.
@@ -39,11 +40,11 @@ type marker struct {
 }
 
 // ordinarySections hold unrelated objects. In any other, the objects form an array.
-var ordinarySections = regexp.MustCompile(
+var ordinarySections = lazy.Regexp(
 	`^\.([slt]?(data|bss)1?|[sl]?rodata1?|(data|bss)\.rel\.ro|dynbss|text|got(\.plt)?|dynamic)$`)
 
 // markerPair matches the names that linker scripts give to the two ends of a table.
-var markerPair = regexp.MustCompile(`(?i)start|begin|stop|end`)
+var markerPair = lazy.Regexp(`(?i)start|begin|stop|end`)
 
 // wholeSectionStems are the pairs that enclose all of an ordinary section rather than a table.
 var wholeSectionStems = []string{"", "bss", "data", "rodata", "text", "sbss", "sdata", "ram"}
@@ -68,7 +69,7 @@ func collect(im *image) (objects, threadLocals []extent, markers []marker) {
 		case kind == elf.STT_TLS:
 			threadLocals = append(threadLocals, object)
 		case section.Flags&elf.SHF_TLS != 0 || section.Type == elf.SHT_NOTE:
-		case object.flags == 0 && !ordinarySections.MatchString(section.Name):
+		case object.flags == 0 && !ordinarySections().MatchString(section.Name):
 			objects = append(objects, extent{section.Addr, section.Addr + section.Size, 0})
 		default:
 			objects = append(objects, object)
@@ -94,7 +95,7 @@ func preferExact(objects []extent) []extent {
 func pairMarkers(markers []marker, objects []extent) []extent {
 	stems := map[string][]*marker{}
 	for i := range markers {
-		if stem := markerPair.ReplaceAllString(markers[i].name, ""); stem != markers[i].name {
+		if stem := markerPair().ReplaceAllString(markers[i].name, ""); stem != markers[i].name {
 			stem = strings.Trim(strings.ToLower(stem), "_")
 			stems[stem] = append(stems[stem], &markers[i])
 		}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"aegis/internal/lazy"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -55,15 +56,15 @@ const maxAsmOperand = 1 << 16
 // clang adds these to every statement on x86, and will do so again.
 var impliedClobbers = []string{"~dirflag", "~fpsr", "~flags"}
 
-var asmEscapes = regexp.MustCompile(`\$\{(\d*):?(\w*)\}|\$\d+|\$[$(|)]|[%{|}]`)
+var asmEscapes = lazy.Regexp(`\$\{(\d*):?(\w*)\}|\$\d+|\$[$(|)]|[%{|}]`)
 
 // asmText turns LLVM's template back into C's.
 func asmText(text string) string {
-	return asmEscapes.ReplaceAllStringFunc(text, func(escape string) string {
+	return asmEscapes().ReplaceAllStringFunc(text, func(escape string) string {
 		if plain, ok := map[string]string{"$$": "$", "$(": "{", "$|": "|", "$)": "}", "${:uid}": "%="}[escape]; ok {
 			return plain
 		}
-		if parts := asmEscapes.FindStringSubmatch(escape); strings.HasPrefix(escape, "${") {
+		if parts := asmEscapes().FindStringSubmatch(escape); strings.HasPrefix(escape, "${") {
 			return "%" + parts[2] + parts[1]
 		}
 		return "%" + strings.TrimPrefix(escape, "$")

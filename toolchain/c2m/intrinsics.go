@@ -1,21 +1,21 @@
 package c2m
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"aegis/internal/lazy"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
 
-var typeSuffixes = regexp.MustCompile(`(\.(v\d+)?(p|i|f|bf)\d+)+$`)
+var typeSuffixes = lazy.Regexp(`(\.(v\d+)?(p|i|f|bf)\d+)+$`)
 
 // intrinsicName returns the callee's name without "llvm." and its types, or "" for other calls.
 func intrinsicName(in *llvmir.Instr) string {
 	if callee, ok := in.Call.Callee.(*llvmir.Global); ok {
 		if name, ok := strings.CutPrefix(callee.Name, "llvm."); ok {
-			return typeSuffixes.ReplaceAllString(name, "")
+			return typeSuffixes().ReplaceAllString(name, "")
 		}
 	}
 	return ""
@@ -104,9 +104,9 @@ func passesUnchanged(t mswasm.ValType) bool {
 	return !t.IsInt() || slices.Contains([]uint32{1, 8, 16, 32, 64}, t.Bits)
 }
 
-var vectorSuffix = regexp.MustCompile(`\.v\d+((?:i|f|bf)\d+)`)
+var vectorSuffix = lazy.Regexp(`\.v\d+((?:i|f|bf)\d+)`)
 
-var targetIntrinsic = regexp.MustCompile(`^llvm\.(x86|aarch64|arm|riscv)\.`)
+var targetIntrinsic = lazy.Regexp(`^llvm\.(x86|aarch64|arm|riscv)\.`)
 
 // handOn calls the same intrinsic from the generated C, lane by lane if its vectors would not survive.
 func (f *function) handOn(in *llvmir.Instr) []*expr {
@@ -121,12 +121,12 @@ func (f *function) handOn(in *llvmir.Instr) []*expr {
 	if masks := maskOperands(in); masks != nil {
 		return f.callFunc(f.importBuiltin("intrinsic", append([]string{name}, masks...), native.Type(), native), f.arguments(in)...)
 	}
-	if in.Ty.Kind == llvmir.Vector && f.valType(in.Ty).Bytes() != 16 && !targetIntrinsic.MatchString(name) {
+	if in.Ty.Kind == llvmir.Vector && f.valType(in.Ty).Bytes() != 16 && !targetIntrinsic().MatchString(name) {
 		for _, n := range slices.Concat(native.Params, native.Result) {
 			n.Types[0] = n.Types[0].Lane()
 		}
 		return []*expr{f.laneWise(f.valType(in.Ty), f.arguments(in), func(args []*expr) *expr {
-			return f.callIntrinsic(vectorSuffix.ReplaceAllString(name, ".$1"), native, args...)[0]
+			return f.callIntrinsic(vectorSuffix().ReplaceAllString(name, ".$1"), native, args...)[0]
 		})}
 	}
 	return f.callIntrinsic(name, native, f.arguments(in)...)

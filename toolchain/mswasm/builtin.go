@@ -2,9 +2,10 @@ package mswasm
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"aegis/internal/lazy"
 )
 
 // Builtin is the name of an import from BuiltinModule: an operation and its immediate words.
@@ -14,13 +15,13 @@ type Builtin struct {
 	Words []string
 }
 
-var plainWord = regexp.MustCompile(`^[\w.]+$`)
+var plainWord = lazy.Regexp(`^[\w.]+$`)
 
 // String returns the import name. A word that is not plain is quoted as in Go.
 func (b Builtin) String() string {
 	name := []string{b.Does}
 	for _, w := range b.Words {
-		if !plainWord.MatchString(w) {
+		if !plainWord().MatchString(w) {
 			w = strconv.QuoteToASCII(w)
 		}
 		name = append(name, w)

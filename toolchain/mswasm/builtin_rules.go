@@ -203,7 +203,7 @@ func (cache wordPatterns) validateBuiltin(m *Module, f *Func) error {
 		cache[rule] = regexp.MustCompile("^(?:" + rule.words + ")$")
 	}
 	if rule.words != anything && !cache[rule].MatchString(strings.Join(b.Words, " ")) ||
-		!strings.HasSuffix(rule.words, anything) && slices.ContainsFunc(b.Words, func(w string) bool { return !plainWord.MatchString(w) }) {
+		!strings.HasSuffix(rule.words, anything) && slices.ContainsFunc(b.Words, func(w string) bool { return !plainWord().MatchString(w) }) {
 		return fmt.Errorf("builtin %s cannot take the words %.80q", b.Does, b.Words)
 	}
 	use := builtinUse{Builtin: b, word: m.Word(), native: f.Native}

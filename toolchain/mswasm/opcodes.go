@@ -1,6 +1,9 @@
 package mswasm
 
-import "strings"
+import (
+	"strings"
+	"sync"
+)
 
 // Opcode is an instruction's byte, or 0xFC00 plus its number behind the 0xFC prefix.
 type Opcode uint16
@@ -78,23 +81,28 @@ func (op *OpInfo) Type(w ValType) FuncType {
 }
 
 // Info returns the opcode's row, or nil if there is no such opcode.
-func (code Opcode) Info() *OpInfo { return opcodes[code] }
+func (code Opcode) Info() *OpInfo { return opcodes().byCode[code] }
 
-var opcodes, opcodesByAction = indexOpcodes(opcodeRows())
+type opcodeIndex struct {
+	byCode   map[Opcode]*OpInfo
+	byAction map[string][]*OpInfo
+}
 
-func indexOpcodes(rows []OpInfo) (map[Opcode]*OpInfo, map[string][]*OpInfo) {
+var opcodes = sync.OnceValue(func() opcodeIndex { return indexOpcodes(opcodeRows()) })
+
+func indexOpcodes(rows []OpInfo) opcodeIndex {
 	byCode, byAction := map[Opcode]*OpInfo{}, map[string][]*OpInfo{}
 	for i := range rows {
 		row := &rows[i]
 		byCode[row.Code] = row
 		byAction[row.Does] = append(byAction[row.Does], row)
 	}
-	return byCode, byAction
+	return opcodeIndex{byCode, byAction}
 }
 
 // FindOp returns the opcode that does an operation at a type, if Wasm has one.
 func FindOp(does string, t FuncType, w ValType) (Opcode, bool) {
-	for _, op := range opcodesByAction[does] {
+	for _, op := range opcodes().byAction[does] {
 		if op.Type(w).Equal(t) {
 			return op.Code, true
 		}
@@ -104,7 +112,7 @@ func FindOp(does string, t FuncType, w ValType) (Opcode, bool) {
 
 // FindAccess returns the "load" or "store" that moves some bytes of t, zero-extending.
 func FindAccess(does string, t ValType, bytes int) (Opcode, bool) {
-	for _, op := range opcodesByAction[does] {
+	for _, op := range opcodes().byAction[does] {
 		moved := op.typ.Params[len(op.typ.Params)-1]
 		if does == "load" {
 			moved = op.typ.Results[0]

@@ -47,7 +47,7 @@ func Print(w io.Writer, m *Module) error {
 func (p printer) printf(format string, args ...any) { fmt.Fprintf(p, format, args...) }
 
 func identifier(name string) string {
-	if !plainWord.MatchString(name) {
+	if !plainWord().MatchString(name) {
 		name = strconv.Quote(name)
 	}
 	return "$" + name

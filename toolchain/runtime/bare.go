@@ -3,10 +3,10 @@ package runtime
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 
 	"aegis/internal/archive"
+	"aegis/internal/lazy"
 )
 
 // BareHeader returns what follows Header in generated C for a target without an operating system.
@@ -31,7 +31,7 @@ var bareFlags = []string{
 }
 
 // needsLibc matches the source of a library check that calls the C library.
-var needsLibc = regexp.MustCompile(`(?m)^#include <(stdio|errno|stdlib)\.h>`)
+var needsLibc = lazy.Regexp(`(?m)^#include <(stdio|errno|stdlib)\.h>`)
 
 // bareSources returns what goes in the archive. Calls through pointers are not looked up on bare metal.
 func bareSources(hasLibc bool) []string {
@@ -43,7 +43,7 @@ func bareSources(hasLibc bool) []string {
 		case "src/bare/nolibc":
 			return hasLibc
 		}
-		return name == "src/libc/indirect.c" || !hasLibc && needsLibc.Match(text)
+		return name == "src/libc/indirect.c" || !hasLibc && needsLibc().Match(text)
 	})
 }
 

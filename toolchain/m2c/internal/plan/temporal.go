@@ -2,9 +2,9 @@ package plan
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 
+	"aegis/internal/lazy"
 	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
@@ -35,7 +35,7 @@ type Liveness struct {
 
 // neverFrees matches the functions of the C library that neither free the program's memory, call
 // it back, nor wait for another thread.
-var neverFrees = regexp.MustCompile(`^(__)?(mem(cpy|move|set|cmp|chr|rchr|pcpy|mem)|bcmp|(str|wcs)(n?(len|cpy|cat|cmp|casecmp|dup)|r?chr|str|c?spn|pbrk|coll|to(u?ll?|d|f))|stpn?cpy|` +
+var neverFrees = lazy.Regexp(`^(__)?(mem(cpy|move|set|cmp|chr|rchr|pcpy|mem)|bcmp|(str|wcs)(n?(len|cpy|cat|cmp|casecmp|dup)|r?chr|str|c?spn|pbrk|coll|to(u?ll?|d|f))|stpn?cpy|` +
 	`v?sn?printf|ato(i|l|f)|malloc|calloc|errno_location|ctype_(b|tolower|toupper)_loc|to(lower|upper)|` +
 	`(a?(sin|cos|tan)h?|atan2|exp2?|expm1|log(2|10|1p)?|pow|sqrt|cbrt|hypot|fmod|floor|ceil|l{0,2}round|trunc|ldexp|frexp|modf)[fl]?)(_chk)?$`)
 
@@ -56,7 +56,7 @@ func (u *Unit) mayFree(v *ssa.Value) bool {
 		if callee := u.plan.bodies[int(v.Imm)]; callee != nil && s.IsFinal() {
 			return callee.Live.frees
 		}
-		return s.Defined || !neverFrees.MatchString(s.Name)
+		return s.Defined || !neverFrees().MatchString(s.Name)
 	}
 	return v.IsCall()
 }
