@@ -17,7 +17,7 @@ const (
 	readOnly         = 1 // shares its bit with padded
 
 	// Addresses that the image uses are taken to be in one memory unless they are this far apart.
-	memoryGap = 16 << 20
+	memoryGap = 128 << 20
 )
 
 // bareObjects returns the objects and the markers of an image, less the runtime's own.

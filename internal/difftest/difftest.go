@@ -17,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"aegis/cross"
 	"aegis/internal/testenv"
 )
 
@@ -27,6 +28,7 @@ type Target struct {
 	Protected []string
 	Reference []string
 	Runner    []string // goes before the program's path; empty for the host
+	Board bool // it has no operating system, and one stream for all output
 }
 
 // Host returns the target that tests run on, for C.
@@ -44,7 +46,23 @@ func Cross(t testing.TB, flags, runner []string) Target {
 	protected := slices.Concat(Host(t).Protected, flags)
 	policy := filepath.Join(t.TempDir(), "aegis.yaml")
 	Write(t, policy, "version: 1\nprotect: [\"**\"]\nexclude: [\"**\"]\n")
-	return Target{protected, slices.Concat(protected, []string{"--aegis-policy=" + policy}), runner}
+	return Target{Protected: protected, Reference: slices.Concat(protected, []string{"--aegis-policy=" + policy}), Runner: runner}
+}
+
+// Profile returns the target of a profile that says how its programs are run.
+func Profile(t testing.TB, name string) Target {
+	profile, err := cross.Finder{}.Load(name, ".")
+	if err != nil || profile.Run == nil {
+		t.Fatalf("cannot run programs of the profile %s: %v", name, err)
+	}
+	target := Cross(t, []string{"--aegis-profile=" + name}, strings.Fields(*profile.Run))
+	target.Board = strings.HasPrefix(*profile.Run, "qemu-system")
+	return target
+}
+
+// Aborted reports whether a program ended as it does after a violation.
+func (target Target) Aborted(r Result) bool {
+	return r.Signal == syscall.SIGABRT || target.Board && r.Status == 128+int(syscall.SIGABRT)
 }
 
 // A Result is how a command ended.
@@ -101,6 +119,9 @@ func MustCompile(t testing.TB, dir string, compiler []string, args ...string) {
 // Run runs a program that was built for the target.
 func (target Target) Run(t testing.TB, dir string, timeout time.Duration, command ...string) Result {
 	t.Helper()
+	if target.Board && len(command) > 1 {
+		command = []string{command[0], "-append", strings.Join(command[1:], " ")}
+	}
 	return Run(t, dir, timeout, slices.Concat(target.Runner, command)...)
 }
 

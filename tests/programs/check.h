@@ -9,10 +9,19 @@
 
 static volatile int stop_line;
 
+#ifdef __linux__
 // glibc passes main's arguments to constructors.
 __attribute__((constructor(101))) static void read_stop_line(int argc, char **argv) {
   stop_line = argc > 1 ? atoi(argv[1]) : 0;
 }
+#else
+int sys_semihost_get_cmdline(char *line, int size);
+__attribute__((constructor(101))) static void read_stop_line(void) {
+  char line[64] = "", *space;
+  sys_semihost_get_cmdline(line, sizeof line);
+  stop_line = (space = strchr(line, ' ')) ? atoi(space) : 0;
+}
+#endif
 
 // 1 when the program's argument is the number of this line, and otherwise 0.
 #define OVER (stop_line == __LINE__)

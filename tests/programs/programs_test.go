@@ -23,7 +23,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -57,14 +56,14 @@ func TestPrograms(t *testing.T) {
 		t.Fatalf("found no programs: %v", err)
 	}
 	for _, path := range paths {
-		if filepath.Dir(path) == "x86" && runtime.GOARCH != "amd64" {
+		if filepath.Dir(path) == "x86" && runtime.GOARCH != "amd64" || filepath.Dir(path) == firmwareDir {
 			continue
 		}
 		p := load(t, path)
 		for _, level := range []string{"-O0", "-O2"} {
 			t.Run(strings.TrimSuffix(path, ".txtar")+"/"+level[1:], func(t *testing.T) {
 				t.Parallel()
-				p.test(t, level)
+				p.test(t, difftest.Host(t), level)
 			})
 		}
 	}
@@ -100,8 +99,8 @@ func load(t *testing.T, path string) *program {
 	return p
 }
 
-func (p *program) test(t *testing.T, level string) {
-	dir, host := t.TempDir(), difftest.Host(t)
+func (p *program) test(t *testing.T, host difftest.Target, level string) {
+	dir := t.TempDir()
 	for name, text := range p.files {
 		difftest.Write(t, filepath.Join(dir, name), text)
 	}
@@ -116,15 +115,19 @@ func (p *program) test(t *testing.T, level string) {
 	difftest.MustProtect(t, filepath.Join(dir, "program"), p.protected...)
 	difftest.Same(t, host.Run(t, dir, timeout, "./program"), want)
 	for _, stop := range p.stops {
-		p.checkStop(t, stop, host.Run(t, dir, timeout, "./program", strconv.Itoa(stop.line)))
+		got := host.Run(t, dir, timeout, "./program", strconv.Itoa(stop.line))
+		if p.isCompact() {
+			got.Stderr, stop.text = decoded(t, dir, got.Stderr), ""
+		}
+		p.checkStop(t, stop, got, host.Aborted(got))
 	}
 	p.checkUnchecked(t, difftest.Records(t, filepath.Join(dir, "program")))
 }
 
-func (p *program) checkStop(t *testing.T, stop mark, got difftest.Result) {
+func (p *program) checkStop(t *testing.T, stop mark, got difftest.Result, aborted bool) {
 	place := fmt.Sprintf("%s:%d", stop.file, stop.line)
 	report := regexp.MustCompile(`(?m)^aegis: .*\b` + regexp.QuoteMeta(place) + `\b`)
-	if got.Signal != syscall.SIGABRT || !report.MatchString(got.Stderr) {
+	if !aborted || !report.MatchString(got.Stderr) {
 		got.Stdout = ""
 		t.Errorf("want a stop at %s, got %s", place, got)
 		return

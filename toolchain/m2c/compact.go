@@ -55,7 +55,8 @@ func inSection(name, directives string) string {
 	return ".pushsection " + name + ",\"\",%progbits\n" + directives + ".popsection\n"
 }
 
-// compactHeader defines the assembler macro that aegis_bare_access.h uses.
+// compactHeader defines the assembler macro that aegis_bare_access.h uses. Its label has a number
+// that the user's assembly is unlikely to have.
 func (e *emitter) compactHeader() string {
 	if !e.bare.Compact {
 		return ""
@@ -67,8 +68,8 @@ func (e *emitter) compactHeader() string {
 	if e.options.OnViolation == "trap" {
 		routine += "_quietly"
 	}
-	site := inSection(firmware.SiteSection, ".4byte .Laegis_stop\\@ - 1, .Laegis_text\\text\n")
-	return "__asm__(" + quote(".macro aegis_stop text\n"+call+routine+"\n.Laegis_stop\\@:\n"+site+".endm") + ");\n"
+	site := inSection(firmware.SiteSection, ".4byte 9471b - 1, .Laegis_text\\text\n")
+	return "__asm__(" + quote(".macro aegis_stop text\n"+call+routine+"\n9471:\n"+site+".endm") + ");\n"
 }
 
 // compact returns the C for the records, and for the texts of all sites.

@@ -92,6 +92,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	}()
 	e := &emitter{options: options, m: m, declared: map[string]bool{}}
 	e.siteFlags = violationFlags[options.OnViolation]
+	physical := e.startBareMetal()
 	if options.Safety == "sealed" {
 		return e.sealedFile(), nil
 	}
@@ -101,7 +102,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
 		e.siteFlags += "|AEGIS_SITE_ALLOCATOR"
 	}
-	e.plan = plan.Make(m, plan.Options{Physical: e.startBareMetal(), KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
+	e.plan = plan.Make(m, plan.Options{Physical: physical, KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil
 }
 
