@@ -244,7 +244,7 @@ func (l *firmwareLink) fillIn(twin *image) error {
 
 // compileTable returns an object with room for the table, and with the wrappers.
 func (l *firmwareLink) compileTable(room int) (string, error) {
-	source := runtime.BareAttributes() + l.wrappers + warningsAsC(l.warnings) +
+	source := runtime.BareWrappers() + l.wrappers + warningsAsC(l.warnings) +
 		fmt.Sprintf("__attribute__((visibility(\"hidden\"), aligned(sizeof(long)), section(\".rodata.aegis\")))\n"+
 			"const unsigned char %s[%d] = {0};\n", tableSymbol, room)
 	object := filepath.Join(l.dir, "aegis-globals.o")

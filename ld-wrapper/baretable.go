@@ -20,11 +20,37 @@ const (
 	memoryGap = 128 << 20
 )
 
+// withoutUnseen leaves out the static variables whose addresses are never looked up. A file's local
+// symbols follow its file symbol.
+func withoutUnseen(symbols []elf.Symbol) []elf.Symbol {
+	type local struct {
+		file int
+		name string
+	}
+	names, unseen, file := make([]local, len(symbols)), map[local]bool{}, 0
+	for i, s := range symbols {
+		if elf.ST_TYPE(s.Info) == elf.STT_FILE {
+			file++
+		}
+		names[i] = local{file, s.Name}
+		if name, ok := strings.CutPrefix(s.Name, firmware.UnseenPrefix); ok {
+			unseen[local{file, name}] = true
+		}
+	}
+	var kept []elf.Symbol
+	for i, s := range symbols {
+		if !unseen[names[i]] || elf.ST_BIND(s.Info) != elf.STB_LOCAL {
+			kept = append(kept, s)
+		}
+	}
+	return kept
+}
+
 // bareObjects returns the objects and the markers of an image, less the runtime's own.
 func bareObjects(im *image) ([]extent, []marker) {
 	plain := *im
 	plain.sections = slices.Clone(im.sections)
-	plain.symbols = slices.DeleteFunc(slices.Clone(im.symbols), func(s elf.Symbol) bool {
+	plain.symbols = slices.DeleteFunc(withoutUnseen(im.symbols), func(s elf.Symbol) bool {
 		return strings.HasPrefix(s.Name, "__aegis_") && !strings.HasPrefix(s.Name, objectPrefix) ||
 			strings.HasPrefix(s.Name, ".L") || s.Name == "aegis_table" || strings.HasPrefix(s.Name, "aegis_frame")
 	})

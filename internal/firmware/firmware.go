@@ -45,6 +45,9 @@ const (
 	LinkedThreadPrefix = "__aegis_linked_thread."
 )
 
+// UnseenPrefix begins a local symbol that names a static variable whose address is never looked up.
+const UnseenPrefix = "__aegis_unseen."
+
 // RecordSection is not loaded. It holds one line for each object.
 const RecordSection = ".aegis.firmware"
 

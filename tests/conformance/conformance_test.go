@@ -13,6 +13,7 @@ import (
 
 var (
 	full        = flag.Bool("full", false, "run everything, not a sample")
+	profile     = flag.String("profile", "", "the cross profile to build for and run with")
 	targetFlags = flag.String("target-flags", "", "flags of aegis-cc that choose a target, such as --aegis-profile=aarch64-linux")
 	runner      = flag.String("runner", "", "the command that runs the target's programs, such as an emulator")
 )
@@ -22,6 +23,9 @@ const runTimeout = 2 * time.Minute
 var levels = []string{"-O0", "-O2", "-Os"}
 
 func chosenTarget(t *testing.T) difftest.Target {
+	if *profile != "" {
+		return difftest.Profile(t, *profile)
+	}
 	if *targetFlags == "" {
 		return difftest.Host(t)
 	}

@@ -53,7 +53,18 @@ func (e *emitter) bareHeader() string {
 	before, after := firmware.RecordText(e.m.Triple, e.bare.Options)
 	record := quoteLong(".pushsection "+firmware.RecordSection+",\"\",%progbits\n.ascii "+quote(before)+", \"") +
 		" AEGIS_MACHINE " + quote("\", "+quote(after)+"\n.popsection")
-	return runtime.BareHeader() + "__asm__(" + record + ");\n" + e.bare.frames.String() + e.compactHeader()
+	return runtime.BareHeader() + "__asm__(" + record + ");\n" + e.unseenMarkers() + e.bare.frames.String() + e.compactHeader()
+}
+
+// unseenMarkers keeps out of the link's table the variables that are reached only with their bounds.
+func (e *emitter) unseenMarkers() string {
+	var directives strings.Builder
+	for i, s := range e.m.Symbols {
+		if s.Kind == mswasm.Data && s.Linkage == mswasm.Internal && s.Section == "" && !e.plan.Escaped[i] {
+			fmt.Fprintf(&directives, ".set \"%s%s\", 0\n", firmware.UnseenPrefix, s.Name)
+		}
+	}
+	return "__asm__(" + quoteLong(directives.String()) + ");\n"
 }
 
 func (f *function) bareLookUp(b *plan.Bounds) string {

@@ -148,7 +148,11 @@ func (e *emitter) declareTaker(u *plan.Unit) {
 			attributes(e.attributesOf(u.Source)))
 		return
 	}
-	fmt.Fprintf(&e.declarations, "static %s%s%s;\n", e.takerDeclarator(u), asmLabel(e.bodyLabel(u)), attributes(e.attributesOf(u.Source)))
+	attrs := e.attributesOf(u.Source)
+	if u.IsShared() {
+		attrs = append(attrs, "used") // or clang would drop its local name in favour of the handle entry
+	}
+	fmt.Fprintf(&e.declarations, "static %s%s%s;\n", e.takerDeclarator(u), asmLabel(e.bodyLabel(u)), attributes(attrs))
 }
 
 // defineAliases gives each shared Body its handle entry, and each Wrapper a second name that stays

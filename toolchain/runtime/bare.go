@@ -78,8 +78,9 @@ func BuildBare(clang string, flags []string, libcHeaders string) (Bare, error) {
 	return bareLayout(dir), err
 }
 
-// BareAttributes returns the C that lets an object link with every variant of its machine's ABI.
-func BareAttributes() string {
-	text, _ := files.ReadFile("src/bare/attributes.h")
-	return string(text)
+// BareWrappers returns the C that an object made by a link begins with: macros for its wrappers.
+func BareWrappers() string {
+	attributes, _ := files.ReadFile("src/bare/attributes.h")
+	wrappers, _ := files.ReadFile("src/bare/wrappers.h")
+	return string(attributes) + string(wrappers)
 }

@@ -26,6 +26,9 @@ static inline __attribute__((always_inline, nodebug, unused)) aegis_bounds aegis
     return (aegis_bounds){(aegis_word)pair, (aegis_word)(pair >> 8 * sizeof(aegis_word))};
 }
 
+/* In place of __aegis_stored: a stray's record is for one slot, and is not copied with it. */
+AEGIS_HIDDEN void __aegis_overwrite(aegis_word slot, aegis_word address);
+
 /* A frame or an alloca block begins with this many words for the runtime, so there is no limit to
  * their number. In place of aegis_local records, a frame is described by words: the offset at which
  * its last object ends, then the offset and the size of each. */

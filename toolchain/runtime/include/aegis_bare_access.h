@@ -7,7 +7,7 @@
 #undef aegis_note_store
 #define aegis_note_store(slot, p, from)                                                            \
     if (AEGIS_UNLIKELY(*(volatile int *)&__aegis_slot_strays))                                     \
-    __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
+    __aegis_overwrite(aegis_address(slot), aegis_address(p))
 
 /* The link writes the bounds of a global into a record in flash. */
 #define aegis_linked_record(record) ((aegis_bounds){(aegis_word)(record).base, (record).size})
@@ -18,7 +18,7 @@ typedef const volatile struct {
 
 #undef aegis_alloca
 #define aegis_block_align(align) ((align) > sizeof(aegis_word) ? (align) : sizeof(aegis_word))
-#define aegis_block_lead(align) ((align) > 4 * sizeof(aegis_word) ? (align) : 4 * sizeof(aegis_word))
+#define aegis_block_lead(align) ((6 * sizeof(aegis_word) + (align) - 1) / (align) * (align))
 #define aegis_alloca(n, align, site)                                                               \
     (AEGIS_UNLIKELY((n) > AEGIS_ALL / 4) ? __aegis_fault(site, AEGIS_FAULT_STACK) : (void)0,       \
      (aegis_ptr)__builtin_alloca_with_align((n) + aegis_block_lead(align) + 1, 8 * aegis_block_align(align)) + \

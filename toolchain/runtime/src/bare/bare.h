@@ -45,31 +45,49 @@ struct stray {
     word address, base, size, slot; /* address is 0 in a free record */
 };
 
+struct frame {
+    struct frame *next;
+    const word *layout; /* see AEGIS_FRAME_WORDS */
+    word seal;
+};
+
+struct block {
+    word size, base;
+    struct block *child[2];
+};
+
+/* A range that only grows. */
+struct hull {
+    word not_low, high;
+};
+
 /* All zeros is the empty state, so start-up code may clear it at any moment. */
 struct runtime_state {
-    word magic; /* the rest is rubbish unless this is MAGIC */
-    /* Every frame and block there has ever been lies in here. Both only grow, so they need no lock. */
-    word not_low, high;
-    word strays; /* not 0 while any is on record, or once one has been spilled */
-    struct frame *frames;
-    word frame_count; /* no less than the length of the list */
+    word magic;             /* the rest is rubbish unless this is MAGIC */
+    aegis_bounds recent[4]; /* objects that were found lately, and hold no other */
+    struct frame newest;    /* only its next counts */
+    word frame_count;       /* no less than the length of the list */
     struct block *blocks;
+    struct hull heap;
     word allocator_sp; /* while an allocator runs, the stack pointer of its caller */
-    word moved_from, moved_to, opened_piece, last_logged;
-    word oldest_stray, spilled_not_low, spilled_high;
-    uint8_t spilled[16];
+    word strays;       /* not 0 if any is on record or has been spilled */
+    word spilled;      /* a bit for each address, modulo the width */
+    struct hull spilled_range;
     struct stray records[8];
+    word moved_from, moved_to, opened_piece, last_logged;
 };
 extern struct runtime_state __aegis_state;
 #define state __aegis_state
-#define MAGIC 0xae61ae61u
+#define MAGIC 0xaeaeaeaeu
 
-/* state.c. Like aegis_lock, but it also makes the state valid. */
-word __aegis_lock(void);
+/* state.c. Like aegis_lock, but they also make the state valid. The second is for changing it. */
+word __aegis_lock(void), __aegis_lock_to_change(void);
 
-INLINE void widen(word *not_low, word *high, word from, word to) {
-    if (~from > *not_low) *not_low = ~from;
-    if (to > *high) *high = to;
+INLINE bool is_in(const struct hull *hull, word address) { return ~address <= hull->not_low && address <= hull->high; }
+
+INLINE void widen(struct hull *hull, word address) {
+    if (~address > hull->not_low) hull->not_low = ~address;
+    if (address > hull->high) hull->high = address;
 }
 
 /* The table that the link makes. ld-wrapper/baretable.go has the other half of the format. */
@@ -87,17 +105,12 @@ extern const struct table __aegis_globals;
 /* The entry that holds address or ends at it, or null. */
 const struct entry *__aegis_search(word address, enum list list);
 
-/* These need the lock, and return 0 for an address that is in no such object. */
-pair __aegis_find_frame(word address);
-pair __aegis_find_block(word address);
-
-/* These need the lock too. high is the first address that is spared. */
+/* These need the lock. Where there is a range, it has both its ends. */
+struct frame *__aegis_frame_in(word low, word high);
+struct block **__aegis_link_to(word low, word high); /* an empty link if no block is there */
 void __aegis_drop_frames(word low, word high);
 void __aegis_drop_strays(word low, word high);
 pair __aegis_apply_strays(word address, word slot, pair found);
-
-/* find.c: what the link knew about an address. */
-pair __aegis_find_fixed(word address, word slot);
 
 /* An allocator is not shown the blocks that it has handed out, since its pool may begin with one. */
 enum { ALLOCATOR_STACK = 1024 };
@@ -106,8 +119,16 @@ INLINE bool in_allocator(void) { return state.allocator_sp - stack_pointer() < A
 /* describe.c, which is linked unless every protected file is compact. */
 __attribute__((weak)) void __aegis_describe(struct aegis_violation *violation, const aegis_site *site, const char *callee);
 
-/* violation.c */
+/* stop.c */
 void __aegis_print_hex(word number);
+/* Reports by number unless flags say not to, and returns what the handler or else flags ask for. */
+enum aegis_action __aegis_react(struct aegis_violation *violation, unsigned flags);
+__attribute__((noreturn)) void __aegis_end(enum aegis_action action);
+enum { DESCRIBED = 256 }; /* a flag beside those of a site */
+
+INLINE void clear(void *start, word size) {
+    for (volatile word *cell = start; cell < (word *)((word)start + size); cell++) *cell = 0;
+}
 
 #pragma GCC visibility pop
 

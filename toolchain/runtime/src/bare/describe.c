@@ -31,7 +31,7 @@ static void print_bytes(word count) {
 /* What holds the last byte of the bounds, since the first may be shared with a neighbour. */
 static const char *storage_of(word base, word size) {
     word last = base + size - (size > 0), saved = __aegis_lock();
-    bool frame = __aegis_find_frame(last), block = __aegis_find_block(last);
+    bool frame = __aegis_frame_in(last, last), block = *__aegis_link_to(last, last);
     aegis_unlock(saved);
     const struct entry *window = __aegis_search(base, WINDOWS), *global = __aegis_search(last, OBJECTS);
     if (frame) return "stack object";

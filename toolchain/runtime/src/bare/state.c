@@ -29,8 +29,14 @@ __attribute__((weak)) void aegis_unlock(uintptr_t saved) {
 word __aegis_lock(void) {
     word saved = aegis_lock();
     if (state.magic != MAGIC) {
-        for (volatile word *cell = &state.magic; cell < (word *)(&state + 1); cell++) *cell = 0;
+        clear(&state, sizeof state);
         state.magic = MAGIC;
     }
+    return saved;
+}
+
+word __aegis_lock_to_change(void) {
+    word saved = __aegis_lock();
+    state.recent[0].size = state.recent[1].size = state.recent[2].size = state.recent[3].size = 0;
     return saved;
 }
