@@ -21,7 +21,7 @@ type place struct {
 }
 
 func (f *function) placeOf(in *llvmir.Instr, pointer llvmir.Value) place {
-	p := place{pointer: f.unswapped(pointer), align: max(in.Align, 1), mode: "plain"}
+	p := place{pointer: f.unswapped(pointer), align: min(max(in.Align, 1), maxAccessAlign), mode: "plain"}
 	if len(in.Orders) > 0 {
 		p.mode = orderings[in.Orders[0]]
 	} else if in.HasFlag("volatile") {
@@ -194,7 +194,7 @@ func (f *function) bulk(in *llvmir.Instr) []*expr {
 	}
 	does := map[string]string{"memcpy": "memory.copy", "memmove": "memory.move", "memset": "memory.fill"}[name]
 	length := f.convert("convert_u", f.word, f.value(in.Args[2]))
-	f.emit(f.builtin(does, words(alignOf(in.Call.Args[0], 1), alignOf(in.Call.Args[1], 1), mode), none,
+	f.emit(f.builtin(does, words(min(alignOf(in.Call.Args[0], 1), maxAccessAlign), min(alignOf(in.Call.Args[1], 1), maxAccessAlign), mode), none,
 		f.value(in.Args[0]), f.value(in.Args[1]), length))
 	return nil
 }
@@ -208,3 +208,7 @@ func (f *function) loadRelative(in *llvmir.Instr) *expr {
 	p := place{pointer: f.op("handle.add", mswasm.Handle, f.value(in.Args[0]), offset), align: f.layout.PointerSize, mode: "plain"}
 	return f.loadLeaf(p, in.Ty)
 }
+
+// maxAccessAlign is more than any instruction can use. A constant address such as 0x40000000 comes
+// with more alignment than C can state.
+const maxAccessAlign = 4096

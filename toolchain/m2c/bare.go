@@ -79,7 +79,7 @@ func (f *function) bareLookUp(b *plan.Bounds) string {
 	s, record := f.m.Symbols[b.Root.Imm], fmt.Sprint("aegis_linked", b.Root.Imm)
 	label, address, found := firmware.LinkedPrefix, pointer, "aegis_linked_record("+record+")"
 	if s.TLS != "" {
-		label, address, found = firmware.LinkedThreadPrefix, "0", fmt.Sprintf("(aegis_bounds){aegis_address(%s), %s.size}", pointer, record)
+		label, address, found = firmware.LinkedThreadPrefix, "0", fmt.Sprintf("((aegis_bounds){aegis_address(%s), %s.size})", pointer, record)
 	}
 	if f.once(record) {
 		fmt.Fprintf(&f.data, "static aegis_link_record %s%s __attribute__((section(\".rodata.%[1]s\"))) = {%[3]s, 0};\n",

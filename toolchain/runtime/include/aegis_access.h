@@ -78,7 +78,6 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
 
 /* The bounds of a global that the linker places. The cache starts empty; racing threads write the same. */
 AEGIS_INLINE aegis_bounds aegis_linked(aegis_bounds *cache, aegis_ptr p, u32 hash) {
-#ifdef __linux__
     aegis_bounds bounds;
     bounds.size = __atomic_load_n(&cache->size, __ATOMIC_ACQUIRE);
     bounds.base = __atomic_load_n(&cache->base, __ATOMIC_RELAXED);
@@ -88,10 +87,6 @@ AEGIS_INLINE aegis_bounds aegis_linked(aegis_bounds *cache, aegis_ptr p, u32 has
         __atomic_store_n(&cache->size, bounds.size, __ATOMIC_RELEASE);
     }
     return bounds;
-#else
-    (void)cache; /* start-up code runs before there is any RAM to rely on */
-    return __aegis_symbol_bounds(aegis_address(p), hash);
-#endif
 }
 
 /* The number of a loop's last pass, for a counter of at most `most` that rises from `from` by `step`
