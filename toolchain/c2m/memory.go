@@ -39,6 +39,9 @@ func (p place) at(offset int64) place {
 
 // access loads size bytes as t, or with a value stores them.
 func (f *function) access(p place, t mswasm.ValType, size int, value ...*expr) *expr {
+	if t == f.word && !f.fn.Has(mswasm.WordCopies) {
+		f.fn.Attrs = append(f.fn.Attrs, mswasm.Attr{Name: mswasm.WordCopies})
+	}
 	does, result := "load", t
 	if len(value) > 0 {
 		does, result = "store", none
@@ -72,9 +75,6 @@ func (f *function) storedType(ty *llvmir.Type) mswasm.ValType {
 
 func (f *function) loadLeaf(p place, ty *llvmir.Type) *expr {
 	t := f.storedType(ty)
-	if t == f.word && !f.fn.Has(mswasm.WordCopies) {
-		f.fn.Attrs = append(f.fn.Attrs, mswasm.Attr{Name: mswasm.WordCopies})
-	}
 	var whole *expr
 	pieces(t, int(f.layout.StoreSize(ty)), func(offset, size int) {
 		if piece := f.access(p.at(int64(offset)), t, size); offset == 0 {

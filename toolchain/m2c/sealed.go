@@ -22,9 +22,10 @@ var sealedHandle = mswasm.ValType{Kind: mswasm.KindHandle, Bits: 1}
 
 // sealing is what the emitter knows of a sealed module, by symbol.
 type sealing struct {
-	bodies  []*mswasm.Func
-	named   map[int]bool // its address is taken, or native code can call it
-	records map[int]int  // the index in aegis_records, for what this module certainly defines
+	bodies       []*mswasm.Func
+	named        map[int]bool // its address is taken, or native code can call it
+	constructors map[int]bool
+	records      map[int]int // the index in aegis_records, for what this module certainly defines
 }
 
 func (e *emitter) sealedFile() []byte {
@@ -38,7 +39,10 @@ func (e *emitter) sealedFile() []byte {
 	}
 	e.distrustSymbols()
 	e.distrustFunctions()
-	e.sealed = &sealing{bodies: audit.Definitions(e.m), named: e.addressedSymbols(), records: map[int]int{}}
+	e.sealed = &sealing{bodies: audit.Definitions(e.m), named: e.addressedSymbols(), constructors: map[int]bool{}, records: map[int]int{}}
+	for _, h := range e.m.Hooks {
+		e.sealed.constructors[h.Symbol] = !h.Destructor
+	}
 	e.plan = &plan.Plan{Module: e.m, Escaped: slices.Repeat([]bool{true}, len(e.m.Symbols))}
 	for i, f := range e.m.Funcs {
 		if f.Import == nil {

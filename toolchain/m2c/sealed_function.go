@@ -167,7 +167,7 @@ func (e *emitter) nativeEntry(u *plan.Unit) {
 	}
 	e.writeSealed(u, declarator, func(f *function) {
 		f.line("aegis_word mark = __aegis_sealed_enter();")
-		call := fmt.Sprintf("%s(%s)", e.bodyName(u.Source.Symbol), strings.Join(f.takeParams(symbol.Name == "main"), ", "))
+		call := fmt.Sprintf("%s(%s)", e.bodyName(u.Source.Symbol), strings.Join(f.takeParams(e.getsArguments(u.Source.Symbol)), ", "))
 		if e.sealedResult(s) != "void" {
 			call = e.sealedResult(s) + " r = " + call
 		}
@@ -178,8 +178,14 @@ func (e *emitter) nativeEntry(u *plan.Unit) {
 	})
 }
 
+// getsArguments reports whether the C library calls a function with argc, argv and envp.
+func (e *emitter) getsArguments(symbol int) bool {
+	s := e.m.Symbols[symbol]
+	return s.Name == "main" || s.IsLocal() && e.sealed.constructors[symbol]
+}
+
 // takeParams returns the arguments of the body. A struct in memory travels in a segment of its own.
-func (f *function) takeParams(isMain bool) []string {
+func (f *function) takeParams(getsArguments bool) []string {
 	s, args := f.Source.Native, []string{f.entrySite()}
 	for i, n := range s.Params {
 		name := fmt.Sprint("p", i)
@@ -194,7 +200,7 @@ func (f *function) takeParams(isMain bool) []string {
 			switch value := unpack(n, name, j); {
 			case t != mswasm.Handle:
 				args = append(args, value)
-			case isMain && (i == 1 || i == 2):
+			case getsArguments && (i == 1 || i == 2):
 				args = append(args, "__aegis_sealed_take_strings("+value+")")
 			default:
 				args = append(args, "__aegis_sealed_take("+value+")")
