@@ -2,8 +2,8 @@
 package sealed
 
 import (
+	_ "embed"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -152,14 +152,6 @@ func run(t *testing.T, dir string, command ...string) difftest.Result {
 	return difftest.Run(t, dir, time.Minute, command...)
 }
 
-func testdata(t *testing.T, name string) string {
-	path, err := filepath.Abs(filepath.Join("testdata", name))
-	if _, statErr := os.Stat(path); err != nil || statErr != nil {
-		t.Fatal(err, statErr)
-	}
-	return path
-}
-
 func wantStop(t *testing.T, what string, got difftest.Result, report string) {
 	t.Helper()
 	if got.Signal != syscall.SIGABRT || !strings.HasPrefix(got.Stderr, "aegis: ") || !strings.Contains(got.Stderr, report) {
@@ -167,14 +159,18 @@ func wantStop(t *testing.T, what string, got difftest.Result, report string) {
 	}
 }
 
+//go:embed testdata/keeper.c
+var keeper string
+
 func TestHostileModule(t *testing.T) {
 	t.Parallel()
 	dir, list := t.TempDir(), "-DTRIALS="
 	for _, trial := range trials {
 		list += fmt.Sprintf("X(%s)", trial.name)
 	}
+	difftest.Write(t, filepath.Join(dir, "keeper.c"), keeper)
 	difftest.Write(t, filepath.Join(dir, "hostile.mswasm"), string(hostileModule().Encode()))
-	difftest.MustCompile(t, dir, difftest.Host(t).Protected, "-O1", list, testdata(t, "keeper.c"), "hostile.mswasm", "-o", "keeper")
+	difftest.MustCompile(t, dir, difftest.Host(t).Protected, "-O1", list, "keeper.c", "hostile.mswasm", "-o", "keeper")
 	for _, trial := range append(dialogues, trials...) {
 		for i, secret := range []string{"global", "heap", "stack"} {
 			what, got := trial.name+" beside a "+secret+" secret", run(t, dir, "./keeper", trial.name, fmt.Sprint(i))

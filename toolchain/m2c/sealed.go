@@ -111,13 +111,18 @@ func (e *emitter) distrustFunctions() {
 			return a.Name != mswasm.WordCopies && (a.Name != "returns_twice" || f.Import == nil)
 		})
 		types := slices.Concat(f.Type.Params, f.Type.Results, f.Locals)
-		if !e.isX86() && slices.ContainsFunc(types, func(t mswasm.ValType) bool { return t.Lane() == x87 }) {
-			e.refuse(0, "an 80-bit float on this target")
+		if i := slices.IndexFunc(types, e.lacksFloat); i >= 0 {
+			e.refuse(0, "the type %v on this target", types[i])
 		}
 		if e.m.Triple == "" && f.Native != nil && f.Native.String() != mswasm.DirectSignature(f.Native.Type()).String() {
 			e.refuse(0, "the signature %v in a module that names no target", f.Native)
 		}
 	}
+}
+
+// lacksFloat reports whether long double, which would stand for t, has another size.
+func (e *emitter) lacksFloat(t mswasm.ValType) bool {
+	return t.IsFloat() && t.Bits > 64 && !e.isX86() && (t.Bits == 80 || !e.isArch("aarch64", "riscv"))
 }
 
 // sealedUnit gives handles their sealed type, and the operations that differ their sealed names.

@@ -120,7 +120,7 @@ func (e *emitter) symbolHandle(index int) string {
 		relocations = e.relocations(index, func(int) string { return "h" })
 	}
 	fmt.Fprintf(&e.data, "static aegis_handle %s(void) {\n  static __thread aegis_handle h;\n"+
-		"  if (h.segment && h.segment->key == h.key) return h;\n  h = %s;\n%s  return h;\n}\n", getter, lookUp, relocations)
+		"  if (aegis_is_alive(h)) return h;\n  h = %s;\n%s  return h;\n}\n", getter, lookUp, relocations)
 	return getter + "()"
 }
 

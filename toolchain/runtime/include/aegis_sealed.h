@@ -76,6 +76,7 @@ AEGIS_HIDDEN aegis_handle __aegis_sealed_memset(aegis_where, aegis_handle to, __
 AEGIS_HIDDEN void (*__aegis_sealed_target(aegis_where, aegis_handle, const char *signature, int native_allowed))(void);
 
 AEGIS_ACCESSOR aegis_handle aegis_untagged(aegis_word address) { return (aegis_handle){(char *)address, 0, 0, 0, 0}; }
+AEGIS_ACCESSOR int aegis_is_alive(aegis_handle h) { return h.segment && h.segment->key == h.key; }
 AEGIS_ACCESSOR aegis_word aegis_offset(aegis_handle h) { return (aegis_word)h.at - h.base; }
 
 AEGIS_ACCESSOR aegis_handle aegis_whole(aegis_segment *segment, aegis_word base, aegis_word size, aegis_key key) {

@@ -44,7 +44,7 @@ handle __aegis_sealed_take_stream(char *at) {
 }
 
 FILE *__aegis_sealed_stream(aegis_where site, handle h) {
-    bool opened = is_alive(h) && kind_of(h.key) == AEGIS_OPAQUE && h.segment != &unknown && (word)h.at == h.base;
+    bool opened = aegis_is_alive(h) && kind_of(h.key) == AEGIS_OPAQUE && h.segment != &unknown && (word)h.at == h.base;
     if (!opened && !is_standard_stream(h.at)) __aegis_sealed_stop(site, "use of a stream that sealed code has not opened");
     return (FILE *)h.at;
 }
@@ -79,7 +79,7 @@ static bool touches_neighbour(handle h) {
 char *__aegis_sealed_give(aegis_where site, handle h) {
     if (is_number((word)h.at) || is_standard_stream(h.at)) return h.at;
     if (!h.segment) __aegis_sealed_stop(site, "a pointer that is no handle leaves sealed code");
-    if (!is_alive(h)) __aegis_sealed_stop(site, "a dangling pointer leaves sealed code");
+    if (!aegis_is_alive(h)) __aegis_sealed_stop(site, "a dangling pointer leaves sealed code");
     if (aegis_offset(h) > h.size || touches_neighbour(h)) __aegis_sealed_stop(site, "an out-of-bounds pointer leaves sealed code");
     return h.at;
 }

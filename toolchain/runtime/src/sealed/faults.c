@@ -29,13 +29,13 @@ void __aegis_sealed_denied(aegis_where site, handle h, word n, int write) {
                           .bounds = {h.base, h.size}, .write = write, .on_stack = is_on_stack(h)};
     if (!h.segment && fault.address >= NULL_PAGE) __aegis_sealed_stop(site, "access through a pointer that is no handle");
     if (kind_of(h.key) == AEGIS_OPAQUE) __aegis_sealed_stop(site, "access to native memory whose bounds are unknown");
-    if (h.segment && !is_alive(h)) fault.kind = is_on_stack(h) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
+    if (h.segment && !aegis_is_alive(h)) fault.kind = is_on_stack(h) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
     else if (!aegis_outside(h, n)) __aegis_sealed_stop(site, "write to read-only data");
     report(fault);
 }
 
 void __aegis_sealed_bad_free(aegis_where site, handle h) {
-    bool again = kind_of(h.key) == AEGIS_HEAP && !is_alive(h);
+    bool again = kind_of(h.key) == AEGIS_HEAP && !aegis_is_alive(h);
     report((struct fault){.kind = again ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE, .site = site, .address = (word)h.at,
                           .bounds = {h.base, h.size}, .on_stack = is_on_stack(h)});
 }

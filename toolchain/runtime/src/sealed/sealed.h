@@ -22,7 +22,6 @@ typedef aegis_segment segment;
 #define NULL_HANDLE aegis_untagged(0)
 
 static inline unsigned kind_of(aegis_key key) { return key >> 3 & 7; }
-static inline bool is_alive(handle h) { return h.segment && h.segment->key == h.key; }
 static inline handle handle_to(segment *s) { return aegis_whole(s, s->base, s->size, s->key); }
 
 /* segments.c. A segment is found by its base. */

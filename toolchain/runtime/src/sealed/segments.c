@@ -161,7 +161,7 @@ LIBRARY(int, posix_memalign, handle result, word alignment, word size) {
 
 /* Only a handle to a whole live block may free it. */
 static void check_owner(aegis_where site, handle h) {
-    if (!is_alive(h) || kind_of(h.key) != AEGIS_HEAP || (word)h.at != h.segment->base || h.size != h.segment->size)
+    if (!aegis_is_alive(h) || kind_of(h.key) != AEGIS_HEAP || (word)h.at != h.segment->base || h.size != h.segment->size)
         __aegis_sealed_bad_free(site, h);
 }
 

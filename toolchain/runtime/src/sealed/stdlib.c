@@ -66,7 +66,7 @@ LIBRARY(void, __assert_fail, handle claim, handle file, unsigned line, handle fu
 
 LIBRARY(handle, __errno_location) {
     static THREAD_LOCAL handle place;
-    if (!is_alive(place)) place = __aegis_sealed_thread_local((char *)&errno, sizeof errno);
+    if (!aegis_is_alive(place)) place = __aegis_sealed_thread_local((char *)&errno, sizeof errno);
     return place;
 }
 
@@ -74,7 +74,7 @@ LIBRARY(handle, __errno_location) {
 /* A variable that points at entry 0 of a table whose entries run from -128 to 255. */
 static handle table_variable(handle *variable, word *storage, const void *table, word each) {
     segment *entries = __aegis_sealed_find_or_open(AEGIS_CONSTANT, (word)table - 128 * each, 384 * each);
-    if (!is_alive(*variable)) *variable = __aegis_sealed_thread_local((char *)storage, sizeof *storage);
+    if (!aegis_is_alive(*variable)) *variable = __aegis_sealed_thread_local((char *)storage, sizeof *storage);
     __aegis_sealed_store(NULL, *variable, aegis_moved(handle_to(entries), 128 * each));
     return *variable;
 }
