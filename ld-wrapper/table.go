@@ -22,6 +22,9 @@ const (
 
 	padded = 1 // the byte after the object is its own
 	marked = 2 // a marker lies in it or at either end
+	// A pointer to that end may be a marker such as _end, from which a walk can go anywhere.
+	openStart = 4
+	openEnd   = 8
 
 	unbounded = math.MaxUint32
 )
@@ -45,6 +48,9 @@ var ordinarySections = lazy.Regexp(
 
 // markerPair matches the names that linker scripts give to the two ends of a table.
 var markerPair = lazy.Regexp(`(?i)start|begin|stop|end`)
+
+// linkersOwn matches the markers at the ends of ordinary sections.
+var linkersOwn = regexp.MustCompile(`^_*(end|edata|etext|(bss|data)_(start|end))_*$`)
 
 // wholeSectionStems are the pairs that enclose all of an ordinary section rather than a table.
 var wholeSectionStems = []string{"", "bss", "data", "rodata", "text", "sbss", "sdata", "ram"}
@@ -148,7 +154,11 @@ func applyMarkers(objects []extent, markers []marker) []marker {
 		if i < 0 || m.at > objects[i].end {
 			return true
 		}
-		objects[i].flags |= marked
+		object := &objects[i]
+		object.flags |= marked
+		if m.bounds == nil && object.flags&padded == 0 && linkersOwn.MatchString(m.name) {
+			object.flags |= map[uint64]uint32{object.start: openStart, object.end: openEnd}[m.at]
+		}
 		return false
 	})
 }

@@ -26,6 +26,9 @@ static const struct global *search(const struct global *entries, word count, wor
 static aegis_bounds bounds_in(const struct global *entries, word count, const struct global *entry, word origin,
                               word offset) {
     if (!entry || offset - entry->start > entry->size) return UNKNOWN;
+    if (offset == entry->start ? entry->flags & GLOBAL_OPEN_START
+                               : offset - entry->start == entry->size && entry->flags & GLOBAL_OPEN_END)
+        return UNKNOWN;
     aegis_bounds bounds = {origin + entry->start, entry->size};
     if (offset - entry->start == entry->size && !(entry->flags & GLOBAL_PADDED)) {
         if (entry + 1 == entries + count) return UNKNOWN;

@@ -94,12 +94,20 @@ aegis_bounds __aegis_second_look(const aegis_site *site, word address, word leng
     return current;
 }
 
+/* Of bounds that take in two neighbours, a report describes the one that the access left. */
+static aegis_bounds side_of(aegis_bounds bounds, word address) {
+    aegis_bounds first = __aegis_object_at(bounds.base + 1).bounds, last = __aegis_object_at(bounds.base + bounds.size - 1).bounds;
+    if (first.base == last.base || is_unknown(first) || is_unknown(last) || !same_bounds(hull(first, last), bounds)) return bounds;
+    return address < bounds.base ? first : last;
+}
+
 void __aegis_miss_call(const aegis_site *site, word address, word length, aegis_bounds bounds, int access,
                        const char *callee) {
     if (site && site->flags & AEGIS_SITE_LOG && __aegis_already_logged(site)) return;
     aegis_bounds current = __aegis_second_look(site, address, length, bounds);
     if (aegis_within(address, length, current)) return;
     if (reaches(current, address) && !is_unknown(current)) bounds = current;
+    bounds = side_of(bounds, address);
     __aegis_report(&(struct fault){AEGIS_OUT_OF_BOUNDS, site, address, length, bounds, access == AEGIS_WRITE, callee, false});
 }
 

@@ -139,6 +139,8 @@ extern uint32_t __aegis_quarantining;
 extern int __aegis_sweep_lock;
 void __aegis_quarantine(const struct page *page, word block, uint64_t epitaph);
 void __aegis_sweep(void);
+/* Counts bytes that will soon be in quarantine, and sweeps if it is time. */
+void __aegis_expect_garbage(word size);
 /* Hands in what the thread has quarantined but not yet counted. */
 void __aegis_settle_quarantine(void);
 

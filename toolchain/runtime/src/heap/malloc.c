@@ -252,6 +252,8 @@ word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
     word needed = (size + 1 + sizeof cell + AEGIS_HEADER + alignment - 1) & -alignment;
     if (unlikely(__aegis_busy || size > COARSE_LIMIT || needed > COARSE_LIMIT || alignment > MAX_CLASS_ALIGNMENT)) return 0;
     unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)), class = FIRST_LOCAL_CLASS + order;
+    /* Locals count when they are made, since an abandoned one is never ended. */
+    if (unlikely(!cache.lists[class])) __aegis_expect_garbage(stride_of(class) * (batch_of(class) ? batch_of(class) : 1));
     __aegis_busy = 1;
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     word block = cache.lists[class];

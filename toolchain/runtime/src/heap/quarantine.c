@@ -178,9 +178,13 @@ static NOINLINE void settle(void) {
     if (LOAD(freed) >= limit) sweep_past(limit);
 }
 
+void __aegis_expect_garbage(word size) {
+    if (unlikely((unsettled += size) >= SETTLE_AT)) settle();
+}
+
 /* Any sweep comes first, because its caller still points to this block. */
 static inline void quarantine(word block, word size, uint64_t epitaph) {
-    if (unlikely((unsettled += size) >= SETTLE_AT)) settle();
+    __aegis_expect_garbage(size);
     bury(block, epitaph);
 }
 
@@ -194,6 +198,6 @@ void __aegis_quarantine(const struct page *page, word block, uint64_t epitaph) {
 void __aegis_free_local(aegis_cell *cell) {
     word block = cell->block, index = page_index(block);
     if (unlikely(LOAD(__aegis_pages[index].watched) & ~QUARANTINING)) __aegis_forget_strays(block);
-    quarantine(block, __aegis_heap.pages[index].stride, (uint64_t)(word)cell->origin << EPITAPH_SHIFT);
+    bury(block, (uint64_t)(word)cell->origin << EPITAPH_SHIFT);
     PUBLISH(cell->block, 0);
 }
