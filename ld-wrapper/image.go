@@ -19,6 +19,7 @@ type image struct {
 	symbols  []elf.Symbol
 	exported []elf.Symbol
 	needed   []string
+	data     map[int][]byte // of the sections that hold initialised objects
 }
 
 func readImage(path string) (*image, error) {
@@ -27,9 +28,12 @@ func readImage(path string) (*image, error) {
 		return nil, fmt.Errorf("cannot read the linked image: %w", err)
 	}
 	defer file.Close()
-	im := &image{header: file.FileHeader}
-	for _, section := range file.Sections {
+	im := &image{header: file.FileHeader, data: map[int][]byte{}}
+	for i, section := range file.Sections {
 		im.sections = append(im.sections, section.SectionHeader)
+		if section.Type == elf.SHT_PROGBITS && ordinarySections.MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {
+			im.data[i], _ = section.Data()
+		}
 	}
 	for _, segment := range file.Progs {
 		im.segments = append(im.segments, segment.ProgHeader)
@@ -57,6 +61,16 @@ func (im *image) sectionOf(symbol elf.Symbol) *elf.SectionHeader {
 	}
 	if section := &im.sections[symbol.Section]; section.Flags&elf.SHF_ALLOC != 0 {
 		return section
+	}
+	return nil
+}
+
+// bytesAt returns the data from one address up to another, in the section that goes on there.
+func (im *image) bytesAt(from, to uint64) []byte {
+	for i, data := range im.data {
+		if start := im.sections[i].Addr; to > start && to-start < uint64(len(data)) {
+			return data[max(from, start)-start : to-start]
+		}
 	}
 	return nil
 }

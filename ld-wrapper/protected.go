@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -49,6 +50,11 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 		return 0, false, nil
 	}
 	l.decide(probe)
+	if l.allocator {
+		if err := l.exportAllocator(); err != nil {
+			return 0, true, err
+		}
+	}
 	fmt.Fprint(os.Stderr, p.preamble)
 	if status, err = l.finish(); status != 0 && !job.Raw {
 		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",
@@ -119,6 +125,33 @@ func (l *protectedLink) dropAllocator(reason string) {
 	l.warnings = append(l.warnings, reason+": a heap block has bounds only where protected code allocated it and "+
 		"hands it on directly; once its pointer is stored in memory or passes through legacy code it is not checked, "+
 		"and neither is free")
+}
+
+// anonymousVersion matches a version script without version names, up to where its exports begin.
+var anonymousVersion = regexp.MustCompile(`^(?:\s|#.*\n|/\*(?s:.*?)\*/)*\{(?:\s|#.*\n|/\*(?s:.*?)\*/)*(global\s*:|local\s*:)?`)
+
+const mallocFamily = " malloc; free; calloc; realloc; reallocarray; memalign; aligned_alloc; posix_memalign; valloc; pvalloc; malloc_usable_size; "
+
+// exportAllocator keeps a program's version script from hiding malloc from the C library.
+func (l *protectedLink) exportAllocator() error {
+	for i, arg := range l.line.args {
+		if arg.role != versionScript {
+			continue
+		}
+		text, _ := os.ReadFile(arg.value)
+		match := anonymousVersion.FindSubmatchIndex(text)
+		if match == nil {
+			continue
+		}
+		at, names := match[1], mallocFamily
+		if match[2] >= 0 && text[match[2]] == 'l' {
+			at, names = match[2], "global:"+names
+		}
+		path := filepath.Join(l.dir, "exports.map")
+		l.line.args[i].words = []string{"--version-script=" + path}
+		return os.WriteFile(path, slices.Concat(text[:at], []byte(names), text[at:]), 0o600)
+	}
+	return nil
 }
 
 // redirectWrapped sends protected calls of a wrapped function through its native name, which is

@@ -25,6 +25,7 @@ const (
 	// A pointer to that end may be a marker such as _end, from which a walk can go anywhere.
 	openStart = 4
 	openEnd   = 8
+	afterData = 16 // data without a symbol, such as a legacy string literal, ends where it starts
 
 	unbounded = math.MaxUint32
 )
@@ -163,6 +164,19 @@ func applyMarkers(objects []extent, markers []marker) []marker {
 	})
 }
 
+// flagAfterData tells data from padding by its last few bytes, since padding is all zero.
+func flagAfterData(im *image, objects []extent) {
+	const tail = 8
+	previousEnd := uint64(0)
+	for i, o := range objects {
+		from := max(previousEnd, o.start-min(tail, o.start))
+		if from < o.start && slices.ContainsFunc(im.bytesAt(from, o.start), func(b byte) bool { return b != 0 }) {
+			objects[i].flags |= afterData
+		}
+		previousEnd = o.end + uint64(o.flags&padded)
+	}
+}
+
 // buildTable returns the table of an image, for the place that the image has left for it.
 func buildTable(im *image) []byte {
 	objects, threadLocals, markers := collect(im)
@@ -186,6 +200,7 @@ func buildTable(im *image) []byte {
 	if !hasUsersThreadLocal(im) {
 		threadLocals = nil
 	}
+	flagAfterData(im, objects)
 	markers = applyMarkers(objects, markers)
 
 	words := []uint32{tableVersion, uint32(len(objects)), uint32(len(threadLocals)), uint32(len(markers)),

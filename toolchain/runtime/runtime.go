@@ -14,9 +14,10 @@ var files embed.FS
 // Header returns the declarations and accessors that generated C begins with.
 func Header() string {
 	abi, _ := files.ReadFile("include/aegis_abi.h")
+	link, _ := files.ReadFile("include/aegis_link.h")
 	access, _ := files.ReadFile("include/aegis_access.h")
 	x86, _ := files.ReadFile("include/aegis_x86_64.h")
-	return string(abi) + string(access) + string(x86)
+	return string(abi) + string(link) + string(access) + string(x86)
 }
 
 // SealedHeader returns what follows Header in C that is generated for safety: sealed.

@@ -68,7 +68,7 @@ struct object {
 struct object __aegis_object_at(word address);
 
 /* globals.c. The link fills in the table; ld-wrapper/table.go has the other half of its format. */
-enum { GLOBAL_PADDED = 1, GLOBAL_MARKED = 2, GLOBAL_OPEN_START = 4, GLOBAL_OPEN_END = 8 };
+enum { GLOBAL_PADDED = 1, GLOBAL_MARKED = 2, GLOBAL_OPEN_START = 4, GLOBAL_OPEN_END = 8, GLOBAL_AFTER_DATA = 16 };
 struct global {
     uint32_t start, size, flags;
 };
@@ -87,7 +87,6 @@ extern const struct global_table __aegis_globals;
 aegis_bounds __aegis_find_global(word address);
 aegis_bounds __aegis_find_thread_local(word address);
 const struct global_table *__aegis_table_of(word address);
-bool __aegis_is_anonymous_data(word address, word next_object);
 
 /* process.c */
 enum { MAX_IMAGES = 1024 };

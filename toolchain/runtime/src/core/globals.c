@@ -1,6 +1,5 @@
 /* Looks addresses up in the tables of globals that the link made. */
 #include "core.h"
-#include "system.h"
 
 /* Thread-locals are found by their distance from this one. */
 __attribute__((used, retain)) THREAD_LOCAL char __aegis_anchor;
@@ -22,7 +21,7 @@ static const struct global *search(const struct global *entries, word count, wor
 }
 
 /* Where an unpadded object ends, the address belongs as much to what follows: the next object,
- * or data without a symbol, which may reach as far as the next object. */
+ * or data without a symbol, which may reach as far as the next object. Likewise where one starts. */
 static aegis_bounds bounds_in(const struct global *entries, word count, const struct global *entry, word origin,
                               word offset) {
     if (!entry || offset - entry->start > entry->size) return UNKNOWN;
@@ -34,9 +33,10 @@ static aegis_bounds bounds_in(const struct global *entries, word count, const st
         if (entry + 1 == entries + count) return UNKNOWN;
         return (aegis_bounds){bounds.base, entry[1].start - entry->start};
     }
-    if (offset == entry->start && entry != entries && entry[-1].start + entry[-1].size == offset)
-        return hull(bounds, (aegis_bounds){origin + entry[-1].start, entry[-1].size});
-    return bounds;
+    if (offset != entry->start) return bounds;
+    word previous_end = entry != entries ? entry[-1].start + entry[-1].size : 0;
+    if (entry->flags & GLOBAL_AFTER_DATA) return entry != entries ? hull(bounds, (aegis_bounds){origin + previous_end, 0}) : UNKNOWN;
+    return entry != entries && previous_end == offset ? hull(bounds, (aegis_bounds){origin + entry[-1].start, 0}) : bounds;
 }
 
 static inline const struct global *entry_at(const struct global_table *table, word offset) {
@@ -105,21 +105,4 @@ aegis_bounds __aegis_symbol_bounds(word address, uint32_t hash) {
     if (__aegis_globals.thread_locals && is_unknown(found)) return thread_local_at(address, true);
 #endif
     return found;
-}
-
-/* Whether address is in data without a symbol, such as a legacy string literal, that runs up to
- * next_object and so shares its end with it. Padding is all zero, and data seldom is. */
-bool __aegis_is_anonymous_data(word address, word next_object) {
-    const struct global_table *table = table_of(next_object);
-    if (!table || address >= next_object) return false;
-    word origin = origin_of(table);
-    const struct global *entry = search(table->entries, table->objects, next_object - origin);
-    if (!entry || origin + entry->start != next_object) return false;
-    word gap = entry == table->entries ? address : origin + entry[-1].start + entry[-1].size + 1;
-    unsigned char tail[8];
-    if (address < gap) return false;
-    word length = next_object - gap < sizeof tail ? next_object - gap : sizeof tail;
-    if (!peek(tail, next_object - length, length)) return false;
-    while (length > 0 && tail[length - 1] == 0) length--;
-    return length > 0;
 }

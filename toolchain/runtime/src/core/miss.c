@@ -89,8 +89,6 @@ aegis_bounds __aegis_second_look(const aegis_site *site, word address, word leng
         if (aegis_within(address, length, pool)) return pool;
     }
     if (target.storage != FREED && __aegis_strayed_into(target.bounds, bounds)) return target.bounds;
-    if (__aegis_is_anonymous_data(address, bounds.base) && length <= bounds.base - address)
-        return (aegis_bounds){address, bounds.base - address};
     return current;
 }
 

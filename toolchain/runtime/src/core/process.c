@@ -80,6 +80,9 @@ __attribute__((used)) const struct entries __aegis_entries = {
 #endif
 };
 
+/* See aegis_link.h. */
+AEGIS_HIDDEN __attribute__((used, retain)) const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
+
 /* The note's type is STATE_VERSION, and it holds the distance to the image's entries. */
 struct note {
     uint32_t name_size, size, type;

@@ -13,7 +13,6 @@ enum {
     TIME_RATIO = 10,          /* sweeps that take more than this part of the time are made rarer */
     SETTLE_AT = 32 << 10,
     PURGE_FROM = 1 << 20,     /* a block this large gives its memory back once it survives a sweep */
-    ABANDON_EVERY = 8,        /* sweeps, since each check of a local is a system call */
     PURGE_AT_ONCE = 32 << 20,
     PROTECTABLE = 4096        /* a block this large may hold a page that the program has protected */
 };
@@ -24,6 +23,9 @@ int __aegis_sweep_lock;
 static word freed, interval = MIN_INTERVAL, least_interval = MIN_INTERVAL;
 static THREAD_LOCAL word unsettled;
 static unsigned sweeps; /* a sweep leaves alone the blocks that were freed since it began */
+
+/* Each check for an abandoned local is a system call, so most sweeps check only as many as are new. */
+static word locals_seen, locals_trusted;
 
 static inline uint64_t epoch(void) { return LOAD(sweeps) % 2 * ODD_EPOCH; }
 
@@ -50,24 +52,28 @@ static void purge(uint32_t run) {
 }
 
 /* A local whose cell no longer names it was left behind by longjmp, an exception or its thread's end. */
-static void bury_if_abandoned(word block, word stride) {
+static bool bury_if_abandoned(word block, word stride) {
     word named;
     const aegis_cell *cell = ACQUIRE(*cell_of(block, stride));
-    if (peek(&named, (word)&cell->block, sizeof named) && named == block) return;
+    if (peek(&named, (word)&cell->block, sizeof named) && named == block) return false;
     __atomic_thread_fence(__ATOMIC_ACQUIRE);
     if (LOAD(*header_of(block))) bury(block, 0);
+    return true;
 }
 
 /* Scans the live blocks, and notes whether any is in quarantine. */
 static void survey_span(uint32_t run) {
     struct page *span = &__aegis_pages[run];
     word stride = stride_of(span->class), block = first_block(run), end = block + ACQUIRE(span->carved) * stride;
-    bool check_cells = span->locals && sweeps % ABANDON_EVERY == 0, doomed = false;
+    bool doomed = false;
     for (; block < end; block += stride) {
         word size = ACQUIRE(*header_of(block));
         if (size == 0) doomed |= is_quarantined(block);
         if (size - 1 >= stride) continue;
-        if (check_cells) bury_if_abandoned(block, stride);
+        if (span->locals && ++locals_seen > locals_trusted && bury_if_abandoned(block, stride)) {
+            locals_seen--;
+            continue;
+        }
         if (size < PROTECTABLE) __aegis_scan_words(block, size);
         else __aegis_scan_warily(block, size);
     }
@@ -113,7 +119,7 @@ static void release_large(uint32_t run) {
 
 static uint64_t nanoseconds(void) {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &now);
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
@@ -133,6 +139,8 @@ static NOINLINE void sweep(void) {
     word count = __aegis_page_count();
     STORE(freed, 0);
     STORE(sweeps, sweeps + 1);
+    locals_trusted = sweeps % 16 ? locals_seen : 0;
+    locals_seen = 0;
     bool complete = __aegis_start_scan();
     for (uint32_t run = 1; complete && run < count; run++) {
         const struct page *page = &__aegis_pages[run];
