@@ -31,7 +31,7 @@ func readImage(path string) (*image, error) {
 	im := &image{header: file.FileHeader, data: map[int][]byte{}}
 	for i, section := range file.Sections {
 		im.sections = append(im.sections, section.SectionHeader)
-		if section.Type == elf.SHT_PROGBITS && ordinarySections.MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {
+		if section.Type == elf.SHT_PROGBITS && ordinarySections().MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {
 			im.data[i], _ = section.Data()
 		}
 	}

@@ -5,10 +5,11 @@ import (
 	"debug/elf"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
+
+	"aegis/internal/lazy"
 
 	"aegis/internal/firmware"
 )
@@ -213,13 +214,13 @@ func (in *inputs) scanThinArchive(path string, data []byte) {
 }
 
 var (
-	scriptInputs = regexp.MustCompile(`\b(?:INPUT|GROUP|STARTUP)\s*\(((?:"[^"]*"|[^()]|\([^()]*\))*)\)`)
-	scriptWord   = regexp.MustCompile(`"[^"]*"|[^\s(),"]+`)
+	scriptInputs = lazy.Regexp(`\b(?:INPUT|GROUP|STARTUP)\s*\(((?:"[^"]*"|[^()]|\([^()]*\))*)\)`)
+	scriptWord   = lazy.Regexp(`"[^"]*"|[^\s(),"]+`)
 )
 
 func (in *inputs) scanScript(path string, text []byte, static bool) {
-	for _, command := range scriptInputs.FindAllSubmatch(text, -1) {
-		for _, word := range scriptWord.FindAllString(string(command[1]), -1) {
+	for _, command := range scriptInputs().FindAllSubmatch(text, -1) {
+		for _, word := range scriptWord().FindAllString(string(command[1]), -1) {
 			word = strings.Trim(word, `"`)
 			if name, ok := strings.CutPrefix(word, "-l"); ok {
 				in.scanFile(in.findLibrary(name, static), static)

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
+	"aegis/internal/lazy"
 	"aegis/internal/proc"
 	"aegis/toolchain/runtime"
 )
@@ -128,7 +128,7 @@ func (l *protectedLink) dropAllocator(reason string) {
 }
 
 // anonymousVersion matches a version script without version names, up to where its exports begin.
-var anonymousVersion = regexp.MustCompile(`^(?:\s|#.*\n|/\*(?s:.*?)\*/)*\{(?:\s|#.*\n|/\*(?s:.*?)\*/)*(global\s*:|local\s*:)?`)
+var anonymousVersion = lazy.Regexp(`^(?:\s|#.*\n|/\*(?s:.*?)\*/)*\{(?:\s|#.*\n|/\*(?s:.*?)\*/)*(global\s*:|local\s*:)?`)
 
 const mallocFamily = " malloc; free; calloc; realloc; reallocarray; memalign; aligned_alloc; posix_memalign; valloc; pvalloc; malloc_usable_size; "
 
@@ -139,7 +139,7 @@ func (l *protectedLink) exportAllocator() error {
 			continue
 		}
 		text, _ := os.ReadFile(arg.value)
-		match := anonymousVersion.FindSubmatchIndex(text)
+		match := anonymousVersion().FindSubmatchIndex(text)
 		if match == nil {
 			continue
 		}

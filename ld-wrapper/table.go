@@ -51,7 +51,7 @@ var ordinarySections = lazy.Regexp(
 var markerPair = lazy.Regexp(`(?i)start|begin|stop|end`)
 
 // linkersOwn matches the markers at the ends of ordinary sections.
-var linkersOwn = regexp.MustCompile(`^_*(end|edata|etext|(bss|data)_(start|end))_*$`)
+var linkersOwn = lazy.Regexp(`^_*(end|edata|etext|(bss|data)_(start|end))_*$`)
 
 // wholeSectionStems are the pairs that enclose all of an ordinary section rather than a table.
 var wholeSectionStems = []string{"", "bss", "data", "rodata", "text", "sbss", "sdata", "ram"}
@@ -157,7 +157,7 @@ func applyMarkers(objects []extent, markers []marker) []marker {
 		}
 		object := &objects[i]
 		object.flags |= marked
-		if m.bounds == nil && object.flags&padded == 0 && linkersOwn.MatchString(m.name) {
+		if m.bounds == nil && object.flags&padded == 0 && linkersOwn().MatchString(m.name) {
 			object.flags |= map[uint64]uint32{object.start: openStart, object.end: openEnd}[m.at]
 		}
 		return false
