@@ -53,6 +53,10 @@ static void print_object(word address, word base, word size, const char *name) {
         __aegis_print_hex(address);
         return aegis_print(" is in no known object and no window of physical_memory");
     }
+    /* A pointer between two globals may reach both. The overflow is of the second. */
+    const struct entry *second = __aegis_search(base + size - 1, OBJECTS);
+    if (second && second->start > base && address >= second->start && second->start + second->size_and_flag / 2 == base + size)
+        base = second->start, size = second->size_and_flag / 2;
     word offset = address - base;
     bool before = (intptr_t)offset < 0, past = !before && offset >= size && size > 0;
     aegis_print("  the pointer is ");
