@@ -34,6 +34,8 @@ overrides:
 profile: qemu-rv32
 physical_memory:
   - {name: uart0, base: 0x40004000, size: 4096, read_only: true}
+reports: compact
+heaps: {allocate: take, free: give, size: 2, block: 1}
 `
 
 var ignoreGlob = cmpopts.IgnoreUnexported(Pattern{})
@@ -57,9 +59,9 @@ func TestEveryKey(t *testing.T) {
 			Allocators: []Allocator{{"pool_get", 2, 3}},
 			Bounds:     []Bound{{"fill", 1, 2, 4}, {"page", 0, 0, 4096}, {"copy", 2, 3, 1}},
 		},
-		Overrides:      []Override{{[]Pattern{{Text: "src/hot.c", Line: 15}}, Settings{OnViolation: "trap"}}},
-		Profile:        "qemu-rv32",
-		PhysicalMemory: []Window{{"uart0", 0x40004000, 4096, true}},
+		Overrides: []Override{{[]Pattern{{Text: "src/hot.c", Line: 15}}, Settings{OnViolation: "trap"}}},
+		Profile:   "qemu-rv32",
+		Firmware:  Firmware{[]Window{{"uart0", 0x40004000, 4096, true}}, "compact", []Heap{{"take", "give", 2, 0, 1}}},
 	}
 	if diff := cmp.Diff(want, mustParse(t, everyKey), ignoreGlob); diff != "" {
 		t.Error(diff)
@@ -107,6 +109,8 @@ func aliasBomb() string {
 
 var mistakes = []struct{ text, want string }{
 	{"", "1: the policy is empty"},
+	{"protect: a.c\nphysical_memory:\n- {name: b, base: 19, size: 1}\n- {name: a, base: 16, size: 4}", `4: the windows "a" and "b" overlap`},
+	{"protect: a.c\nheaps: {allocate: a, free: f, size: 5}", "2: size must be an argument's number, from 1 to 4"},
 	{"- a.c", "1: the policy needs keys with values"},
 	{"version: 1", `1: the policy needs the key "protect"`},
 	{"protect:\nexclude: a.c", "1: protect has no value"},
@@ -179,6 +183,7 @@ func TestSchemaMatchesReader(t *testing.T) {
 	for name, fields := range map[string][]field{
 		"policy": new(Policy).fields(), "override": new(Override).fields(), "exemption": new(Exemption).fields(),
 		"allocator": new(Allocator).fields(), "bound": new(boundEntry).fields(), "window": new(Window).fields(),
+		"heap": new(Heap).fields(),
 	} {
 		var keys, needed []string
 		for _, f := range fields {
