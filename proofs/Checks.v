@@ -70,6 +70,9 @@ Definition aegis_slice p n base size :=
   let offset := p -. base in let room := size -. offset in
   if size <? offset then 0 else if n <? room then n else room.
 
+(** aegis_bare_access.h. True when the access is refused. *)
+Definition aegis_overruns offset n size := (if offset <? size then size -. offset else 0) <? n.
+
 (** The specification, in integers that do not wrap. *)
 Definition in_bounds p n base size := base <= p /\ p + n <= base + size.
 
@@ -117,9 +120,10 @@ Theorem forms_agree p n base size : is_word size -> 0 < n < W ->
   aegis_check_packed p n base size = aegis_check p n base size /\
   aegis_check_range_packed p n base size = aegis_check p n base size /\
   aegis_outside p n base size = negb (aegis_check p n base size) /\
+  aegis_overruns (p -. base) n size = negb (aegis_check p n base size) /\
   aegis_slice p n base size = aegis_narrow p n base size.
 Proof.
-  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_check.
+  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_overruns, aegis_check.
   rewrite limit_value, (Z.mod_small (n - 1)) by (assumption || lia).
   assert (Ho : is_word (p -. base)) by (apply Z.mod_pos_bound; lia).
   assert (Ht : is_word (p -. base -. size)) by (apply Z.mod_pos_bound; lia).
@@ -128,6 +132,8 @@ Proof.
   - pose proof (difference 0 (p -. base -. size)). unfold is_word in *. compare_all; (reflexivity || lia).
   - unfold is_word in *. destruct (Z.leb_spec n size); [rewrite (Z.mod_small (size - _)) by lia |];
       compare_all; (reflexivity || lia).
+  - pose proof (difference _ _ Hs Ho). unfold is_word in *.
+    destruct (Z.ltb_spec (p -. base) size); compare_all; (reflexivity || lia).
 Qed.
 
 Lemma narrow_value p n base size : is_word size ->

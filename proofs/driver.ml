@@ -67,12 +67,13 @@ let module_ target () =
 let header name =
   let w = Z.pow (Zpos (XO XH)) (number ()) in
   match name, list number () with
-  | "check", [p; n; base; size] -> show_bool (aegis_check w p n base size)
+  | ("check" | "check_or_stop"), [p; n; base; size] -> show_bool (aegis_check w p n base size)
   | "check_range", [p; n; base; size] -> show_bool (aegis_check_range w p n base size)
   | "check_packed", [p; n; base; size] -> show_bool (aegis_check_packed w p n base size)
   | "check_range_packed", [p; n; base; size] -> show_bool (aegis_check_range_packed w p n base size)
   | "outside", [p; n; base; size] -> show_bool (aegis_outside w p n base size)
   | "slice", [p; n; base; size] -> show (aegis_slice w p n base size)
+  | "overruns", [offset; n; size] -> show_bool (aegis_overruns w offset n size)
   | "narrow", [p; n; base; size] -> show (aegis_narrow w p n base size)
   | "last_pass", [from; step; limit; inclusive; most] -> show (aegis_last_pass w from step limit (inclusive <> Z0) most)
   | "exact_pass", [from; step; limit; most] -> show (aegis_exact_pass w from step limit most)

@@ -8,6 +8,7 @@ import (
 
 	"aegis/internal/difftest"
 	"aegis/internal/testenv"
+	"aegis/toolchain/m2c"
 	"aegis/toolchain/runtime"
 )
 
@@ -18,22 +19,28 @@ const narrowWord = `#undef __UINTPTR_TYPE__
 #define __INTPTR_TYPE__ int
 `
 
-// TestHeader compares each function of Checks.v with its namesake in the header that m2c pastes.
+const headerRounds = 2000
+
+// TestHeader compares each function of Checks.v with its namesake in the headers that m2c pastes.
 func TestHeader(t *testing.T) {
-	for bits, prelude := range map[int]string{32: narrowWord, 64: ""} {
-		t.Run(fmt.Sprint(bits), func(t *testing.T) {
-			dir := t.TempDir()
-			difftest.Write(t, filepath.Join(dir, "pasted.h"), prelude+runtime.Header()+runtime.SealedHeader())
-			difftest.MustCompile(t, dir, []string{testenv.Clang(t)}, "-O2", "-w", "-include", "pasted.h",
-				filepath.Join(testenv.Root(), "proofs", "testdata", "header.c"), "-o", "header")
-			eachSeed(t, func(t *testing.T, r random) { compareHeader(t, r, bits, filepath.Join(dir, "header")) })
+	for _, c := range []struct {
+		name, prelude string
+		bits          int
+	}{{"32", narrowWord, 32}, {"64", "", 64}, {"x86-64", "#define AEGIS_NO_RED_ZONE\n", 64}} {
+		t.Run(c.name, func(t *testing.T) {
+			dir, root := t.TempDir(), testenv.Root()
+			difftest.Write(t, filepath.Join(dir, "pasted.h"), c.prelude+runtime.Header()+runtime.SealedHeader())
+			difftest.MustCompile(t, dir, []string{testenv.Clang(t)}, append(m2c.Flags("-O2"), "-mno-red-zone", "-UAEGIS_NO_RED_ZONE",
+				"-include", "pasted.h", "-include", filepath.Join(root, "toolchain/runtime/include/aegis_bare_access.h"),
+				filepath.Join(root, "proofs/testdata/header.c"), "-o", "header")...)
+			eachSeed(t, func(t *testing.T, r random) { compareHeader(t, r, c.bits, filepath.Join(dir, "header")) })
 		})
 	}
 }
 
 func compareHeader(t *testing.T, r random, bits int, program string) {
 	var requests []string
-	for range 3000 {
+	for range headerRounds {
 		requests = append(requests, headerRequests(r, bits)...)
 	}
 	got, want := answers(t, program, requests), ask(t, requests)
@@ -49,8 +56,8 @@ func compareHeader(t *testing.T, r random, bits int, program string) {
 		}
 	}
 	for name, n := range refusals {
-		if n < 300 || n > 2700 {
-			t.Errorf("%s refuses %d of 3000 requests, which tests one side only", name, n)
+		if min(n, headerRounds-n) < headerRounds/10 {
+			t.Errorf("%s refuses %d of %d requests, which tests one side only", name, n, headerRounds)
 		}
 	}
 }
@@ -65,6 +72,7 @@ func headerRequests(r random, bits int) []string {
 	}
 	base, n, step, last, gap := r.edgy(bits), some(), some(), some(), pick(r, 0, some())
 	p, size := near(base+gap), near(gap+n)
+	positive, packed := max(truncate(n, bits), 1), pick[uint64](r, 1, 2, 8, 300) // header.c knows these four
 
 	first, stride := p, step
 	if r.oneIn(2) {
@@ -74,12 +82,16 @@ func headerRequests(r random, bits int) []string {
 	from, most := r.edgy(counter), ^uint64(0)
 	limit := near(pick(r, from+step*last, most-step))
 	return []string{
-		request("check", bits, p, max(truncate(n, bits), 1), base, size),
+		request("check", bits, p, positive, base, size),
 		request("check_range", bits, p, n, base, size),
-		request("outside", bits, p, max(truncate(n, bits), 1), base, size),
+		request("check_packed", bits, p, packed, base, near(gap+packed)),
+		request("check_range_packed", bits, p, positive, base, size),
+		request("check_or_stop", bits, p, positive, base, size),
+		request("overruns", bits, p-base, n, size),
+		request("outside", bits, p, positive, base, size),
 		request("slice", bits, p, n, base, size),
 		request("narrow", bits, p, n, base, size),
-		request("covers", bits, first, stride, last, max(truncate(n, bits), 1), base, size+step*last),
+		request("covers", bits, first, stride, last, positive, base, size+step*last),
 		request("last_pass", counter, from, step, limit, uint64(r.IntN(2)), most),
 		request("exact_pass", counter, from, step, limit, most),
 	}

@@ -2,35 +2,60 @@
 #include <stdio.h>
 #include <string.h>
 
-static int missed;
+__attribute__((used)) static volatile int missed;
 
+/* Every way in which a check can fail only notes that it did. */
 void __aegis_miss(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size) { missed = 1; }
-
 void __aegis_miss_range(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size, aegis_word length) {
     missed = 1;
+}
+#undef aegis_stop
+#define aegis_stop(text) missed = 1
+#ifdef AEGIS_NO_RED_ZONE
+__asm__("__aegis_x86_miss: __aegis_x86_miss_here: movl $1, missed(%rip); ret $32\n"
+        "__aegis_x86_miss_range: movl $1, missed(%rip); ret $40");
+#endif
+
+static const aegis_site site;
+
+#define ASKED(word) (strcmp(name, word) == 0)
+/* These take the length, and a distance from the pointer, as constants. */
+#define PACKED(macro, k, length) \
+    if (n == length) { macro(aegis_add(p, -(k)), k, length, base, size, &site); }
+
+static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
+    aegis_word scratch;
+    if (ASKED("check")) { aegis_check(p, n, base, size, &site); }
+    if (ASKED("check_or_stop")) { aegis_check_or_stop(p, n, base, size, 0); }
+    if (ASKED("check_range")) aegis_check_range(p, n, base, size, &site);
+    if (ASKED("check_range_packed")) aegis_check_range_packed(p, n, base, size, &site);
+    if (ASKED("check_packed")) {
+        PACKED(aegis_check_byte, 5, 1)
+        PACKED(aegis_check_packed, 0, 2)
+        PACKED(aegis_check_packed, -24, 8)
+        PACKED(aegis_check_packed, 70000, 300)
+    }
 }
 
 static aegis_word answer(const char *name, const aegis_word *a) {
     aegis_handle h = {aegis_pointer(a[0]), a[2], a[3]};
+    if (ASKED("outside")) return aegis_outside(h, a[1]);
+    if (ASKED("slice")) return aegis_slice(h, a[1]).size;
+    if (ASKED("overruns")) return aegis_overruns(a[0], a[1], a[2]);
+    if (ASKED("narrow")) return aegis_narrow(h.at, a[1], a[2], a[3]);
+    if (ASKED("last_pass")) return aegis_last_pass(a[0], a[1], a[2], a[3], a[4]);
+    if (ASKED("exact_pass")) return aegis_exact_pass(a[0], a[1], a[2], a[3]);
+    if (ASKED("covers")) return aegis_covers(a[0], a[1], a[2], a[3], a[4], a[5]);
     missed = 0;
-    if (!strcmp(name, "outside")) return aegis_outside(h, a[1]);
-    if (!strcmp(name, "slice")) return aegis_slice(h, a[1]).size;
-    if (!strcmp(name, "narrow")) return aegis_narrow(aegis_pointer(a[0]), a[1], a[2], a[3]);
-    if (!strcmp(name, "last_pass")) return aegis_last_pass(a[0], a[1], a[2], a[3], a[4]);
-    if (!strcmp(name, "exact_pass")) return aegis_exact_pass(a[0], a[1], a[2], a[3]);
-    if (!strcmp(name, "covers")) return aegis_covers(a[0], a[1], a[2], a[3], a[4], a[5]);
-    if (!strcmp(name, "check_range")) aegis_check_range(aegis_pointer(a[0]), a[1], a[2], a[3], 0);
-    if (!strcmp(name, "check")) {
-        aegis_check(aegis_pointer(a[0]), a[1], a[2], a[3], 0);
-    }
+    check(name, h.at, a[1], a[2], a[3]);
     return !missed;
 }
 
 int main(void) {
-    char name[16];
+    char name[32];
     unsigned bits, count;
-    while (scanf("%15s %x %x", name, &bits, &count) == 3) {
-        aegis_word operands[6];
+    while (scanf("%31s %x %x", name, &bits, &count) == 3) {
+        aegis_word operands[6] = {0};
         unsigned long long n;
         if (bits != 8 * sizeof(aegis_word) || count > 6) return 1;
         for (unsigned i = 0; i < count && scanf("%llx", &n) == 1; i++) operands[i] = n;
