@@ -52,55 +52,6 @@ func (f *function) setFresh(v *ssa.Value, size string) {
 	f.setBounds(v, bounds{"aegis_address(" + f.expr(v) + ")", fmt.Sprintf("%s ? %s : 0", f.expr(v), size)})
 }
 
-// slotOf returns where a handle was loaded from, or 0.
-func (f *function) slotOf(v *ssa.Value) string {
-	if v.Op == "load" {
-		return f.slot(v.Args[0])
-	}
-	return "0"
-}
-
-func (f *function) slot(v *ssa.Value) string {
-	if root := f.Bounds(v).Root; root.Op == ssa.Global && f.m.Symbols[root.Imm].TLS != "" {
-		return "aegis_flat(" + f.expr(v) + ")"
-	}
-	return f.expr(v)
-}
-
-// isHot reports whether a block's code is worth making faster at the cost of size.
-func (f *function) isHot(b *ssa.Block) bool { return f.Hot[b.ID] || f.fast != nil }
-
-func (f *function) recoverAt(p plan.Point) {
-	f.beforeLookUps(p)
-	defer f.afterLookUps(p)
-	for _, b := range f.Recoveries[p] {
-		to := f.bounds(b.Root)
-		switch {
-		case f.bare != nil:
-			f.line("aegis_take(%v, %s);", to, f.bareLookUp(b))
-		case b.Kind == plan.Linked:
-			f.line("aegis_take(%v, %s);", to, f.linkedBounds(b))
-		case f.isHot(p.Block):
-			f.line("aegis_recover_hot(%v, %s, %s);", to, f.expr(b.Root), f.slotOf(b.Root))
-		default:
-			f.line("aegis_recover(%v, %s, %s);", to, f.expr(b.Root), f.slotOf(b.Root))
-		}
-	}
-}
-
-func (f *function) linkedBounds(b *plan.Bounds) string {
-	pointer := f.expr(b.Root)
-	s := f.m.Symbols[b.Root.Imm]
-	if s.TLS != "" {
-		return fmt.Sprintf("__aegis_symbol_bounds(aegis_address(%s), %#x)", pointer, nameHash(s.Name))
-	}
-	cache := fmt.Sprint("aegis_cache", b.Root.Imm)
-	if f.once(cache) {
-		fmt.Fprintf(&f.declarations, "static aegis_bounds %s;\n", cache)
-	}
-	return fmt.Sprintf("aegis_linked(&%s, %s, %#x)", cache, pointer, nameHash(s.Name))
-}
-
 // position names the C function itself where the module gives no position.
 func (f *function) position(pos uint32) mswasm.Position {
 	p := f.m.Position(pos)
@@ -189,6 +140,10 @@ func (f *function) checkAccess(c *plan.Check) {
 		run = append(run, record)
 	}
 	pointer, offset := c.Pointer.Split()
+	if c.ByRoom {
+		f.checkRoom(f.Bounds(pointer), uint64(offset+start), size, run)
+		return
+	}
 	within := f.bounds(pointer)
 	macro, site := f.checker("aegis_check", pointer, run...)
 	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.

@@ -33,7 +33,7 @@ var operations = map[string]string{
 	"likely": "(u32)__builtin_expect($0 != 0, 1)", "unlikely": "(u32)__builtin_expect($0 != 0, 0)",
 	ssa.Select: "($2 ? $0 : $1)",
 
-	ssa.Add: "aegis_add($0, $1)", "address": "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
+	"address": "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
 	ssa.PhysicalMemory: "aegis_pointer(0)", "handle.setbounds": "$0",
 }
 
@@ -160,6 +160,7 @@ var specialExpressions map[string]func(*function, *ssa.Value) string
 func init() {
 	specialExpressions = map[string]func(*function, *ssa.Value) string{
 		"overflows": (*function).overflows,
+		ssa.Add:     (*function).addToHandle,
 		"handle.get_offset": func(f *function, v *ssa.Value) string {
 			return f.expand("(aegis_address($0) - ", v) + f.bounds(v.Args[0]).base + ")"
 		},
@@ -179,6 +180,16 @@ func init() {
 			return f.expand(fmt.Sprintf("($T)(__builtin_convertvector(aegis_bits(%s, %s, $0), $T) != 0)", f.maskType(lanes), f.maskBits(lanes)), v)
 		},
 	}
+}
+
+// addToHandle keeps an index apart from its scale, since clang prices loops by their multiplications.
+func (f *function) addToHandle(v *ssa.Value) string {
+	if product := v.Args[1]; product.Op == "mul" && product.Block != nil && f.inlined[product.ID] {
+		if scale, ok := product.Args[1].Int(); ok && scale > 0 && scale < 1<<30 {
+			return fmt.Sprintf("aegis_index(%s, %s, %d)", f.expr(v.Args[0]), f.expr(product.Args[0]), scale)
+		}
+	}
+	return f.expand("aegis_add($0, $1)", v)
 }
 
 func (f *function) laneNumbers(v *ssa.Value) []string {

@@ -19,6 +19,7 @@ typedef double f64;
 
 /* With -fno-strict-overflow this wraps, so an address may leave its object and come back. */
 #define aegis_add(p, n) ((p) + (__INTPTR_TYPE__)(n))
+#define aegis_index(p, i, scale) ((aegis_ptr)((char(*)[scale])(p) + (__INTPTR_TYPE__)(i)))
 #define aegis_address(p) ((aegis_word)(p))
 #define aegis_pointer(address) ((aegis_ptr)(aegis_word)(address))
 #define aegis_object(lvalue) ((aegis_ptr)&(lvalue))
@@ -51,7 +52,8 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 
 #define aegis_take(to_base, to_size, bounds)                                                     \
     { aegis_bounds found = bounds; to_base = found.base; to_size = found.size; }
-#define aegis_recover(base, size, p, slot) aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot)))
+#define aegis_recover(base, size, p, slot, k)                                                      \
+    aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot) + (k)))
 #define aegis_recover_hot(base, size, p, slot)                                                     \
     aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot)))
 /* Keeps the address of a thread-local from becoming an operand with a segment. */
@@ -76,18 +78,27 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
     return offset > size ? 0 : n < size - offset ? n : size - offset;
 }
 
-/* The bounds of a global that the linker places. The cache starts empty; racing threads write the same. */
-AEGIS_INLINE aegis_bounds aegis_linked(aegis_bounds *cache, aegis_ptr p, u32 hash) {
-    aegis_bounds bounds;
-    bounds.size = __atomic_load_n(&cache->size, __ATOMIC_ACQUIRE);
-    bounds.base = __atomic_load_n(&cache->base, __ATOMIC_RELAXED);
-    if (AEGIS_UNLIKELY(bounds.size == 0)) {
-        bounds = __aegis_symbol_bounds(aegis_address(p), hash);
-        __atomic_store_n(&cache->base, bounds.base, __ATOMIC_RELAXED);
-        __atomic_store_n(&cache->size, bounds.size, __ATOMIC_RELEASE);
-    }
-    return bounds;
-}
+#define aegis_keep(record, p, in_base, in_size)                                                    \
+    record = (aegis_record){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
+/* For the bytes up to `end` after a record's address. The site says which of them are accessed. */
+#define aegis_check_room(record, end, site)                                                        \
+    if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss(site, record.address, record.base, record.size)
+
+/* Null has the bounds that a memo starts with. */
+#define aegis_forget(memo) memo.address = memo.base = memo.size = 0
+#define aegis_recall(to_base, to_size, p, slot, memo)                                              \
+    if (AEGIS_UNLIKELY(memo.address != aegis_address(p))) {                                        \
+        memo.address = aegis_address(p);                                                           \
+        aegis_recover_hot(memo.base, memo.size, p, slot);                                          \
+    }                                                                                              \
+    to_base = memo.base, to_size = memo.size
+
+/* A global that the linker places has a static record, which is filled on first use. */
+#define aegis_link(record, p, hash)                                                                \
+    if (AEGIS_UNLIKELY(__atomic_load_n(&record.size, __ATOMIC_ACQUIRE) == 0)) __aegis_link(&record, aegis_address(p), hash)
+#define aegis_linked(to_base, to_size, record, p, hash) aegis_link(record, p, hash); to_base = record.base, to_size = record.size
+#define aegis_check_linked(record, p, hash, end, site)                                             \
+    if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss_linked(site, &record, aegis_address(p), hash)
 
 /* The number of a loop's last pass, for a counter of at most `most` that rises from `from` by `step`
  * while it is below (or at) the limit. AEGIS_ALL if it might wrap or never end. */

@@ -5,7 +5,11 @@
 #if defined AEGIS_NO_RED_ZONE && defined __x86_64__ && defined __LP64__ && defined __linux__ &&    \
     defined __code_model_small__
 
-#define AEGIS_OUTLINE(pushes, entry) "\n9:\n.subsection 1\n8:" pushes "call " entry ";.byte 0xe9;.long 9b-.-4\n.previous"
+#define AEGIS_COLD(code) "\n9:\n.subsection 1\n8:" code "\n.previous"
+#define AEGIS_BACK ";.byte 0xe9;.long 9b-.-4" /* always five bytes, so that the entry can read it */
+#define AEGIS_OUTLINE(pushes, entry) AEGIS_COLD(pushes "call " entry AEGIS_BACK)
+/* The distance to the site, which is operand 1, follows the jump. */
+#define AEGIS_MISS(pushes, entry) AEGIS_COLD(pushes "call " entry AEGIS_BACK ";.long %c1-.")
 
 /* A shared library reaches its thread-locals through a function that may use vector registers. */
 #if defined __PIC__ && !defined __PIE__
@@ -27,7 +31,7 @@
 /* The second subtraction borrows if the offset is below the size, and leaves minus the bytes that remain. */
 #define AEGIS_PACKED(test, p, k, n, base, size, site)                                              \
     __asm__ volatile("lea %c5(%2),%0;sub %3,%0;sub %4,%0;" test "jae 8f"                           \
-                     AEGIS_OUTLINE("push %4;push %3;push %0;lea %c1(%%rip),%0;push %0;", "__aegis_x86_miss") \
+                     AEGIS_MISS("push %4;push %3;push %0;", "__aegis_x86_miss")                    \
                      : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), "i"(k), "i"(1 - (n)))
 #undef aegis_check_packed
 #define aegis_check_packed(p, k, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %6,%0;7:", p, k, n, base, size, site)
@@ -37,8 +41,24 @@
 #undef aegis_check_range_packed
 #define aegis_check_range_packed(p, n, base, size, site)                                           \
     __asm__ volatile("mov %2,%0;sub %3,%0;sub %4,%0;ja 8f;neg %0;cmp %5,%0;jb 8f"                  \
-                     AEGIS_OUTLINE("push %5;push %4;push %3;push %2;lea %c1(%%rip),%0;push %0;", "__aegis_x86_miss_range") \
+                     AEGIS_MISS("push %5;push %4;push %3;push %2;", "__aegis_x86_miss_range")      \
                      : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), AEGIS_WORD(n))
+
+#undef aegis_check_room
+#define aegis_check_room(record, end, site)                                                        \
+    __asm__ volatile("cmpq %3,%2;jb 8f" AEGIS_MISS("lea %4,%0;push %0;", "__aegis_x86_miss_room")   \
+                     : "=r"(scratch) : "i"(site), "m"(record.room), "i"(end), "m"(record))
+
+#undef aegis_check_linked
+#define aegis_check_linked(record, p, hash, end, site)                                             \
+    __asm__ volatile("cmpq %3,%2;jb 8f" AEGIS_MISS("lea %4,%0;push %5;push %0;lea %6,%0;push %0;", "__aegis_x86_miss_linked") \
+                     : "=&r"(scratch) : "i"(site), "m"(record.room), "i"(end), "m"(*(p)), "i"((s32)hash), "m"(record) \
+                     : AEGIS_VECTORS)
+
+#undef aegis_link
+#define aegis_link(record, p, hash)                                                                \
+    __asm__ volatile("cmpq $0,%4;je 8f" AEGIS_OUTLINE("lea %2,%0;push %3;push %0;lea %1,%0;push %0;", "__aegis_x86_link") \
+                     : "=&r"(scratch), "+m"(record) : "m"(*(p)), "i"((s32)hash), "m"(record.size) : AEGIS_VECTORS)
 
 #undef aegis_leave
 #define aegis_leave(p, base, size)                                                                 \
@@ -60,11 +80,18 @@
                      : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
 
 #undef aegis_recover
-#define aegis_recover(base, size, p, slot)                                                         \
-    __asm__ volatile("call __aegis_x86_recover" : "=a"(base), "=d"(size)                           \
-                     : "0"(aegis_address(p)), "1"(aegis_address(slot)) : "rcx", "r11", AEGIS_VECTORS)
+#define aegis_recover(base, size, p, slot, k)                                                      \
+    __asm__ volatile("lea %c4(%3),%1;call __aegis_x86_recover" : "=a"(base), "=d"(size)            \
+                     : "0"(aegis_address(p)), "r"(aegis_address(slot)), "i"(k) : "rcx", "r11", AEGIS_VECTORS)
 
-/* The same, with the heap's case in line. */
+#undef aegis_recall
+#define aegis_recall(to_base, to_size, p, slot, memo)                                              \
+    __asm__ volatile("cmp %5,%2;jne 8f;mov %3,%0;mov %4,%1"                                        \
+                     AEGIS_COLD("mov %5,%2;lea %6,%1;mov %5,%0;call __aegis_x86_recover;mov %0,%3;mov %1,%4" AEGIS_BACK) \
+                     : "=&a"(to_base), "=&d"(to_size), "+m"(memo.address), "+m"(memo.base), "+m"(memo.size) \
+                     : "r"(p), "m"(*(aegis_ptr)(slot)) : "rcx", "r11", AEGIS_VECTORS)
+
+/* A look-up with the heap's case in line. */
 #undef aegis_recover_hot
 #define aegis_recover_hot(base, size, p, slot)                                                     \
     __asm__ volatile("mov %2,%1;shr $16,%1;sub __aegis_heap(%%rip),%1;cmp __aegis_heap+8(%%rip),%1;jae 8f;" \

@@ -29,6 +29,7 @@ type Bounds struct {
 	Kind   Kind
 	Root   *ssa.Value
 	Size   uint64           // Fixed
+	Memo   *Memo            // Recovered, if its loop has one
 	Wanted bool             // something uses them
 	Window *firmware.Window // if they are those of a constant address
 

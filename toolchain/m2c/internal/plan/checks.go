@@ -20,6 +20,7 @@ type Check struct {
 
 	Removed bool     // it cannot fail, or an earlier check includes it
 	Covered bool     // the fast copy of its loop leaves it out
+	ByRoom  bool     // it tests the room in a record
 	Merged  []*Check // the later checks that it includes
 	Reason  string   // why it stays in its loop
 }

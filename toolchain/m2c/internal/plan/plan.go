@@ -58,6 +58,8 @@ type Unit struct {
 
 	Checks        [][]*Check           // by value, in the order in which they run
 	Recoveries    map[Point][]*Bounds  // what must be looked up just before each point
+	Records       map[Point][]*Bounds  // what is put in a record after that
+	Memos         map[Point][]*Memo    // what starts afresh there
 	Loops         map[*ssa.Block]*Loop // by the block before the header
 	Hot           []bool               // by block: in a small innermost loop that has no fast copy
 	ResultsWanted bool                 // some caller uses the bounds of its results
@@ -117,16 +119,28 @@ func Make(m *mswasm.Module, options Options) *Plan {
 			u.versionLoops()
 			u.mergeChecks()
 		}
+		if p.usesRecords() {
+			u.chooseRecords()
+		}
 	}
 	p.findWanted()
+	for _, u := range p.Units {
+		if p.usesRecords() && u.IsForSpeed() {
+			u.chooseMemos()
+		}
+	}
 	p.findEscapes()
 	p.planLiveness()
 	return p
 }
 
+// usesRecords leaves them out where stack space is scarce.
+func (p *Plan) usesRecords() bool { return !p.options.KeepChecks && p.options.Physical == nil }
+
 func (p *Plan) addUnit(role Role, index int, f *ssa.Func) *Unit {
 	u := &Unit{Func: f, Role: role, Source: p.Module.Funcs[index], Index: index, plan: p,
-		Callees: map[*ssa.Value]*Unit{}, Library: map[*ssa.Value]Library{}}
+		Callees: map[*ssa.Value]*Unit{}, Library: map[*ssa.Value]Library{},
+		Recoveries: map[Point][]*Bounds{}, Records: map[Point][]*Bounds{}, Memos: map[Point][]*Memo{}}
 	p.Units = append(p.Units, u)
 	if u.TakesBounds() {
 		p.takers[index] = u

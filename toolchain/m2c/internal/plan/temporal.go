@@ -50,7 +50,7 @@ func (u *Unit) mayFree(v *ssa.Value) bool {
 	case "new_segment":
 		return false
 	case "asm":
-		return slices.Contains(v.Words[mswasm.AsmConstraints:], "~{memory}")
+		return slices.Contains(v.Words[mswasm.AsmConstraints:], "~memory")
 	case ssa.Call:
 		s := u.plan.Module.Symbols[v.Callee.Symbol]
 		if callee := u.plan.bodies[int(v.Imm)]; callee != nil && s.IsFinal() {

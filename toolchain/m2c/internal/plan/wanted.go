@@ -63,14 +63,25 @@ func (p *Plan) findWanted() {
 	}
 	for _, item := range d.work {
 		if kind := item.bounds.Kind; kind == Recovered || kind == Linked {
-			item.unit.place(item.bounds)
+			for _, p := range item.unit.dominating(item.bounds.uses, item.bounds.Root) {
+				item.unit.Recoveries[p] = append(item.unit.Recoveries[p], item.bounds)
+			}
 		}
 	}
 }
 
+func (d *demand) startAt(u *Unit, p Point) {
+	for _, b := range u.Records[p] {
+		d.want(u, b.Root, p)
+	}
+}
+
 func (d *demand) start(u *Unit, v *ssa.Value) {
+	if v.Op != ssa.Phi {
+		d.startAt(u, before(v))
+	}
 	for _, c := range u.Checks[v.ID] {
-		if !c.Removed {
+		if !c.Removed && !c.ByRoom {
 			d.want(u, c.Pointer, before(v))
 		}
 	}
@@ -89,6 +100,7 @@ func (d *demand) start(u *Unit, v *ssa.Value) {
 }
 
 func (d *demand) startAtExit(u *Unit, b *ssa.Block) {
+	d.startAt(u, Point{b, AtExit})
 	if loop := u.Loops[b]; loop != nil {
 		for _, s := range loop.Spans {
 			if s.Bounds != nil {
@@ -136,11 +148,12 @@ func (d *demand) spread(u *Unit, b *Bounds) {
 // paths that need no bounds do not pay for them.
 const maxRecoveries = 2
 
-// place looks bounds up as late as possible, but outside any loop that the pointer is not made in.
-func (u *Unit) place(b *Bounds) {
+// dominating returns a few points, one of which comes before each use of root. They are as late as
+// possible, but outside any loop that root is not made in.
+func (u *Unit) dominating(uses []Point, root *ssa.Value) []Point {
 	g, home := u.Graph, 0
-	if b.Root.Block != nil {
-		home = b.Root.Block.ID
+	if root.Block != nil {
+		home = root.Block.ID
 	}
 	hoist := func(p Point) Point {
 		if header := g.OutermostWithout(p.Block.ID, home); header != graph.None {
@@ -148,14 +161,14 @@ func (u *Unit) place(b *Bounds) {
 		}
 		return p
 	}
-	for i, p := range b.uses {
-		b.uses[i] = hoist(p)
+	for i, p := range uses {
+		uses[i] = hoist(p)
 	}
-	slices.SortFunc(b.uses, func(p, q Point) int {
+	slices.SortFunc(uses, func(p, q Point) int {
 		return cmp.Or(cmp.Compare(g.Enter[p.Block.ID], g.Enter[q.Block.ID]), cmp.Compare(p.Index, q.Index))
 	})
 	var points []Point
-	for _, p := range b.uses {
+	for _, p := range uses {
 		if len(points) == 0 || !g.Dominates(points[len(points)-1].Block.ID, p.Block.ID) {
 			points = append(points, p)
 		}
@@ -167,10 +180,5 @@ func (u *Unit) place(b *Bounds) {
 		}
 		points = []Point{hoist(Point{u.Blocks[above], AtExit})}
 	}
-	if u.Recoveries == nil {
-		u.Recoveries = map[Point][]*Bounds{}
-	}
-	for _, p := range points {
-		u.Recoveries[p] = append(u.Recoveries[p], b)
-	}
+	return points
 }

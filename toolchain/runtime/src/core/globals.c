@@ -106,3 +106,16 @@ aegis_bounds __aegis_symbol_bounds(word address, uint32_t hash) {
 #endif
     return found;
 }
+
+/* Threads that race here write the same values. */
+void __aegis_link(aegis_record *record, word address, uint32_t hash) {
+    aegis_bounds bounds = __aegis_symbol_bounds(address, hash);
+    STORE(record->base, bounds.base);
+    STORE(record->room, reaches(bounds, address) ? bounds.size - (address - bounds.base) : 0);
+    PUBLISH(record->size, bounds.size);
+}
+
+void __aegis_miss_linked(const aegis_site *site, aegis_record *record, word address, uint32_t hash) {
+    __aegis_link(record, address, hash);
+    __aegis_miss(site, address, LOAD(record->base), LOAD(record->size));
+}

@@ -22,6 +22,10 @@ __attribute__((used)) static void store(word slot, word address, word base, word
     else __aegis_stored(slot, address, 0);
 }
 
+__attribute__((used)) static void miss_room(const aegis_site *site, const aegis_record *record) {
+    __aegis_miss(site, record->address, record->base, record->size);
+}
+
 _Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER == 8 && AEGIS_LEAD == 7 &&
                    sizeof(aegis_page) == 16 && NULL_PAGE == 4096,
                "the assembly below repeats these");
@@ -62,9 +66,15 @@ __asm__(".macro begin name\n"
         ".else\n"
         "and $-16, %rsp\n"
         ".endif\n"
+        ".if \\saves & \\outlined\n" /* a miss, with its site after the jump */
+        "mov 8(%rbp), %rax; movslq 5(%rax), %rdi; lea 5(%rax, %rdi), %rdi\n"
+        "mov 16(%rbp), %rsi\n"
+        ".if \\words > 1; mov 24(%rbp), %rdx; mov 32(%rbp), %rcx; .endif\n"
+        ".if \\words > 3; mov 40(%rbp), %r8; .endif\n"
+        ".else\n"
         "mov 16(%rbp), %rdi; mov 24(%rbp), %rsi; mov 32(%rbp), %rdx\n"
         ".if \\words > 3; mov 40(%rbp), %rcx; .else; xor %ecx, %ecx; .endif\n"
-        ".if \\words > 4; mov 48(%rbp), %r8; .endif\n"
+        ".endif\n"
         ".if \\relative; add %rdx, %rsi; add %rcx, %rsi; .endif\n" /* the address came less base and size */
         "call \\target\n"
         ".if \\saves; vectors xrstor, fxrstor; .endif\n"
@@ -75,9 +85,12 @@ __asm__(".macro begin name\n"
         "end \\name\n"
         ".endm\n"
 
-        "entry __aegis_x86_miss, 4, __aegis_miss, saves=1, relative=1\n"
+        "entry __aegis_x86_miss, 3, __aegis_miss, saves=1, relative=1\n"
         "entry __aegis_x86_miss_here, 4, __aegis_miss, saves=1, outlined=0\n"
-        "entry __aegis_x86_miss_range, 5, __aegis_miss_range, saves=1\n"
+        "entry __aegis_x86_miss_range, 4, __aegis_miss_range, saves=1\n"
+        "entry __aegis_x86_miss_room, 1, miss_room, saves=1\n"
+        "entry __aegis_x86_miss_linked, 3, __aegis_miss_linked, saves=1\n"
+        "entry __aegis_x86_link, 3, __aegis_link\n"
         "entry __aegis_x86_stray, 3, __aegis_stray\n"
         "entry __aegis_x86_store, 4, store\n"
         "entry __aegis_x86_stored, 3, __aegis_stored\n"

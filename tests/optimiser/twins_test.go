@@ -1,0 +1,128 @@
+// Package optimiser tests that m2c removes the checks that it should, and no others.
+package optimiser
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"aegis/internal/difftest"
+	"aegis/internal/testenv"
+)
+
+var costs = map[string]string{
+	"aegis_check": "check", "aegis_check_byte": "check", "aegis_check_packed": "check",
+	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range_packed": "range",
+	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recall": "memo",
+	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
+}
+
+// spending returns what the functions in generated C spend, by source function. Native entries are left out.
+func spending(code string) map[string][]string {
+	spent := map[string][]string{}
+	functions := regexp.MustCompile(`(?ms)^__attribute__\(\(noinline[^\n]*? [hs]\d+_(\w+)\([^\n]*\{\n(.*?)^\}`)
+	for _, function := range functions.FindAllStringSubmatch(code, -1) {
+		if _, seen := spent[function[1]]; seen {
+			continue
+		}
+		var slow, fast []string
+		into, hasCopy := &slow, false
+		for _, line := range strings.Split(function[2], "\n") {
+			switch name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "("); {
+			case strings.HasPrefix(line, "fast"):
+				into, hasCopy = &fast, true
+			case strings.HasPrefix(line, "block"):
+				into = &slow
+			case costs[name] != "":
+				*into = append(*into, costs[name])
+			}
+		}
+		for i, cost := range slow {
+			if kept := slices.Index(fast, cost); kept >= 0 {
+				fast = slices.Delete(fast, kept, kept+1)
+			} else if hasCopy && cost == "check" {
+				slow[i] = "covered"
+			}
+		}
+		spent[function[1]] = append([]string{}, slow...)
+	}
+	return spent
+}
+
+func generate(t *testing.T, flags ...string) (code, remarks string) {
+	dir := t.TempDir()
+	source, err := os.ReadFile("testdata/twins.c")
+	if err != nil {
+		t.Fatal(err)
+	}
+	difftest.Write(t, filepath.Join(dir, "twins.c"), string(source))
+	// What the first clang leaves differs between versions, so the expectations are for one.
+	compiler := []string{filepath.Join(testenv.Bin(t), "aegis-cc"), "--aegis-clang=clang-19", "--aegis-keep=kept", "-O2", "-w"}
+	result := difftest.Compile(t, dir, append(compiler, flags...), "-c", "twins.c")
+	text, err := os.ReadFile(filepath.Join(dir, "kept/twins.checked.c"))
+	if result.Status != 0 || err != nil {
+		t.Fatal(result, err)
+	}
+	return string(text), result.Stderr
+}
+
+type twin struct {
+	name   string
+	line   int
+	spends []string
+}
+
+func twins(t *testing.T) []twin {
+	source, err := os.ReadFile("testdata/twins.c")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var list []twin
+	for i, line := range strings.Split(string(source), "\n") {
+		if parts := regexp.MustCompile(`(\w+)\(.*// spends:(.*)`).FindStringSubmatch(line); parts != nil {
+			list = append(list, twin{parts[1], i + 1, strings.Fields(parts[2])})
+		}
+	}
+	return list
+}
+
+func TestTwins(t *testing.T) {
+	code, remarks := generate(t, "--aegis-remarks")
+	spent, lines := spending(code), map[string]int{}
+	for _, twin := range twins(t) {
+		got, found := spent[twin.name]
+		slices.Sort(got)
+		if slices.Sort(twin.spends); !found || !slices.Equal(got, twin.spends) {
+			t.Errorf("twins.c:%d: %s spends %q (found: %v), want %q", twin.line, twin.name, got, found, twin.spends)
+		}
+		lines[twin.name] = twin.line
+	}
+	for name, reason := range map[string]string{
+		"words_index": "the address does not advance in equal steps",
+		"until_zero":  "the number of passes is not known before the loop",
+		"with_call":   "the loop makes calls",
+		"reloaded":    "the pointer is obtained inside the loop",
+		"upward":      "",
+	} {
+		got := regexp.MustCompile(`(?m)^twins\.c:` + strconv.Itoa(lines[name]) + `: remark: .*: (.*)$`).FindStringSubmatch(remarks)
+		if reason == "" && got != nil || reason != "" && (got == nil || got[1] != reason) {
+			t.Errorf("the remark on %s is %q, want %q", name, got, reason)
+		}
+	}
+}
+
+func TestEveryCheckStaysWhenAsked(t *testing.T) {
+	code, _ := generate(t, "--aegis-no-optimize")
+	spent := spending(code)
+	for name, want := range map[string]string{
+		"constant_inside": "check", "between": "check check check", "neighbours": "check check", "upward": "check",
+	} {
+		if got := strings.Join(spent[name], " "); got != want {
+			t.Errorf("%s spends %q, want %q", name, got, want)
+		}
+	}
+}
