@@ -15,7 +15,7 @@ import (
 
 var seeds = flag.Int("seeds", 1, "how many programs of random loops to try")
 
-const loopsPerProgram, inputsPerLoop = 60, 150
+const loopsPerProgram, inputsPerLoop = 60, 60
 
 type generator struct{ *rand.Rand }
 

@@ -29,15 +29,15 @@ int main(int argc, char **argv) {
   aegis_set_handler(show);
   for (volatile int i = 0; loops[i]; i++)
     for (volatile int input = 0; input < atoi(argv[1]); input++) {
-      long from = around(24), to = below(3) ? around(24) : from + below(13) - 6, step = 1 + below(3), scale = below(7) - 2;
-      for (int k = 0; k < 2; k++) {
-        long size = below(2) ? below(260) : 2048;
+      long from = around(24), to = below(3) ? around(24) : from + below(13) - 6, step = 1 + below(3), scale = below(7) - 2, size = 0;
+      for (int k = 1; k >= 0; k--) {
+        size = below(2) ? below(260) : 2048;
         free(blocks[k]);
         blocks[k] = malloc(size);
         for (long at = 0; at < size; at++) blocks[k][at] = below(256);
       }
       printf("loop %d from %ld to %ld step %ld scale %ld: ", i, from, to, step, scale);
-      if (!setjmp(stopped)) printf("ran %ld\n", loops[i](blocks[0] + below(4) / 3 * below(64), blocks[1], from, to, step, scale));
+      if (!setjmp(stopped)) printf("ran %ld\n", loops[i](blocks[0] + below(4) / 3 * below(size + 1), blocks[1], from, to, step, scale));
     }
   return 0;
 }

@@ -73,7 +73,7 @@ long triangle(int *a, int n) { long s = 0; for (int i = 0; i < n; i++) for (int 
 long bytes_index(int *a, unsigned char *k, int n) { long s = 0; for (int i = 0; i < n; i++) s += a[k[i]]; return s; } // spends: covered covered
 long words_index(int *a, int *k, int n) { long s = 0; for (int i = 0; i < n; i++) s += a[k[i]]; return s; } // spends: covered check
 long squares(int *a, long n) { long s = 0; for (long i = 0; i < n; i++) s += a[i * i]; return s; } // spends: check
-long until_zero(int *a) { long s = 0; while (*a++) s++; return s; } // spends: check
+long until_zero(int *a) { long s = 0; do s++; while (*a++); return s; } // spends: check
 long with_call(int *a, int n) { long s = 0; for (int i = 0; i < n; i++) unknown(), s += a[i]; return s; } // spends: check
 
 // A pointer that is loaded again on every pass.

@@ -43,8 +43,8 @@ static bool was_moved(word from, word to) {
 static aegis_bounds after_realloc(aegis_bounds bounds, struct object target) {
     struct object block = __aegis_heap_object(bounds.base);
     if (block.storage == FREED) {
-        if (target.storage == FREED || page_at(bounds.base)->locals) return bounds;
-        if (target.storage == HEAP) remember_move(bounds.base, target.bounds.base);
+        if (target.storage != HEAP || page_at(bounds.base)->locals) return bounds;
+        remember_move(bounds.base, target.bounds.base);
         return target.bounds;
     }
     if (block.storage == NOWHERE) {
