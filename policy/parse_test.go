@@ -183,6 +183,7 @@ func TestSchemaMatchesReader(t *testing.T) {
 	for name, fields := range map[string][]field{
 		"policy": new(Policy).fields(), "override": new(Override).fields(), "exemption": new(Exemption).fields(),
 		"allocator": new(Allocator).fields(), "bound": new(boundEntry).fields(), "window": new(Window).fields(),
+		"module": new(ModuleRule).fields(),
 		"heap": new(Heap).fields(),
 	} {
 		var keys, needed []string
