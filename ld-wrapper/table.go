@@ -26,6 +26,7 @@ const (
 	openStart = 4
 	openEnd   = 8
 	afterData = 16 // data without a symbol, such as a legacy string literal, ends where it starts
+	noEnd     = 32 // nothing points to its end, so it shares no boundary with the next object
 
 	unbounded = math.MaxUint32
 )
@@ -49,6 +50,9 @@ var ordinarySections = lazy.Regexp(
 
 // markerPair matches the names that linker scripts give to the two ends of a table.
 var markerPair = lazy.Regexp(`(?i)start|begin|stop|end`)
+
+// toolchains matches the objects that start-up files, copy relocations and m2c put before the user's.
+var toolchains = lazy.Regexp(`^(completed\.\d+|__dso_handle|_IO_stdin_used|std(in|out|err)(@.*)?|aegis_(table|cache\d+))$`)
 
 // linkersOwn matches the markers at the ends of ordinary sections.
 var linkersOwn = lazy.Regexp(`^_*(end|edata|etext|(bss|data)_(start|end))_*$`)
@@ -79,6 +83,9 @@ func collect(im *image) (objects, threadLocals []extent, markers []marker) {
 		case object.flags == 0 && !ordinarySections().MatchString(section.Name):
 			objects = append(objects, extent{section.Addr, section.Addr + section.Size, 0})
 		default:
+			if toolchains().MatchString(symbol.Name) {
+				object.flags |= noEnd
+			}
 			objects = append(objects, object)
 		}
 	}

@@ -68,7 +68,14 @@ struct object {
 struct object __aegis_object_at(word address);
 
 /* globals.c. The link fills in the table; ld-wrapper/table.go has the other half of its format. */
-enum { GLOBAL_PADDED = 1, GLOBAL_MARKED = 2, GLOBAL_OPEN_START = 4, GLOBAL_OPEN_END = 8, GLOBAL_AFTER_DATA = 16 };
+enum {
+    GLOBAL_PADDED = 1,
+    GLOBAL_MARKED = 2,
+    GLOBAL_OPEN_START = 4,
+    GLOBAL_OPEN_END = 8,
+    GLOBAL_AFTER_DATA = 16,
+    GLOBAL_NO_END = 32
+};
 struct global {
     uint32_t start, size, flags;
 };

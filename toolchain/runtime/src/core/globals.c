@@ -34,9 +34,11 @@ static aegis_bounds bounds_in(const struct global *entries, word count, const st
         return (aegis_bounds){bounds.base, entry[1].start - entry->start};
     }
     if (offset != entry->start) return bounds;
-    word previous_end = entry != entries ? entry[-1].start + entry[-1].size : 0;
-    if (entry->flags & GLOBAL_AFTER_DATA) return entry != entries ? hull(bounds, (aegis_bounds){origin + previous_end, 0}) : UNKNOWN;
-    return entry != entries && previous_end == offset ? hull(bounds, (aegis_bounds){origin + entry[-1].start, 0}) : bounds;
+    if (entry == entries) return entry->flags & GLOBAL_AFTER_DATA ? UNKNOWN : bounds;
+    word previous_end = entry[-1].start + entry[-1].size;
+    if (entry->flags & GLOBAL_AFTER_DATA) return hull(bounds, (aegis_bounds){origin + previous_end, 0});
+    bool shared = previous_end == offset && !(entry[-1].flags & GLOBAL_NO_END);
+    return shared ? hull(bounds, (aegis_bounds){origin + entry[-1].start, 0}) : bounds;
 }
 
 static inline const struct global *entry_at(const struct global_table *table, word offset) {

@@ -94,9 +94,10 @@ aegis_bounds __aegis_second_look(const aegis_site *site, word address, word leng
 
 /* Of bounds that take in two neighbours, a report describes the one that the access left. */
 static aegis_bounds side_of(aegis_bounds bounds, word address) {
-    aegis_bounds first = __aegis_object_at(bounds.base + 1).bounds, last = __aegis_object_at(bounds.base + bounds.size - 1).bounds;
-    if (first.base == last.base || is_unknown(first) || is_unknown(last) || !same_bounds(hull(first, last), bounds)) return bounds;
-    return address < bounds.base ? first : last;
+    word end = bounds.base + bounds.size;
+    aegis_bounds side = __aegis_object_at(address < bounds.base ? bounds.base + 1 : end - 1).bounds;
+    bool at_edge = address < bounds.base ? side.base == bounds.base : side.base + side.size == end;
+    return at_edge && side.size && side.size < bounds.size ? side : bounds;
 }
 
 void __aegis_miss_call(const aegis_site *site, word address, word length, aegis_bounds bounds, int access,
