@@ -3,10 +3,12 @@
 package ldwrapper
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
 
+	"aegis/internal/firmware"
 	"aegis/internal/proc"
 	"aegis/toolchain/runtime"
 )
@@ -61,6 +63,9 @@ func run(program string, args []string) (int, error) {
 
 func printPlainRuntime(job Job) error {
 	triple, _, _ := askDriver(job.Clang, append(targetFlags("", job.Args), "-x", "c", "-fsyntax-only", os.DevNull))
+	if firmware.IsBare(triple) {
+		return errors.New("firmware needs a table that only Aegis's own link makes; link with aegis-cc or aegis-ld")
+	}
 	built, err := runtime.Build(runtime.Target{
 		Clang:  job.Clang,
 		Flags:  targetFlags(triple, job.Args),

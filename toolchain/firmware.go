@@ -1,6 +1,8 @@
 package toolchain
 
 import (
+	"bytes"
+
 	"aegis/internal/firmware"
 	"aegis/policy"
 )
@@ -14,4 +16,13 @@ func firmwareOptions(f policy.Firmware) firmware.Options {
 		o.Heaps = append(o.Heaps, firmware.Heap(h))
 	}
 	return o
+}
+
+// heapFunctions returns, for IR for bare metal, the functions whose calls the runtime has to see.
+func (u Unit) heapFunctions(ir []byte) []string {
+	_, rest, _ := bytes.Cut(ir, []byte("\ntarget triple = \""))
+	if triple, _, _ := bytes.Cut(rest, []byte(`"`)); !firmware.IsBare(string(triple)) {
+		return nil
+	}
+	return firmwareOptions(u.Firmware).HeapFunctions()
 }

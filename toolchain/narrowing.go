@@ -30,7 +30,8 @@ func lazyRegexp(pattern string) func() *regexp.Regexp {
 }
 
 // narrowedNames returns the functions that the policy gives sizes for.
-func (u Unit) narrowedNames() (names []string) {
+func (u Unit) narrowedNames(ir []byte) (names []string) {
+	names = u.heapFunctions(ir)
 	for _, a := range u.Allocators {
 		names = append(names, a.Function)
 	}
@@ -43,7 +44,7 @@ func (u Unit) narrowedNames() (names []string) {
 // mayDefineNarrowed looks at optimised IR. All that is left there of a static function that was inlined
 // is its name and file, so the files are searched for the attribute, or a macro named after it.
 func (u Unit) mayDefineNarrowed(ir []byte) bool {
-	for _, name := range u.narrowedNames() {
+	for _, name := range u.narrowedNames(ir) {
 		if bytes.Contains(ir, []byte(`!DISubprogram(name: "`+name+`"`)) {
 			return true
 		}
@@ -139,7 +140,7 @@ func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte)
 	if err != nil {
 		return nil, err
 	}
-	pinned := pinNarrowed(plain, u.narrowedNames())
+	pinned := pinNarrowed(plain, u.narrowedNames(ir))
 	if pinned == nil {
 		return ir, nil
 	}

@@ -42,6 +42,7 @@ func (e *emitter) startBareMetal() *plan.Physical {
 		}
 	}
 	e.bare.physical.Windows = slices.SortedFunc(slices.Values(e.bare.Windows), func(a, b firmware.Window) int { return cmp.Compare(a.Base, b.Base) })
+	e.bare.physical.Native = e.bare.HeapFunctions()
 	return &e.bare.physical
 }
 
@@ -86,6 +87,19 @@ func (f *function) bareLookUp(b *plan.Bounds) string {
 			record, asmLabel(label+s.Name), address)
 	}
 	return found
+}
+
+// calledName returns the name in C by which a function is called.
+func (e *emitter) calledName(index int) string {
+	s, name := e.m.Symbols[index], e.symbolName(index)
+	if e.bare == nil || s.Kind != mswasm.Code || !s.IsFinal() || !e.bare.physical.IsNative(s) {
+		return name
+	}
+	alias := identifier("c", index, s.Name)
+	if e.once(alias) {
+		fmt.Fprintf(&e.data, "extern __typeof__(%s) %s%s __attribute__((weak, alias(%s)));\n", name, alias, asmLabel(firmware.CallPrefix+s.Name), quote(s.Name))
+	}
+	return alias
 }
 
 // frameHeader returns the last byte of a frame that no object may have, and the least alignment.

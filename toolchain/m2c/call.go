@@ -86,7 +86,7 @@ func (f *function) nativeCallee(v *ssa.Value) string {
 	if v.Op == ssa.CallIndirect {
 		return fmt.Sprintf("aegis_at(%s, %s)", f.functionType(s), f.expr(v.Args[0]))
 	}
-	name := f.symbolName(v.Callee.Symbol)
+	name := f.calledName(v.Callee.Symbol)
 	if declared := f.prototypes[v.Callee.Symbol]; declared == nil || declared.Prototype() != s.Prototype() {
 		return fmt.Sprintf("aegis_at(%s, aegis_object(%s))", f.functionType(s), name)
 	}

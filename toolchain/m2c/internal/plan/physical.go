@@ -12,6 +12,13 @@ import (
 // Physical says what a constant address may reach on bare metal. With no windows, it is unbounded.
 type Physical struct {
 	Windows []firmware.Window // sorted and disjoint
+	// Native names the functions that the link puts a wrapper round, so that they take no bounds.
+	Native []string
+}
+
+// IsNative is false on a target with an operating system.
+func (p *Physical) IsNative(s *mswasm.Symbol) bool {
+	return p != nil && !s.IsLocal() && slices.Contains(p.Native, s.Name)
 }
 
 // windowAt returns the window that holds an address, or nil.

@@ -218,7 +218,7 @@ var nativeOnly = []string{"naked", "interrupt", "returns_twice", "error", "force
 func (p *Plan) canTakeBounds(f *mswasm.Func) bool {
 	return slices.Contains(slices.Concat(f.Type.Params, f.Type.Results), mswasm.Handle) &&
 		!f.Native.Variadic && f.Native.Convention == "" && !slices.ContainsFunc(nativeOnly, f.Has) &&
-		p.Module.Symbols[f.Symbol].Section == ""
+		p.Module.Symbols[f.Symbol].Section == "" && !p.options.Physical.IsNative(p.Module.Symbols[f.Symbol])
 }
 
 // looksAtFrame reports whether a function asks who called it, or hands its frame on with a tail call.

@@ -21,6 +21,7 @@ void __aegis_before_longjmp(word buffer);
 #define ARGUMENTS3 a1, a2, a3
 #define ARGUMENTS4 a1, a2, a3, a4
 #define WRAPPER(name, arity) word __real_##name(PARAMETERS##arity); word __wrap_##name(PARAMETERS##arity)
+#define ALSO_CALLED(name, label) __typeof__(__wrap_##name) also_##name __asm__(label) __attribute__((alias("__wrap_" #name)));
 
 /* No allocator can meet a request that would wrap. */
 #define GROWN(size, extra) ((size) + (extra) < (size) ? (size) : (size) + (extra))
