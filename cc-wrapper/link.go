@@ -115,7 +115,7 @@ func (v *invocation) link(job ldwrapper.Job) error {
 	if err != nil {
 		return err
 	}
-	job.Clang, job.Translator = v.compiler.Path, translator{v, p}
+	job.Clang, job.Translator = v.compiler.Path, translator{invocation: v, policy: p}
 	status, err := ldwrapper.Link(job)
 	if err != nil {
 		return err

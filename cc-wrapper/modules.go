@@ -1,6 +1,7 @@
 package ccwrapper
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -66,6 +67,7 @@ func (v *invocation) copyModule(arg clangargs.Arg) error {
 type translator struct {
 	*invocation
 	policy *policy.Policy
+	target []string // clang's flags, once the link has named them
 }
 
 func (t translator) IsDelivered(path string, data []byte) bool {
@@ -73,6 +75,7 @@ func (t translator) IsDelivered(path string, data []byte) bool {
 }
 
 func (t translator) Translate(d ldwrapper.Delivery) (map[string]string, error) {
+	t.target = d.Target
 	var files []*delivery.File
 	for _, path := range d.Modules {
 		data, err := os.ReadFile(path)
@@ -88,7 +91,7 @@ func (t translator) Translate(d ldwrapper.Delivery) (map[string]string, error) {
 		}
 		files = append(files, file)
 	}
-	if err := delivery.CheckLink(files, d.Others); err != nil {
+	if err := delivery.CheckLink(files, d.Others, t.readNative); err != nil {
 		return nil, err
 	}
 	native := map[string]string{}
@@ -99,6 +102,23 @@ func (t translator) Translate(d ldwrapper.Delivery) (map[string]string, error) {
 		}
 	}
 	return native, nil
+}
+
+// readNative compiles an input that is bitcode, since its symbols must be known too.
+func (t translator) readNative(path string) ([]byte, error) {
+	data, err := os.ReadFile(path)
+	if err != nil || !bytes.HasPrefix(data, []byte("BC\xc0\xde")) {
+		return data, err
+	}
+	dir, err := proc.TempDir()
+	if err != nil {
+		return nil, err
+	}
+	object := filepath.Join(dir, "symbols.o")
+	if err := t.compiler.Direct().Run(slices.Concat(t.target, []string{"-w", "-c", "-x", "ir", "-", "-o", object}), data); err != nil {
+		return nil, err
+	}
+	return os.ReadFile(object)
 }
 
 // build returns the object or the archive for a file.

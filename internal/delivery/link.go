@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 
 	"aegis/internal/archive"
@@ -24,11 +23,12 @@ type neighbours struct {
 	declared map[string][]claim
 }
 
-// CheckLink admits files to a link whose other inputs are at the paths others.
-func CheckLink(files []*File, others []string) error {
+// CheckLink admits files to a link whose other inputs are at the paths others. read returns
+// such an input as an object, an archive or a shared library.
+func CheckLink(files []*File, others []string, read func(path string) ([]byte, error)) error {
 	n := &neighbours{map[string]string{}, map[string][]claim{}}
 	for _, path := range others {
-		data, err := os.ReadFile(path)
+		data, err := read(path)
 		if err != nil {
 			return err
 		}

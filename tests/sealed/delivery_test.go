@@ -99,6 +99,10 @@ func TestLinkRefusals(t *testing.T) {
 		difftest.Write(t, filepath.Join(dir, "aegis.yaml"), policyAllowing(c.allow))
 		wantError(t, difftest.Compile(t, dir, cc, "host.o", "it.mswasm", "-o", "app"), c.want)
 	}
+	overrider := moduletest.New()
+	overrider.Func("is_permitted", "-> i32", "i32.const 1")
+	difftest.Write(t, filepath.Join(dir, "it.mswasm"), string(overrider.Encode()))
+	wantError(t, difftest.Compile(t, dir, cc, "-flto", "host.c", "it.mswasm", "-o", "app"), "- override is_permitted")
 	difftest.MustCompile(t, dir, []string{"cp"}, "host.o", "native.mswasm")
 	wantError(t, difftest.Compile(t, dir, cc, "native.mswasm", "-o", "app"), "this is native code")
 	difftest.MustCompile(t, dir, []string{"ar"}, "rcS", "mixed.a", "it.mswasm", "host.o")

@@ -55,12 +55,17 @@ func (e *emitter) function(u *plan.Unit) {
 			f.block(u.Blocks[id])
 		}
 	}
-	if u.Source.Has("strict_fp") {
-		e.code.WriteString("#pragma STDC FENV_ACCESS ON\n")
+	f.finish()
+}
+
+// finish writes the body, now that its variables are known.
+func (f *function) finish() {
+	if f.Source.Has("strict_fp") {
+		f.code.WriteString("#pragma STDC FENV_ACCESS ON\n")
 	}
 	f.declareVariables()
-	e.code.Write(f.body.Bytes())
-	e.code.WriteString("}\n\n")
+	f.code.Write(f.body.Bytes())
+	f.code.WriteString("}\n\n")
 }
 
 func (f *function) declarator() string {

@@ -108,7 +108,7 @@ func (e *emitter) distrustFunctions() {
 			}
 		}
 		f.Attrs = slices.DeleteFunc(f.Attrs, func(a mswasm.Attr) bool {
-			return a.Name != mswasm.WordCopies && (a.Name != "returns_twice" || f.Import == nil)
+			return a.Name != mswasm.WordCopies && a.Name != "strict_fp" && (a.Name != "returns_twice" || f.Import == nil)
 		})
 		types := slices.Concat(f.Type.Params, f.Type.Results, f.Locals)
 		if i := slices.IndexFunc(types, e.lacksFloat); i >= 0 {

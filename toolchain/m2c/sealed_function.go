@@ -82,9 +82,7 @@ func (e *emitter) writeSealed(u *plan.Unit, declarator string, write func(*funct
 	e.code.WriteString(declarator + " {\n")
 	f.shown = mswasm.Position{}
 	write(f)
-	f.declareVariables()
-	e.code.Write(f.body.Bytes())
-	e.code.WriteString("}\n\n")
+	f.finish()
 }
 
 func (f *function) entrySite() string { return f.site(f.m.Symbols[f.Source.Symbol].Pos) }
