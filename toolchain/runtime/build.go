@@ -185,7 +185,15 @@ func (t Target) compile(dir, source string) error {
 	if part := path.Base(path.Dir(source)); part == "core" || part == allocatorPart {
 		flags = append(flags, "-mno-implicit-float") // checks call these without saving vector registers
 	}
-	cmd := proc.Command(t.Clang, append(flags, "-c", source, "-o", objectOf(source))...)
+	// An object's file symbol must not pass for a user's file of the same name in `aegis report`.
+	input := source
+	if path.Ext(source) == ".c" {
+		input = strings.TrimSuffix(objectOf(source), ".o")
+		if err := os.WriteFile(filepath.Join(dir, input), fmt.Appendf(nil, "#include %q\n", source), 0o644); err != nil {
+			return err
+		}
+	}
+	cmd := proc.Command(t.Clang, append(flags, "-c", input, "-o", objectOf(source))...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = dir, nil, &output, &output
 	// The user's include path could shadow the system's headers.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "CPATH=") })
