@@ -124,14 +124,28 @@ func (v *invocation) policyFlags(sources ...source) []string {
 	}
 	var flags []string
 	for _, s := range sources {
-		if s.Policy == nil {
+		if s.Policy == nil || s.isPreprocessed() {
 			continue
 		}
 		if entry := "-fdepfile-entry=" + policyAsSeenBy(s); !slices.Contains(flags, entry) {
 			flags = append(flags, "-Xclang", entry)
 		}
 	}
+	// Clang puts these entries first, where $< and the kernel's fixdep expect the source, so the source
+	// is made an entry too. Under -MP, that would cost the first header its phony rule.
+	phony := v.line.Has("-MP") || strings.Contains(strings.Join(v.line.Values("-Wp,", "-Xclang", "-Xpreprocessor"), ","), "-MP")
+	if len(flags) > 0 && len(sources) == 1 && sources[0].Value != "-" && !phony {
+		flags = append([]string{"-Xclang", "-fdepfile-entry=" + withoutLeadingDots(sources[0].Value)}, flags...)
+	}
 	return flags
+}
+
+// withoutLeadingDots spells a path as clang does in a dependency file.
+func withoutLeadingDots(path string) string {
+	for strings.HasPrefix(path, "./") {
+		path = strings.TrimLeft(path[1:], "/")
+	}
+	return path
 }
 
 // policyAsSeenBy spells the policy's path as the build spells the source's, so that a tree which is
