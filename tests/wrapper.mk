@@ -1,4 +1,7 @@
-.PHONY: bench-pass-through fuzz-wrapper
+.PHONY: test-configure bench-pass-through fuzz-wrapper
+
+test-configure: build test-packages
+	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/wrapper -count=1 -timeout 30m -tags slow -run TestSlow
 
 bench-pass-through: build test-packages
 	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/wrapper -run '^$$' -bench PassThrough -benchtime 200x

@@ -30,14 +30,14 @@ func BenchmarkPassThrough(b *testing.B) {
 		metric, env string
 		words       []string
 	}{
-		{"clang-ms", "", []string{clang}},
-		{"aegis-cc-added-ms", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc")}},
-		{"ccache-disabled-added-ms", "CCACHE_DISABLE=1", []string{ccache, clang}},
-		{"ccache-miss-added-ms", "CCACHE_RECACHE=1", []string{ccache, clang}},
+		{"clang", "", []string{clang}},
+		{"aegis-cc-added", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc")}},
+		{"ccache-disabled-added", "CCACHE_DISABLE=1", []string{ccache, clang}},
+		{"ccache-miss-added", "CCACHE_RECACHE=1", []string{ccache, clang}},
 	}
-	samples := make([][]time.Duration, len(commands))
+	samples := map[string][]time.Duration{}
 	for b.Loop() {
-		var plain time.Duration
+		var plainWall, plainCPU time.Duration
 		for i, c := range commands {
 			cmd := exec.Command(c.words[0], append(c.words[1:], "-O2", "-MMD", "-c", "a.c")...)
 			cmd.Dir, cmd.Env = dir, append(os.Environ(), "CCACHE_DIR="+filepath.Join(dir, "cache"), c.env)
@@ -45,15 +45,17 @@ func BenchmarkPassThrough(b *testing.B) {
 			if out, err := cmd.CombinedOutput(); err != nil {
 				b.Fatalf("%v: %v\n%s", c.words, err, out)
 			}
-			samples[i] = append(samples[i], time.Since(start)-plain)
+			wall, cpu := time.Since(start), cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
+			samples[c.metric+"-wall-ms"] = append(samples[c.metric+"-wall-ms"], wall-plainWall)
+			samples[c.metric+"-cpu-ms"] = append(samples[c.metric+"-cpu-ms"], cpu-plainCPU)
 			if i == 0 {
-				plain = samples[0][len(samples[0])-1]
+				plainWall, plainCPU = wall, cpu
 			}
 		}
 	}
-	for i, c := range commands {
-		slices.Sort(samples[i])
-		b.ReportMetric(samples[i][len(samples[i])/2].Seconds()*1000, c.metric)
+	for metric, times := range samples {
+		slices.Sort(times)
+		b.ReportMetric(times[len(times)/2].Seconds()*1000, metric)
 	}
 	b.ReportMetric(0, "ns/op")
 }

@@ -140,7 +140,7 @@ func (s script) run(t *testing.T, root string, m mode) outcome {
 	check(t, os.Mkdir(temp, 0o777))
 	check(t, os.Chmod(temp, 0o777))
 
-	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Minute)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, "bash", "../script")
