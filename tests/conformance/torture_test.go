@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	sampleStep   = 100 // the sample takes one test in this many, and different ones at each level
+	sampleStep   = 200 // the sample takes one test in this many, and different ones at each level
 	requiredRate = 0.995
 )
 

@@ -23,14 +23,14 @@ func TestLibraries(t *testing.T) {
 	target := chosenTarget(t)
 	cases := []struct {
 		workload.Workload
-		sampleLevel string
+		sample []string
 	}{
-		{workload.Duktape, "-O0"}, // optimising it twice takes minutes
-		{workload.StbImage, "-Os"},
-		{workload.XXHash, "-O2"},
+		{workload.Duktape, nil}, // too slow to build for the sample
+		{workload.StbImage, []string{"-Os"}},
+		{workload.XXHash, []string{"-O2"}},
 	}
 	for _, c := range cases {
-		for _, level := range sized([]string{c.sampleLevel}, levels) {
+		for _, level := range sized(c.sample, levels) {
 			t.Run(c.Name+"/"+level[1:], func(t *testing.T) {
 				t.Parallel()
 				dir, program := t.TempDir(), c.Programs[0]

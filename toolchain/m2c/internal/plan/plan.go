@@ -151,15 +151,17 @@ func (p *Plan) addUnit(role Role, index int, f *ssa.Func) *Unit {
 func (p *Plan) makeUnits() {
 	m := p.Module
 	bodies, called, named := map[int]*ssa.Func{}, map[int]bool{}, p.namedSymbols()
+	countsFrames := false // something looks above its caller, so an Entry anywhere could be in the way
 	for i, f := range m.Funcs {
 		if f.Import == nil {
 			bodies[i] = ssa.Build(m, f)
 			bodies[i].Each(func(v *ssa.Value) {
-				if v.Tail && v.Op == ssa.Call {
-					named[v.Callee.Symbol] = true
+				if v.Op == ssa.Call {
+					called[int(v.Imm)] = true
+					named[v.Callee.Symbol] = named[v.Callee.Symbol] || v.Tail
 				}
+				countsFrames = countsFrames || asksForFrame(v) && len(v.Args) > 0 && v.Args[0].Imm > 0
 			})
-			bodies[i].Each(func(v *ssa.Value) { called[int(v.Imm)] = called[int(v.Imm)] || v.Op == ssa.Call })
 		}
 	}
 	for i, f := range m.Funcs {
@@ -170,7 +172,7 @@ func (p *Plan) makeUnits() {
 		if name, own := strings.CutPrefix(s.Name, OwnWrapper); own {
 			p.wrapped[name] = true
 		}
-		if !s.IsFinal() || s.IsLocal() && !called[i] || s.Name == "main" || !p.canTakeBounds(f) || looksAtFrame(bodies[i]) {
+		if !s.IsFinal() || s.IsLocal() && !called[i] || s.Name == "main" || !p.canTakeBounds(f) || countsFrames || looksAtFrame(bodies[i]) {
 			p.addUnit(Whole, i, bodies[i])
 			continue
 		}
@@ -224,10 +226,12 @@ func (p *Plan) canTakeBounds(f *mswasm.Func) bool {
 // looksAtFrame reports whether a function asks who called it, or hands its frame on with a tail call.
 // An Entry in between would get in the way.
 func looksAtFrame(f *ssa.Func) (found bool) {
-	f.Each(func(v *ssa.Value) {
-		found = found || v.Tail || v.Op == "intrinsic" && (strings.Contains(v.Words[0], "returnaddress") || strings.Contains(v.Words[0], "frameaddress"))
-	})
+	f.Each(func(v *ssa.Value) { found = found || v.Tail || asksForFrame(v) })
 	return found
+}
+
+func asksForFrame(v *ssa.Value) bool {
+	return v.Op == "intrinsic" && (strings.Contains(v.Words[0], "returnaddress") || strings.Contains(v.Words[0], "frameaddress"))
 }
 
 // route decides whether a call passes bounds, and to what.
