@@ -125,8 +125,11 @@ func (f *function) enterLoop(before *ssa.Block, loop *plan.Loop) {
 		if s.Bounds != nil {
 			within = f.bounds(s.Bounds.Root)
 		}
+		if s.Length == 0 { // a pointer that only leaves may also stand at the end
+			within.size = fmt.Sprintf("(aegis_word)%s + (%[1]s != AEGIS_ALL)", within.size)
+		}
 		tests = append(tests, fmt.Sprintf("aegis_covers(%s + (aegis_word)%d, %s, last - %d, %d, %v)",
-			f.expr(s.First), s.Offset, f.expr(s.Step), bit(s.Early), s.Length, within))
+			f.expr(s.First), s.Offset, f.expr(s.Step), bit(s.Early), max(s.Length, 1), within))
 	}
 	f.line("{ aegis_word last = %s;", last)
 	f.line("  if (AEGIS_UNLIKELY(!(%s))) goto %s; }", strings.Join(tests, " && "), f.label(loop.Blocks[0]))
