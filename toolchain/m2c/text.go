@@ -3,20 +3,27 @@ package m2c
 import (
 	"fmt"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // maxLiteralLine is where a long string literal is continued on the next line.
 const maxLiteralLine = 4000
 
 // escape spells bytes for a C or assembler string. Octal escapes have all three digits, so the next
-// character cannot join one; "?" could begin a trigraph.
+// character cannot join one; "?" could begin a trigraph. Printable UTF-8 stays as it is, since the
+// string in an attribute may hold no numeric escape.
 func escape(b *strings.Builder, text string) {
-	for _, c := range []byte(text) {
-		if c < ' ' || c > '~' || c == '"' || c == '\\' || c == '?' {
+	for text != "" {
+		r, size := utf8.DecodeRuneInString(text)
+		if r == utf8.RuneError || !unicode.IsPrint(r) || r == '"' || r == '\\' || r == '?' {
+			c := text[0]
 			b.Write([]byte{'\\', '0' + c>>6, '0' + c>>3&7, '0' + c&7})
+			size = 1
 		} else {
-			b.WriteByte(c)
+			b.WriteString(text[:size])
 		}
+		text = text[size:]
 	}
 }
 

@@ -33,6 +33,7 @@ func TestEveryValidOperationCompiles(t *testing.T) {
 		t.Run(level, func(t *testing.T) {
 			t.Parallel()
 			all, refused := moduletest.EveryOpcode(), 0
+			all.Func("größe", "handle -> i32", "local.get 0; i32.load")
 			for _, u := range uses {
 				one := moduletest.New()
 				one.AddUse(u)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Validate checks everything that translation relies on: types, indices, and that the custom
@@ -156,7 +158,7 @@ func validateSymbols(m *Module) error {
 
 // assemblerSafe reports whether text can stand between an assembler's quotes unchanged.
 func assemblerSafe(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r == '"' || r == '\\' || r == 0x7F })
+	return !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) || r == '"' || r == '\\' || r == utf8.RuneError })
 }
 
 func validateSymbol(m *Module, s *Symbol) error {

@@ -80,6 +80,7 @@ func TestSectionsMustAgree(t *testing.T) {
 		{"the name is used twice", func() { symbol("text").Name = "table" }},
 		{"no symbol can have this name", func() { symbol("text").Name = "a\"\n.text" }},
 		{"no symbol can have this name", func() { symbol("text").Name = "llvm.stackrestore" }},
+		{"no symbol can have this name", func() { symbol("text").Name = "not UTF-8 \xfd" }},
 		{"unknown visibility", func() { symbol("run").Visibility = `hidden"), section("x` }},
 		{"unknown thread-local model", func() { symbol("text").TLS = "x" }},
 		{"unknown kind or linkage", func() { symbol("text").Linkage = 9 }},
