@@ -59,6 +59,8 @@ type Finder struct {
 
 	byDir    map[string]*Policy // the result of searching upward from each folder seen
 	explicit *Policy
+	lastPath string // a compile asks twice about its one source
+	last     Decision
 }
 
 // Default returns the policy that applies where no source file has one of its own: the explicit
@@ -83,6 +85,17 @@ func (f *Finder) Default() (p *Policy, err error) {
 // A path through a symbolic link has two spellings, as written and as resolved. The file is
 // protected if either is, so that a link can add protection but never remove it.
 func (f *Finder) Decide(path string) (Decision, error) {
+	if path == f.lastPath && path != "" {
+		return f.last, nil
+	}
+	d, err := f.decide(path)
+	if err == nil {
+		f.lastPath, f.last = path, d
+	}
+	return d, err
+}
+
+func (f *Finder) decide(path string) (Decision, error) {
 	var names []string
 	if path != "-" {
 		names = spellings(path)

@@ -184,7 +184,7 @@ func TestSchemaMatchesReader(t *testing.T) {
 		"policy": new(Policy).fields(), "override": new(Override).fields(), "exemption": new(Exemption).fields(),
 		"allocator": new(Allocator).fields(), "bound": new(boundEntry).fields(), "window": new(Window).fields(),
 		"module": new(ModuleRule).fields(),
-		"heap": new(Heap).fields(),
+		"heap":   new(Heap).fields(),
 	} {
 		var keys, needed []string
 		for _, f := range fields {

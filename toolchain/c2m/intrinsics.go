@@ -3,6 +3,7 @@ package c2m
 import (
 	"slices"
 	"strings"
+	"sync"
 
 	"aegis/internal/lazy"
 	"aegis/toolchain/llvmir"
@@ -22,13 +23,15 @@ func intrinsicName(in *llvmir.Instr) string {
 }
 
 // intrinsics holds those that need a translation. The others are handed on to the second clang.
-var intrinsics map[string]lowering
+var intrinsics func() map[string]lowering
 
-func init() {
+func init() { intrinsics = sync.OnceValue(intrinsicTable) }
+
+func intrinsicTable() map[string]lowering {
 	nothing := func(f *function, in *llvmir.Instr) []*expr {
 		return f.values(&llvmir.Const{Kind: llvmir.ConstZero, Ty: in.Ty})
 	}
-	intrinsics = spread(map[string]lowering{
+	return spread(map[string]lowering{
 		"lifetime.start lifetime.end assume donothing sideeffect var.annotation fake.use " +
 			"invariant.start invariant.end experimental.noalias.scope.decl is.constant": nothing,
 		"expect expect.with.probability annotation ptr.annotation threadlocal.address ssa.copy " +
@@ -70,7 +73,7 @@ func init() {
 
 func (f *function) intrinsic(in *llvmir.Instr) []*expr {
 	name := intrinsicName(in)
-	if lower, ok := intrinsics[name]; ok {
+	if lower, ok := intrinsics()[name]; ok {
 		return lower(f, in)
 	}
 	if plain, ok := strings.CutPrefix(name, "experimental.constrained."); ok {
