@@ -1,7 +1,6 @@
 package c2m
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -72,7 +71,7 @@ func asmText(text string) string {
 }
 
 var (
-	constraintMarks = regexp.MustCompile(`\^|@\d`) // they say how long a constraint's name is
+	constraintMarks = lazy.Regexp(`\^|@\d`) // they say how long a constraint's name is
 	// The registers that x86 constraints name with a letter, so that they can join other letters.
 	registerLetters = strings.NewReplacer("{ax}", "a", "{bx}", "b", "{cx}", "c", "{dx}", "d", "{si}", "S", "{di}", "D",
 		"{st}", "t", "{st(1)}", "u", "|", ",")
@@ -88,7 +87,7 @@ func asmConstraint(c string) string {
 	case strings.Contains(c, "{@cc"):
 		return strings.NewReplacer("{", "", "}", "").Replace(c)
 	}
-	c = registerLetters.Replace(constraintMarks.ReplaceAllString(c, ""))
+	c = registerLetters.Replace(constraintMarks().ReplaceAllString(c, ""))
 	if before, after, indirect := strings.Cut(c, "*"); indirect {
 		return "*" + before + after
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"regexp"
 
+	"aegis/internal/lazy"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -12,28 +13,28 @@ import (
 // m the mask, v the vector to store or the lanes to keep, i the indices, s their scale, a the alignment.
 // A lane is enabled by the top bit of the mask's lane.
 type maskedForm struct {
-	name     *regexp.Regexp
+	name     func() *regexp.Regexp
 	operands string
 	packed   bool // the enabled lanes lie side by side in memory
 }
 
 var maskedForms = []maskedForm{
-	{name: regexp.MustCompile(`^masked\.load$`), operands: "pamv"},
-	{name: regexp.MustCompile(`^masked\.store$`), operands: "vpam"},
-	{name: regexp.MustCompile(`^masked\.load$`), operands: "pmv"}, // from LLVM 22
-	{name: regexp.MustCompile(`^masked\.store$`), operands: "vpm"},
-	{name: regexp.MustCompile(`^masked\.expandload$`), operands: "pmv", packed: true},
-	{name: regexp.MustCompile(`^masked\.compressstore$`), operands: "vpm", packed: true},
-	{name: regexp.MustCompile(`^x86\.avx2?\.maskload\.`), operands: "pm"},
-	{name: regexp.MustCompile(`^x86\.avx2?\.maskstore\.`), operands: "pmv"},
-	{name: regexp.MustCompile(`^x86\.sse2\.maskmov\.dqu$`), operands: "vmp"},
-	{name: regexp.MustCompile(`^x86\.(avx2\.gather\.|avx512\.mask\.gather)`), operands: "vpims"},
-	{name: regexp.MustCompile(`^x86\.avx512\.mask\.scatter`), operands: "pmivs"},
+	{name: lazy.Regexp(`^masked\.load$`), operands: "pamv"},
+	{name: lazy.Regexp(`^masked\.store$`), operands: "vpam"},
+	{name: lazy.Regexp(`^masked\.load$`), operands: "pmv"}, // from LLVM 22
+	{name: lazy.Regexp(`^masked\.store$`), operands: "vpm"},
+	{name: lazy.Regexp(`^masked\.expandload$`), operands: "pmv", packed: true},
+	{name: lazy.Regexp(`^masked\.compressstore$`), operands: "vpm", packed: true},
+	{name: lazy.Regexp(`^x86\.avx2?\.maskload\.`), operands: "pm"},
+	{name: lazy.Regexp(`^x86\.avx2?\.maskstore\.`), operands: "pmv"},
+	{name: lazy.Regexp(`^x86\.sse2\.maskmov\.dqu$`), operands: "vmp"},
+	{name: lazy.Regexp(`^x86\.(avx2\.gather\.|avx512\.mask\.gather)`), operands: "vpims"},
+	{name: lazy.Regexp(`^x86\.avx512\.mask\.scatter`), operands: "pmivs"},
 }
 
 func findMaskedForm(name string, operands int) *maskedForm {
 	for i, form := range maskedForms {
-		if len(form.operands) == operands && form.name.MatchString(name) {
+		if len(form.operands) == operands && form.name().MatchString(name) {
 			return &maskedForms[i]
 		}
 	}
