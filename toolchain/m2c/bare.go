@@ -97,7 +97,7 @@ func (e *emitter) calledName(index int) string {
 	}
 	alias := identifier("c", index, s.Name)
 	if e.once(alias) {
-		fmt.Fprintf(&e.data, "extern __typeof__(%s) %s%s __attribute__((weak, alias(%s)));\n", name, alias, asmLabel(firmware.CallPrefix+s.Name), quote(s.Name))
+		fmt.Fprintf(&e.data, "extern __typeof__(%s) %s%s __attribute__((weak, alias(%s)));\n", name, alias, asmLabel(firmware.CallPrefix+s.Name), quoteName(s.Name))
 	}
 	return alias
 }

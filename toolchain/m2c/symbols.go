@@ -21,7 +21,7 @@ func linkerName(s *mswasm.Symbol) string {
 	return s.Name
 }
 
-func asmLabel(name string) string { return " __asm__(" + quote(name) + ")" }
+func asmLabel(name string) string { return " __asm__(" + quoteName(name) + ")" }
 
 func storageClass(s *mswasm.Symbol) string {
 	class := "extern "
@@ -44,7 +44,7 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 		{s.Linkage == mswasm.Common, "common"},
 		{s.Visibility != "" && !s.IsLocal(), "visibility(" + quote(s.Visibility) + ")"},
 		{s.TLS != "" && s.TLS != "global-dynamic", "tls_model(" + quote(s.TLS) + ")"},
-		{s.Section != "" && s.Defined, "section(" + quote(s.Section) + ")"},
+		{s.Section != "" && s.Defined, "section(" + quoteName(s.Section) + ")"},
 		{s.Align != 0, fmt.Sprintf("aligned(%d)", s.Align)},
 		{s.Used && s.Defined, "used"},
 		{s.Retained && s.Defined, "retain"},
@@ -74,7 +74,7 @@ func (e *emitter) attributesOf(f *mswasm.Func) []string {
 			e.refuse(0, "a function with the unknown attribute %.80q", a.Name)
 		}
 		if text != "" {
-			list = append(list, strings.Replace(text, "%s", quote(a.Value), 1))
+			list = append(list, strings.Replace(text, "%s", quoteName(a.Value), 1))
 		}
 	}
 	return list
@@ -112,7 +112,7 @@ func (e *emitter) declareSymbols() {
 		}
 		if s.Kind >= mswasm.Alias {
 			attribute := map[mswasm.SymbolKind]string{mswasm.Alias: "alias", mswasm.IFunc: "ifunc"}[s.Kind]
-			attrs = append(attrs, attribute+"("+quote(linkerName(e.m.Symbols[s.Target]))+")")
+			attrs = append(attrs, attribute+"("+quoteName(linkerName(e.m.Symbols[s.Target]))+")")
 		}
 		fmt.Fprintf(&e.declarations, "%s%s%s%s;\n", storageClass(s), declarator, asmLabel(linkerName(s)), attributes(attrs))
 	}
@@ -162,9 +162,9 @@ func (e *emitter) defineAliases() {
 		if !u.IsShared() {
 			continue
 		}
-		name, attrs := e.handleEntry(u.Source), []string{"alias(" + quote(e.bodyLabel(u)) + ")"}
+		name, attrs := e.handleEntry(u.Source), []string{"alias(" + quoteName(e.bodyLabel(u)) + ")"}
 		if u.Role == plan.Wrapper {
-			name, attrs = name+".native", []string{"weak", "alias(" + quote(name) + ")"}
+			name, attrs = name+".native", []string{"weak", "alias(" + quoteName(name) + ")"}
 		}
 		fmt.Fprintf(&e.code, "AEGIS_HIDDEN extern __typeof__(%s) %[1]s_alias%s%s;\n", e.unitName(u), asmLabel(name), attributes(attrs))
 	}

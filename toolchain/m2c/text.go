@@ -36,6 +36,11 @@ func quote(text string) string {
 	return b.String()
 }
 
+// quoteName returns a literal for an attribute or an asm label, where clang allows no numeric escape.
+func quoteName(text string) string { return `"` + nameEscaper.Replace(text) + `"` }
+
+var nameEscaper = strings.NewReplacer(`"`, `\"`, `\`, `\\`, "?", `\?`, "\n", `\n`, "\r", `\r`)
+
 // quoteLong returns a string literal on as many lines as it needs.
 func quoteLong(text string) string {
 	var lines []string
