@@ -174,7 +174,7 @@ func (g *generator) smallEntry(f *mswasm.Func) {
 		if g.sealed {
 			pick(g.random, g.lifetime, g.bulk, g.roundTrip, g.roundTrip)()
 		} else {
-			pick(g.random, g.countedLoop, g.countedLoop, g.countedLoop, g.store)()
+			pick(g.random, g.countedLoop, g.countedLoop, g.store)()
 		}
 	})
 	g.get(sum)

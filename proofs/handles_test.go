@@ -145,16 +145,18 @@ func (g *generator) access(info *mswasm.OpInfo, place func(bytes int) int) {
 // store writes once, or several times near one handle, where m2c merges and drops checks.
 func (g *generator) store() {
 	storeOp := func() *mswasm.OpInfo { return g.findOp(pick(g.random, i32, i32, i64, i64, f32, f64), "store") }
-	if !g.oneIn(3) {
+	if !g.small && !g.oneIn(3) {
 		g.access(storeOp(), g.place)
 		return
 	}
 	g.handle(24)
+	g.constant(i64, 24)
+	g.op("handle.setbounds")
 	h := g.keep(handle)
 	for range 3 {
 		g.access(storeOp(), func(bytes int) int {
 			g.get(h)
-			return pick(g.random, 1, 24-bytes, 1+g.IntN(24-bytes)) + g.slip(often)
+			return pick(g.random, 1, 24-bytes, 24-bytes, 1+g.IntN(24-bytes)) + g.slip(often)
 		})
 	}
 }

@@ -15,6 +15,9 @@ type counter struct {
 func (g *generator) countedLoop() {
 	c := counter{t: pick(g.random, i32, i32, i64), from: 100, step: pick(g.random, 1, 1, -1, 2, -2, 3), passes: 1 + g.IntN(6),
 		sign: pick(g.random, "_s", "_u")}
+	if g.oneIn(2) { // it crosses the place where only the other order wraps
+		c.from = map[string]int{"_s": 0, "_u": 1 << (c.t.Bits - 1)}[c.sign] - c.step*g.IntN(c.passes)
+	}
 	if g.errs(often) { // the counter may wrap, in one order or the other
 		c.from = pick(g.random, 0, 1<<(c.t.Bits-1)) - c.step*g.IntN(c.passes+2) + g.IntN(3) - 1
 	}
@@ -77,7 +80,10 @@ func (g *generator) loopPlace(c counter, h, scale int) func() {
 			g.set(h)
 		}
 	}
-	sign := pick(g.random, c.sign, c.sign, "_s", "_u")
+	sign := c.sign
+	if g.errs(often) {
+		sign = pick(g.random, "_s", "_u")
+	}
 	index := func() {
 		g.get(c.local)
 		g.widen(c.t, sign)

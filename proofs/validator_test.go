@@ -84,6 +84,15 @@ func TestShortBodies(t *testing.T) {
 		modules = append(modules, oneFunction(64, arrow(nil, i32), body),
 			oneFunction(64, arrow(nil, handle), slices.Concat(letters[:1], body)))
 	}
+	// The same, shorter, in each arm of an if, and where two labels have different types.
+	op := func(code mswasm.Opcode) []mswasm.Instr { return []mswasm.Instr{{Op: code}} }
+	ifI32 := []mswasm.Instr{{Op: mswasm.I32Const}, {Op: mswasm.If, Imm: typeBytes[i32]}}
+	for _, body := range sequences(letters, 3) {
+		modules = append(modules,
+			oneFunction(64, arrow(nil, i32), slices.Concat(ifI32, op(mswasm.Unreachable), op(mswasm.Else), body, op(mswasm.End))),
+			oneFunction(64, arrow(nil, handle),
+				slices.Concat(ifI32, body, op(mswasm.Else), op(mswasm.I32Const), op(mswasm.End), op(mswasm.Unreachable))))
+	}
 	compareVerdicts(t, modules)
 }
 
