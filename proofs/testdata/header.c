@@ -18,6 +18,9 @@ __asm__("__aegis_x86_miss: __aegis_x86_miss_here: movl $1, missed(%rip); ret $32
 
 static const aegis_site site;
 
+/* The header asks for the runtime by this name. */
+const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
+
 #define ASKED(word) (strcmp(name, word) == 0)
 /* These take the length, and a distance from the pointer, as constants. */
 #define PACKED(macro, k, length) \
