@@ -26,12 +26,15 @@ Definition aegis_all := W - 1.
 Definition aegis_limit size n :=
   if n =? 1 then size else if n -. 1 <? size then size -. (n -. 1) else 0.
 
-(** The two checks are true when the access goes ahead. *)
+(** The checks are true when the access goes ahead. *)
 Definition aegis_check p n base size := p -. base <? aegis_limit size n.
 
 Definition aegis_check_range p n base size :=
   let offset := p -. base in
   negb (((size <? offset) || (size -. offset <? n)) && negb (n =? 0)).
+
+(** With the record that aegis_keep makes for [p]. It stands for the first [n] bytes from there. *)
+Definition aegis_check_room p n base size := n <=? if p -. base <? size then size -. (p -. base) else 0.
 
 Definition aegis_narrow p n base size :=
   let offset := p -. base in
@@ -115,25 +118,26 @@ Proof.
   unfold in_bounds, is_word in *. compare_all; lia.
 Qed.
 
-(** The other headers only spell these differently. *)
+(** The other forms only spell these differently. *)
 Theorem forms_agree p n base size : is_word size -> 0 < n < W ->
   aegis_check_packed p n base size = aegis_check p n base size /\
   aegis_check_range_packed p n base size = aegis_check p n base size /\
   aegis_outside p n base size = negb (aegis_check p n base size) /\
   aegis_overruns (p -. base) n size = negb (aegis_check p n base size) /\
+  aegis_check_room p n base size = aegis_check p n base size /\
   aegis_slice p n base size = aegis_narrow p n base size.
 Proof.
-  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_overruns, aegis_check.
+  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_overruns, aegis_check_room, aegis_check.
   rewrite limit_value, (Z.mod_small (n - 1)) by (assumption || lia).
   assert (Ho : is_word (p -. base)) by (apply Z.mod_pos_bound; lia).
   assert (Ht : is_word (p -. base -. size)) by (apply Z.mod_pos_bound; lia).
-  pose proof (difference _ _ Ho Hs). repeat split.
+  pose proof (difference _ _ Ho Hs). pose proof (difference _ _ Hs Ho). repeat split.
   - pose proof (difference 1 n). unfold is_word in *. compare_all; (reflexivity || lia).
   - pose proof (difference 0 (p -. base -. size)). unfold is_word in *. compare_all; (reflexivity || lia).
   - unfold is_word in *. destruct (Z.leb_spec n size); [rewrite (Z.mod_small (size - _)) by lia |];
       compare_all; (reflexivity || lia).
-  - pose proof (difference _ _ Hs Ho). unfold is_word in *.
-    destruct (Z.ltb_spec (p -. base) size); compare_all; (reflexivity || lia).
+  - unfold is_word in *. destruct (Z.ltb_spec (p -. base) size); compare_all; (reflexivity || lia).
+  - unfold is_word in *. destruct (Z.ltb_spec (p -. base) size); compare_all; (reflexivity || lia).
 Qed.
 
 Lemma narrow_value p n base size : is_word size ->

@@ -1,19 +1,22 @@
 /* Answers the same questions as driver.ml, with the real headers, which the test includes first. */
+#include <setjmp.h>
 #include <stdio.h>
 #include <string.h>
 
-__attribute__((used)) static volatile int missed;
+static jmp_buf refused;
 
-/* Every way in which a check can fail only notes that it did. */
-void __aegis_miss(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size) { missed = 1; }
+/* Every way in which a check can fail leads here. */
+__attribute__((used)) static void refuse(void) { longjmp(refused, 1); }
+
+void __aegis_miss(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size) { refuse(); }
 void __aegis_miss_range(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size, aegis_word length) {
-    missed = 1;
+    refuse();
 }
 #undef aegis_stop
-#define aegis_stop(text) missed = 1
+#define aegis_stop(text) refuse()
 #ifdef AEGIS_NO_RED_ZONE
-__asm__("__aegis_x86_miss: __aegis_x86_miss_here: movl $1, missed(%rip); ret $32\n"
-        "__aegis_x86_miss_range: movl $1, missed(%rip); ret $40");
+__asm__(".text; __aegis_x86_miss: __aegis_x86_miss_here: __aegis_x86_miss_range: __aegis_x86_miss_room:"
+        "and $-16, %rsp; call refuse");
 #endif
 
 static const aegis_site site;
@@ -25,6 +28,8 @@ const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_run
 /* These take the length, and a distance from the pointer, as constants. */
 #define PACKED(macro, k, length) \
     if (n == length) { macro(aegis_add(p, -(k)), k, length, base, size, &site); }
+#define ROOM(end) \
+    if (n == end) { aegis_check_room(record, end, &site); }
 
 static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
     aegis_word scratch;
@@ -38,6 +43,11 @@ static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, 
         PACKED(aegis_check_packed, -24, 8)
         PACKED(aegis_check_packed, 70000, 300)
     }
+    if (ASKED("check_room")) {
+        aegis_record record;
+        aegis_keep(record, p, base, size);
+        ROOM(1) ROOM(2) ROOM(8) ROOM(300)
+    }
 }
 
 static aegis_word answer(const char *name, const aegis_word *a) {
@@ -49,9 +59,9 @@ static aegis_word answer(const char *name, const aegis_word *a) {
     if (ASKED("last_pass")) return aegis_last_pass(a[0], a[1], a[2], a[3], a[4]);
     if (ASKED("exact_pass")) return aegis_exact_pass(a[0], a[1], a[2], a[3]);
     if (ASKED("covers")) return aegis_covers(a[0], a[1], a[2], a[3], a[4], a[5]);
-    missed = 0;
+    if (setjmp(refused)) return 0;
     check(name, h.at, a[1], a[2], a[3]);
-    return !missed;
+    return 1;
 }
 
 int main(void) {
