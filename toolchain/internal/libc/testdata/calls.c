@@ -15,6 +15,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
+#include <sys/xattr.h>
 #include <time.h>
 #include <unistd.h>
 #include <wchar.h>
@@ -235,6 +236,7 @@ static void input_and_output(void) {
     CASE(F(getrandom)(d, n, 0))
     CASE(F(getcwd)(0, 0), F(getcwd)(d, n))
     CASE(F(readlink)("/", d, n))
+    CASE(getxattr("/", "user.none", d, n))
     CASE(access(s, F_OK))
 }
 

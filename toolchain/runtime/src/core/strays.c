@@ -252,8 +252,11 @@ void __aegis_stored(word slot, word address, word from) {
 }
 
 /* A value that is also inside an object may be either's. If they are far apart, the second look decides. */
-static aegis_bounds either(word address, aegis_bounds owner, aegis_bounds found) {
-    if (is_unknown(found)) return found;
+static aegis_bounds either(word address, const struct record *record, aegis_bounds found) {
+    aegis_bounds owner = record->bounds;
+    /* Just before a local lie its frame's padding and links, not memory that someone else hands out. */
+    bool before_local = tables->owners[record->owner % COUNT(tables->owners)].storage == STACK && owner.base - address <= NEAR;
+    if (is_unknown(found)) return before_local ? owner : found;
     if (!reaches(found, address) || found.size == 0) return owner;
     aegis_bounds both = hull(owner, found);
     return both.size - owner.size - found.size <= NEAR ? both : found;
@@ -268,7 +271,7 @@ aegis_bounds __aegis_apply_strays(word address, word slot, aegis_bounds found) {
         aegis_bounds result = found;
         if (record && record->value == address && is_current(record)) result = record->bounds;
         else if (address && (record = find(tables->values, address)) && is_current(record))
-            result = either(address, record->bounds, found);
+            result = either(address, record, found);
         if (same_bounds(result, found) || unchanged(seen)) return result;
     }
     return found;
