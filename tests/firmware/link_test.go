@@ -118,7 +118,7 @@ enum aegis_action aegis_on_violation(const struct aegis_violation *v) {
     return AEGIS_ABORT;
 }
 void reset(void) {
-    for (volatile char *p = _sbss; p < _ebss; p++) *p = 0x55;
+    for (unsigned at = (unsigned)_sbss; at < (unsigned)_ebss; at += 4) *(volatile int *)at = 0x55555555;
     for (const volatile __typeof__(*table) *row = table; row < table + 2; row++)
         for (long i = 0; i < row->end - row->to; i++) row->to[i] = row->from ? row->from[i] : 0;
     kept = initialised;

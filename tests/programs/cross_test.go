@@ -18,6 +18,15 @@ const compactKey = "reports: compact\n"
 
 var everyBuild = flag.Bool("every-build", false, "run each firmware program in every build, not in a sample")
 
+var profile = flag.String("profile", "", "run the other programs with this cross profile, and not on the host")
+
+func chosenTarget(t *testing.T) difftest.Target {
+	if *profile == "" {
+		return difftest.Host(t)
+	}
+	return difftest.Profile(t, *profile)
+}
+
 // boardBuilds begins with the sample.
 var boardBuilds = []struct {
 	profile, level string

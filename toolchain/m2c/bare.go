@@ -69,15 +69,25 @@ func (e *emitter) unseenMarkers() string {
 }
 
 func (f *function) bareLookUp(b *plan.Bounds) string {
-	pointer := f.expr(b.Root)
-	if b.Kind == plan.Recovered {
-		slot := f.slotOf(b.Root)
-		if b.Root.Op == ssa.FromAddress {
-			slot = "AEGIS_CAST"
-		}
-		return fmt.Sprintf("__aegis_recover(aegis_address(%s), aegis_address(%s))", pointer, slot)
+	if b.Kind == plan.Linked {
+		return f.linkRecord(b.Root)
 	}
-	s, record := f.m.Symbols[b.Root.Imm], fmt.Sprint("aegis_linked", b.Root.Imm)
+	recovered := func(slot string) string {
+		return fmt.Sprintf("__aegis_recover(aegis_address(%s), aegis_address(%s))", f.expr(b.Root), slot)
+	}
+	if b.Root.Op != ssa.FromAddress {
+		return recovered(f.slotOf(b.Root))
+	}
+	// A start-up loop may count in integers from a linker's marker, through all that lies after it.
+	if origin := f.LinkedOrigin(b.Root); origin != nil {
+		return fmt.Sprintf("(%s.size == AEGIS_ALL ? %[1]s : %s)", f.linkRecord(origin), recovered("AEGIS_CAST"))
+	}
+	return recovered("AEGIS_CAST")
+}
+
+// linkRecord returns the bounds of a global, from a record that the link fills in.
+func (f *function) linkRecord(global *ssa.Value) string {
+	s, record, pointer := f.m.Symbols[global.Imm], fmt.Sprint("aegis_linked", global.Imm), f.expr(global)
 	label, address, found := firmware.LinkedPrefix, pointer, "aegis_linked_record("+record+")"
 	if s.TLS != "" {
 		label, address, found = firmware.LinkedThreadPrefix, "0", fmt.Sprintf("((aegis_bounds){aegis_address(%s), %s.size})", pointer, record)

@@ -99,3 +99,33 @@ func (p *Physical) allows(c *Check) bool {
 func (p *Physical) HasReadOnly() bool {
 	return slices.ContainsFunc(p.Windows, func(w firmware.Window) bool { return w.ReadOnly })
 }
+
+// maxOriginSteps bounds the work for each cast.
+const maxOriginSteps = 32
+
+// LinkedOrigin returns a global of another file's, or of the linker's, whose address a cast's integer
+// was counted from, or nil.
+func (u *Unit) LinkedOrigin(cast *ssa.Value) *ssa.Value {
+	work := []*ssa.Value{cast.Args[0]}
+	for i := 0; i < min(len(work), maxOriginSteps); i++ {
+		var from []*ssa.Value
+		switch v := work[i]; v.Op {
+		case "address":
+			if b := u.Bounds(v.Args[0]); b.Kind == Linked && !u.plan.Module.Symbols[b.Root.Imm].Defined {
+				return b.Root
+			}
+		case "sub":
+			if v.Args[1].Op != "address" { // or it is a distance
+				from = v.Args[:1]
+			}
+		case "add", "and", "or", "convert_u", ssa.Phi:
+			from = v.Args[:min(len(v.Args), maxOriginSteps)]
+		}
+		for _, v := range from {
+			if !slices.Contains(work, v) {
+				work = append(work, v)
+			}
+		}
+	}
+	return nil
+}
