@@ -10,6 +10,7 @@ import (
 	"aegis/cross"
 	"aegis/internal/difftest"
 	"aegis/internal/testenv"
+	"aegis/policy"
 )
 
 // overflow uses each kind of object, and then writes past the last.
@@ -164,5 +165,50 @@ func TestConstantAddresses(t *testing.T) {
 		if slices.Contains(names, "__aegis_find") || slices.Contains(names, "__aegis_miss") == c.settled {
 			t.Errorf("%s: want settled to be %v and no look-up, but the object has %v", c.access, c.settled, names)
 		}
+	}
+}
+
+// Both still tell the handler of a compact site, here through the interface that hosts have too.
+func TestOnViolation(t *testing.T) {
+	t.Parallel()
+	const program = `#include <aegis.h>
+#include <stdio.h>
+#include <stdlib.h>
+char pair[2], *volatile p = pair;
+static enum aegis_action handle(const struct aegis_violation *v) {
+    printf("site %d length %d\n", v->site != 0, (int)v->length);
+    if (!v->length) exit(7);
+    return AEGIS_DEFAULT;
+}
+int main(void) {
+    aegis_set_handler(handle);
+    for (int i = 0; i < 3; i++) p[2] = 1;
+    return 5;
+}
+`
+	for action, want := range map[string]struct {
+		status, reports int
+		output          string
+	}{"log": {5, 1, "site 1 length 1\n"}, "trap": {7, 0, "site 1 length 0\n"}} {
+		dir, board := t.TempDir(), difftest.Profile(t, "qemu-cortex-m3")
+		difftest.Write(t, filepath.Join(dir, "a.c"), program)
+		difftest.Write(t, filepath.Join(dir, "aegis.yaml"), "protect: a.c\nreports: compact\non_violation: "+action+"\n")
+		difftest.MustCompile(t, dir, board.Protected, "-Oz", "a.c", "-o", "program")
+		got := board.Run(t, dir, timeout, "./program")
+		if got.Status != want.status || strings.Count(got.Stderr, "aegis: violation") != want.reports || !strings.HasSuffix(got.Stderr, want.output) {
+			t.Errorf("%s: want %+v, got %s", action, want, got)
+		}
+	}
+}
+
+func TestImportedWindowsMakeAPolicy(t *testing.T) {
+	dir := t.TempDir()
+	difftest.Write(t, filepath.Join(dir, "a.svd"), `<device><peripherals><peripheral><name>A: "b" #c</name><baseAddress>0x40</baseAddress>
+<access>read-only</access><addressBlock><size>8</size></addressBlock></peripheral></peripherals></device>`)
+	got := difftest.Run(t, dir, timeout, filepath.Join(testenv.Bin(t), "aegis"), "svd", "a.svd")
+	difftest.Write(t, filepath.Join(dir, "aegis.yaml"), "protect: a.c\n"+got.Stdout)
+	p, err := policy.Load(filepath.Join(dir, "aegis.yaml"))
+	if err != nil || !slices.Equal(p.PhysicalMemory, []policy.Window{{Name: `A: "b" #c`, Base: 0x40, Size: 8, ReadOnly: true}}) {
+		t.Errorf("got %v from %s", err, got)
 	}
 }

@@ -124,7 +124,11 @@ func (f *function) handOn(in *llvmir.Instr) []*expr {
 	if masks := maskOperands(in); masks != nil {
 		return f.callFunc(f.importBuiltin("intrinsic", append([]string{name}, masks...), native.Type(), native), f.arguments(in)...)
 	}
-	if in.Ty.Kind == llvmir.Vector && f.valType(in.Ty).Bytes() != 16 && !targetIntrinsic().MatchString(name) {
+	if f.passesByReference(native) {
+		return []*expr{f.quadFunction(in)}
+	}
+	// RISC-V's C passes a vector as integers, or by reference.
+	if in.Ty.Kind == llvmir.Vector && (f.valType(in.Ty).Bytes() != 16 || strings.HasPrefix(f.ir.Triple, "riscv")) && !targetIntrinsic().MatchString(name) {
 		for _, n := range slices.Concat(native.Params, native.Result) {
 			n.Types[0] = n.Types[0].Lane()
 		}

@@ -2,6 +2,7 @@ package c2m
 
 import (
 	"math/big"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/llvmir"
@@ -22,6 +23,23 @@ func (f *function) floatFunction(in *llvmir.Instr) *expr {
 		return f.reinterpret(t, result)
 	}
 	return f.handOn(in)[0]
+}
+
+// passesByReference reports whether C would pass a long double of an intrinsic's by its address.
+func (f *function) passesByReference(s *mswasm.Signature) bool {
+	return strings.HasPrefix(f.ir.Triple, "riscv32") &&
+		slices.ContainsFunc(s.Type().Params, func(t mswasm.ValType) bool { return t.IsFloat() && t.Bits == 128 })
+}
+
+// quadFunction calls the function of libm that the back end would have called.
+func (f *function) quadFunction(in *llvmir.Instr) *expr {
+	const inLibm = "sqrt ceil floor trunc rint nearbyint round lround llround lrint llrint fma fmax fmin ldexp pow exp exp2 exp10 " +
+		"log log2 log10 sin cos tan asin acos atan atan2 sinh cosh tanh"
+	name, args := strings.NewReplacer("maxnum", "fmax", "minnum", "fmin").Replace(intrinsicName(in)), f.arguments(in)
+	if !slices.Contains(strings.Fields(inLibm), name) || args[0].t.Lanes > 0 {
+		f.refuse("the intrinsic %s on %v", name, in.Args[0].Type())
+	}
+	return f.callLibrary(f.mathName(name, args[0].t), f.valType(in.Ty), args...)
 }
 
 // classify works on the bits, as some ABIs cannot hand wide floats on, and none can return a mask.
