@@ -80,7 +80,7 @@ func TestCacheWithoutHome(t *testing.T) {
 
 // Users' builds do not fail on a warning, which a newer clang might add. Ours do.
 func TestNoWarnings(t *testing.T) {
-	for _, target := range []Target{{}, {Shared: true}, {Flags: []string{"-m32"}}} {
+	for _, target := range []Target{{}, {Shared: true}, {Flags: []string{"--target=armv7-linux-gnueabihf"}}} {
 		sources := slices.DeleteFunc(slices.Concat(sourcesOf("core", plainPart), target.allocatorSources()),
 			func(source string) bool { return filepath.Ext(source) != ".c" })
 		args := slices.Concat(target.flags(), []string{"-Werror", "-fsyntax-only"}, sources)
