@@ -98,7 +98,7 @@ func (l *firmwareLink) libcHeaders() string {
 }
 
 func (l *firmwareLink) words(table string, without ...role) []string {
-	return slices.Concat(l.first, l.line.with(append([]string{table}, l.objects...), l.runtime.Archive, without...), l.options)
+	return slices.Concat(l.first, l.line.with(append([]string{table}, l.objects...), []string{l.runtime.Archive}, without...), l.options)
 }
 
 func (l *firmwareLink) trialPath() string { return filepath.Join(l.dir, "trial") }

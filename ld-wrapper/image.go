@@ -83,6 +83,12 @@ func (im *image) isProtected() bool {
 		})
 }
 
+func (im *image) usesUnwinder() bool {
+	return slices.ContainsFunc(im.symbols, func(s elf.Symbol) bool {
+		return hasAnyPrefix(s.Name, []string{"_Unwind_", "__gcc_personality", "__register_frame", "__emutls", "__aeabi_unwind"})
+	})
+}
+
 // definesAllocator reports whether the image has a malloc that is not the C library's.
 func (im *image) definesAllocator() bool {
 	return slices.ContainsFunc([]string{"malloc", "free", "calloc", "realloc"}, func(name string) bool {

@@ -172,15 +172,15 @@ func (arg argument) isUsers() bool {
 
 // with returns the line's words without the arguments in some roles, and with our inputs. The
 // objects go before the first mention of libc, whose malloc a static link would otherwise take.
-// The archive goes there too, and after the user's last input.
-func (l *line) with(objects []string, archive string, without ...role) []string {
+// The archives go there too, and after the user's last input.
+func (l *line) with(objects, archives []string, without ...role) []string {
 	last := -1
 	for i, arg := range l.args {
 		if arg.isUsers() {
 			last = i
 		}
 	}
-	searched := []string{"--push-state", "--no-whole-archive", archive, "--pop-state"}
+	searched := slices.Concat([]string{"--push-state", "--no-whole-archive"}, archives, []string{"--pop-state"})
 	var words []string
 	for i, arg := range l.args {
 		if arg.isLibrary([]string{"c"}) && objects != nil {

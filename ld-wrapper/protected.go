@@ -25,6 +25,7 @@ type protectedLink struct {
 	runtime runtime.Built
 
 	allocator bool
+	unwinder string // an archive, if the line's own is not to be used
 	options   []string // ours, for the linker
 	warnings  []string // for `aegis report`
 	capacity  int      // of the table, in bytes
@@ -66,6 +67,13 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 	return status, true, err
 }
 
+func (l *protectedLink) archives() []string {
+	if l.unwinder == "" {
+		return []string{l.runtime.Archive}
+	}
+	return []string{l.runtime.Archive, l.unwinder}
+}
+
 // trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
 func (l *protectedLink) trial(objects, options []string) (*image, error) {
 	// A shared library without a soname takes its base version's name from the output's.
@@ -73,7 +81,7 @@ func (l *protectedLink) trial(objects, options []string) (*image, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	words := l.line.with(objects, l.runtime.Archive, output, hidesSymbols, sideEffect)
+	words := l.line.with(objects, l.archives(), output, hidesSymbols, sideEffect)
 	args, err := proc.Shorten(slices.Concat(words, options, []string{"-o", path}))
 	if err != nil {
 		return nil, err
@@ -112,6 +120,11 @@ func (l *protectedLink) decide(probe *image) {
 		return
 	}
 	l.capacity += len(buildTable(probe))
+	// A private copy of the unwinder spares the image a dependency, but must not meet exceptions.
+	if len(probe.needed) > 0 && !slices.Contains(probe.needed, "libgcc_s.so.1") && !probe.usesUnwinder() &&
+		slices.ContainsFunc(l.line.args, func(arg argument) bool { return arg.isLibrary([]string{"gcc_s"}) }) {
+		l.unwinder = l.inputs.findLibrary("gcc_eh", true)
+	}
 	l.options = append(l.options, redirectWrapped(probe, l.line.wrapped)...)
 	if l.allocator && (probe.definesAllocator() || slices.ContainsFunc(l.inputs.libraries, func(lib *sharedLibrary) bool {
 		return lib.isAmong(probe.needed) && lib.replacesMalloc()
@@ -186,7 +199,7 @@ func (l *protectedLink) finish() (int, error) {
 }
 
 func (l *protectedLink) link(objects []string) (int, error) {
-	return run(l.linker, append(l.line.with(objects, l.runtime.Archive), l.options...))
+	return run(l.linker, append(l.line.with(objects, l.archives()), l.options...))
 }
 
 // settle returns the table of an image, or nil if the link must be repeated with what it changed.

@@ -42,7 +42,7 @@ func TestOurInputsComeBeforeLibcAndAfterTheUsers(t *testing.T) {
 	} {
 		l := parseLine(strings.Fields(words))
 		got := strings.NewReplacer("--push-state --no-whole-archive ", "", " --pop-state", "").
-			Replace(strings.Join(l.with([]string{"T"}, "A", output), " "))
+			Replace(strings.Join(l.with([]string{"T"}, []string{"A"}, output), " "))
 		if got != want || l.output != "out" {
 			t.Errorf("%s: got %q to %q, want %q", words, got, l.output, want)
 		}

@@ -22,6 +22,7 @@ enum {
     LOCAL_CLASSES = 13, /* for moved locals: the powers of two from 2 * GRAIN to COARSE_LIMIT */
     CLASSES = FIRST_LOCAL_CLASS + LOCAL_CLASSES,
     MAX_CLASS_ALIGNMENT = 4096,
+    SMALL_HEAP = 1024, /* pages; below this, pages in use say little about memory in use */
     LARGE_OFFSET = 64 /* of a large block in its run */
 };
 
@@ -105,7 +106,7 @@ bool __aegis_retreat(uint32_t run, word length);
 /* runs.c */
 extern int __aegis_page_lock;
 struct heap_totals {
-    word used, dirty, clean; /* in pages */
+    word used, dirty, clean, peak; /* in pages; peak is the most that were ever used */
 };
 extern struct heap_totals __aegis_totals;
 /* Returns the first page of a run whose blocks begin at offset, or 0. Class 0 is one block. */
@@ -126,6 +127,10 @@ word __aegis_give_blocks(unsigned class, word list, unsigned count);
 void __aegis_lock_heap(void);
 void __aegis_unlock_heap(void);
 word __aegis_idle_bytes(void);
+/* The pages that taking a block would need just now, which is only a hint. */
+word __aegis_pages_wanted(unsigned class);
+/* Gives back the memory that spans have inherited beyond their last block. */
+void __aegis_trim_spans(void);
 __attribute__((noreturn)) void __aegis_corrupted(word block);
 
 /* malloc.c */

@@ -8,11 +8,11 @@
 #pragma weak pthread_setspecific
 
 enum {
-    BATCH_BYTES = 8 << 10,
+    BATCH_BYTES = 4 << 10,
     MAX_BATCH = 64,
     MAX_CACHED_STRIDE = 36 << 10,
     MAX_SPARE = 8, /* pages */
-    REMAP_FROM = 16 /* pages; a smaller block is quicker to copy */
+    REMAP_FROM = 8 /* pages; a smaller block is quicker to copy */
 };
 
 #if defined(__x86_64__) || defined(__i386__)
@@ -58,14 +58,25 @@ static word take_spare(unsigned class, word length) {
     return block;
 }
 
-void __aegis_flush_cache(void) {
+static void flush(unsigned end) {
     __aegis_busy++;
     replace_spare(0);
-    for (unsigned class = 1; class < CLASSES; class++) {
+    for (unsigned class = 1; class < end; class++) {
         if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
         cache.room[class] = cache.state == CACHING ? 2 * (int)batch_of(class) : 0;
     }
     __aegis_busy--;
+}
+
+void __aegis_flush_cache(void) { flush(CLASSES); }
+
+/* Before the heap sets a new peak, idle memory is put to use or given back. A cached block can hold
+ * a whole span. That matters only while the heap is small. */
+static void economise(word length) {
+    word used = LOAD(__aegis_totals.used);
+    if (!length || used > SMALL_HEAP || (used + length <= LOAD(__aegis_totals.peak) && LOAD(__aegis_totals.dirty) >= length)) return;
+    flush(FIRST_LOCAL_CLASS);
+    if (LOAD(__aegis_totals.dirty) < length) __aegis_trim_spans();
 }
 
 static void finish_thread(void *unused) {
@@ -105,6 +116,7 @@ static NOINLINE void *refill(unsigned class, word size) {
     if (cache.state == UNSTARTED) start_thread();
     unsigned batch = cache.state == CACHING ? batch_of(class) : 0;
     if (!batch && class < FIRST_LOCAL_CLASS && (cache.lists[class] = take_spare(class, 0))) cache.room[class]--;
+    if (!cache.lists[class]) economise(__aegis_pages_wanted(class));
     for (int tries = 0; !cache.lists[class]; tries++) {
         if (tries > 0 && (tries > 1 || !__aegis_quarantining)) return no_memory();
         if (tries > 0) __aegis_sweep();
@@ -127,6 +139,7 @@ static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
     word length = pages_for(alignment, size), block = alignment == LARGE_OFFSET ? take_spare(0, length) : 0;
     if (!block) {
         replace_spare(0);
+        economise(length);
         uint32_t run = __aegis_take_run(length, 0, alignment, &zeroed);
         if (!run && __aegis_quarantining) {
             __aegis_sweep();
@@ -289,11 +302,11 @@ PUBLIC void *calloc(size_t count, size_t each) {
     return block ? memset(block, 0, size) : NULL;
 }
 
-/* A block stays where it is unless that would waste more than half of its room. */
+/* A block stays where it is unless that would waste more than a quarter of its room. */
 static bool resize_in_place(const struct page *page, word block, word size) {
     if (page->class) {
         word capacity = capacity_of(page, block);
-        if (size > capacity || size + 2 * GRAIN < capacity / 2) return false;
+        if (size > capacity || size + 2 * GRAIN < capacity - capacity / 4) return false;
     } else if (size < COARSE_LIMIT / 2 || size > PTRDIFF_MAX ||
                !__aegis_resize_run(page->head, pages_for(block - page_address(page->head), size))) {
         return false;

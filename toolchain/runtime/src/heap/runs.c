@@ -22,7 +22,7 @@ static struct pool {
 int __aegis_page_lock;
 THREAD_LOCAL volatile int __aegis_busy;
 struct heap_totals __aegis_totals;
-static word allowance;
+static word allowance, peak_slack;
 static time_t last_fade;
 
 static unsigned bin_for(word length) {
@@ -146,11 +146,20 @@ static bool take_from(uint32_t run, word length) {
     return !error;
 }
 
+/* Dirty scraps that cannot serve a request should not add to the peak. If they keep turning up
+ * while the program itself does not grow, it is cheaper to put up with some. */
+static void spare_the_peak(word length) {
+    word needed = __aegis_totals.used + length, peak = __aegis_totals.peak;
+    bool harmless = peak > SMALL_HEAP && needed + __aegis_totals.dirty <= peak;
+    if (harmless || __aegis_totals.dirty <= needed / 32 + peak_slack / 64) return;
+    if (needed <= peak) peak_slack += __aegis_totals.dirty;
+    purge_to(0);
+}
+
 static uint32_t take_mapped(word length, bool *zeroed) {
     uint32_t run = find_free(PAGE_DIRTY, length);
     *zeroed = !run;
-    /* Scraps that cannot serve a big request should not add to the peak. */
-    if (!run && length >= MIN_DIRTY / 2 && __aegis_totals.dirty > MIN_DIRTY + __aegis_totals.used / 4) purge_to(0);
+    if (!run) spare_the_peak(length);
     if (!run) run = find_free(PAGE_CLEAN, length);
     if (run) take_from(run, length);
     return run;
@@ -185,6 +194,7 @@ static void describe(uint32_t run, word from, word length, unsigned class, word 
     }
     __aegis_pages[run].length = (uint32_t)length;
     __aegis_totals.used += length - from;
+    if (__aegis_totals.used > __aegis_totals.peak) __aegis_totals.peak = __aegis_totals.used;
 }
 
 uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zeroed) {
@@ -237,6 +247,7 @@ static bool grow(uint32_t run, word length) {
             if (more > __aegis_pages[next].length) more = __aegis_pages[next].length;
             if (!take_from(next, more)) return false;
         } else {
+            spare_the_peak(more);
             uint32_t fresh = __aegis_extend(more);
             if (fresh && fresh != next) unmap(fresh, more);
             if (fresh != next) return false;

@@ -6,6 +6,7 @@
 static struct {
     _Alignas(64) int lock;
     uint32_t open; /* the spans that have a block to give */
+    uint32_t inherited; /* the newest span, if its pages were dirty and it is not yet all carved */
     uint32_t length, capacity; /* of each span, in pages and in blocks */
 } classes[CLASSES];
 
@@ -29,10 +30,11 @@ void __aegis_corrupted(word block) {
 }
 
 static uint32_t open_span(unsigned class) {
-    bool zeroed;
+    bool zeroed = true;
     if (!classes[class].length) choose_shape(class);
     uint32_t run = __aegis_take_run(classes[class].length, class, alignment_of(stride_of(class)), &zeroed);
     if (run) list_add(&classes[class].open, run);
+    classes[class].inherited = zeroed ? 0 : run;
     return run;
 }
 
@@ -59,8 +61,11 @@ static unsigned take_from_span(uint32_t run, unsigned class, unsigned wanted, wo
         for (word next; count < wanted && (next = next_block(last)); last = next, count++)
             if (unlikely(next - start >= size)) __aegis_corrupted(last);
     } else {
-        count = wanted < capacity - span->carved ? wanted : capacity - span->carved;
-        last = carve(run, class, count);
+        /* Carving touches memory, so a class that is little used gets little. */
+        unsigned modest = span->carved / 2 + 1024 / (unsigned)stride_of(class) + 1, left = capacity - span->carved;
+        count = wanted < left ? wanted : left;
+        last = carve(run, class, count = count < modest ? count : modest);
+        if (count == left && run == classes[class].inherited) classes[class].inherited = 0;
     }
     word first = span->free;
     span->free = next_block(last);
@@ -75,7 +80,7 @@ unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
     unsigned count = 0;
     *list = 0;
     lock(&classes[class].lock);
-    while (count < wanted && (classes[class].open || (count == 0 && open_span(class))))
+    while (count == 0 ? classes[class].open || open_span(class) : count < wanted && __aegis_pages[classes[class].open].free)
         count += take_from_span(classes[class].open, class, wanted - count, list);
     unlock(&classes[class].lock);
     return count;
@@ -95,10 +100,28 @@ word __aegis_give_blocks(unsigned class, word list, unsigned count) {
         if (span->used-- == capacity) list_add(&classes[class].open, run);
         if (span->used > 0) continue;
         list_remove(&classes[class].open, run);
+        if (run == classes[class].inherited) classes[class].inherited = 0;
         __aegis_give_run(run);
     }
     unlock(&classes[class].lock);
     return list;
+}
+
+word __aegis_pages_wanted(unsigned class) {
+    return LOAD(classes[class].open) ? 0 : classes[class].length ? classes[class].length : stride_of(class) / PAGE + 1;
+}
+
+void __aegis_trim_spans(void) {
+    word page = (word)getpagesize();
+    for (unsigned class = 1; class < CLASSES; class++) {
+        if (!LOAD(classes[class].inherited) || !try_lock(&classes[class].lock)) continue;
+        uint32_t run = classes[class].inherited;
+        word start = (first_block(run) + __aegis_pages[run].carved * stride_of(class) + page - 1) & -page;
+        word end = page_address(run + classes[class].length);
+        if (run && start < end) SYSTEM(madvise, start, end - start, MADV_DONTNEED);
+        classes[class].inherited = 0;
+        unlock(&classes[class].lock);
+    }
 }
 
 word __aegis_idle_bytes(void) {
