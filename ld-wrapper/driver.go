@@ -200,7 +200,7 @@ var (
 	// These decide the ABI on ARM and RISC-V. Elsewhere they could only make the runtime less portable.
 	processorFlags = []string{"-march=", "-mcpu="}
 	// One object without these would switch the protection off for the whole image.
-	hardeningFlags = map[string]string{"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=standard"}
+	hardeningFlags = map[string]string{"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=bti"}
 )
 
 func hasAnyPrefix(s string, prefixes []string) bool {
