@@ -20,7 +20,10 @@ var everyBuild = flag.Bool("every-build", false, "run each firmware program in e
 
 var profile = flag.String("profile", "", "run the other programs with this cross profile, and not on the host")
 
-func chosenTarget(t *testing.T) difftest.Target {
+func chosenTarget(t *testing.T, topic string) difftest.Target {
+	if topic == "aarch64" {
+		return difftest.Profile(t, "aarch64-linux")
+	}
 	if *profile == "" {
 		return difftest.Host(t)
 	}

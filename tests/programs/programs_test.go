@@ -63,7 +63,7 @@ func TestPrograms(t *testing.T) {
 		for _, level := range []string{"-O0", "-O2"} {
 			t.Run(strings.TrimSuffix(path, ".txtar")+"/"+level[1:], func(t *testing.T) {
 				t.Parallel()
-				p.test(t, chosenTarget(t), level)
+				p.test(t, chosenTarget(t, filepath.Dir(path)), level)
 			})
 		}
 	}

@@ -31,7 +31,7 @@ func (f *function) load(v *ssa.Value) {
 	case hasOwnAccess(v.Type, v.Size):
 		f.set(v, f.place(v, v.Type))
 	default:
-		f.line("{ %s t = {}; aegis_read_bytes(t, %s, %d); %s = t; }", f.ctype(v.Type), f.expr(v.Args[0]), v.Size, f.name(v))
+		f.line("{ %s t = {0}; aegis_read_bytes(t, %s, %d); %s = t; }", f.ctype(v.Type), f.expr(v.Args[0]), v.Size, f.name(v))
 	}
 }
 
