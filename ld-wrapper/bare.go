@@ -105,17 +105,7 @@ func (l *firmwareLink) trialPath() string { return filepath.Join(l.dir, "trial")
 
 // trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
 func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
-	path := l.trialPath()
-	args, err := proc.Shorten(slices.Concat(l.words(table, output, hidesSymbols, sideEffect), options, []string{"-o", path}))
-	if err != nil {
-		return nil, err
-	}
-	cmd := proc.Command(l.linker, args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, nil
-	if status, err := proc.Run(cmd); status != 0 || err != nil {
-		return nil, err
-	}
-	return readImage(path)
+	return linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect), options...), l.trialPath())
 }
 
 // semihostingSymbols show that picolibc's or newlib's semihosting is in an image.

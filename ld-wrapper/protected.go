@@ -25,7 +25,7 @@ type protectedLink struct {
 	runtime runtime.Built
 
 	allocator bool
-	unwinder string // an archive, if the line's own is not to be used
+	unwinder  string   // an archive, if the line's own is not to be used
 	options   []string // ours, for the linker
 	warnings  []string // for `aegis report`
 	capacity  int      // of the table, in bytes
@@ -82,11 +82,16 @@ func (l *protectedLink) trial(objects, options []string) (*image, error) {
 		return nil, err
 	}
 	words := l.line.with(objects, l.archives(), output, hidesSymbols, sideEffect)
-	args, err := proc.Shorten(slices.Concat(words, options, []string{"-o", path}))
+	return linkSilently(l.linker, append(words, options...), path)
+}
+
+// linkSilently returns nil if the link fails.
+func linkSilently(linker string, words []string, path string) (*image, error) {
+	args, err := proc.Shorten(append(words, "-o", path))
 	if err != nil {
 		return nil, err
 	}
-	cmd := proc.Command(l.linker, args...)
+	cmd := proc.Command(linker, args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, nil
 	if status, err := proc.Run(cmd); status != 0 || err != nil {
 		return nil, err

@@ -28,7 +28,7 @@ type Target struct {
 	Protected []string
 	Reference []string
 	Runner    []string // goes before the program's path; empty for the host
-	Board bool // it has no operating system, and one stream for all output
+	Board     bool     // it has no operating system, and one stream for all output
 }
 
 // Host returns the target that tests run on, for C.
