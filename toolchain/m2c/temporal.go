@@ -98,11 +98,8 @@ func (f *function) afterLookUps(p plan.Point) {
 	if f.Live == nil {
 		return
 	}
-	routine := "__aegis_live_size"
-	if f.IsForSpeed() {
-		routine = "aegis_live_size_inline"
-	}
+	// A renewal follows a call, so another costs few registers, and far less code than doing it in line.
 	for _, b := range f.Live.Renewals[p] {
-		f.line("%s = %s(%v);", f.bounds(b.Root).size, routine, f.bounds(b.Root))
+		f.line("%s = __aegis_live_size(%v);", f.bounds(b.Root).size, f.bounds(b.Root))
 	}
 }

@@ -134,14 +134,6 @@ AEGIS_HIDDEN extern const char __aegis_temporal;
 /* How much of [base, base + size] is still allocated: none once its block is freed. */
 AEGIS_HIDDEN __attribute__((pure)) aegis_word __aegis_live_size(aegis_word base, aegis_word size);
 
-static inline __attribute__((always_inline, unused)) aegis_word aegis_live_size_inline(aegis_word base,
-                                                                                       aegis_word size) {
-    aegis_bounds block;
-    if ((base >> AEGIS_PAGE_SHIFT) - __aegis_heap.first >= __aegis_heap.count) return size;
-    if (aegis_heap_block(base, &block) && __builtin_expect(block.size == size, 1)) return size;
-    return __aegis_live_size(base, size);
-}
-
 /* An escaping local lives in the heap until it is ended. Its cell stays in the frame, so that the
  * runtime can tell when longjmp or an exception has abandoned it. */
 typedef struct aegis_cell {

@@ -107,7 +107,8 @@ void __aegis_miss_call(const aegis_site *site, word address, word length, aegis_
     if (aegis_within(address, length, current)) return;
     if (reaches(current, address) && !is_unknown(current)) bounds = current;
     bounds = side_of(bounds, address);
-    __aegis_report(&(struct fault){AEGIS_OUT_OF_BOUNDS, site, address, length, bounds, access == AEGIS_WRITE, callee, false});
+    __aegis_report(
+        &(struct fault){AEGIS_OUT_OF_BOUNDS, site, address, length, bounds, access == AEGIS_WRITE, callee, false});
 }
 
 void __aegis_miss_range(const aegis_site *site, word address, word base, word size, word length) {

@@ -81,7 +81,8 @@ __attribute__((used)) const struct entries __aegis_entries = {
 };
 
 /* See aegis_link.h. */
-AEGIS_HIDDEN __attribute__((used, retain)) const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
+AEGIS_HIDDEN __attribute__((used, retain))
+const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
 
 /* The note's type is STATE_VERSION, and it holds the distance to the image's entries. */
 struct note {

@@ -47,9 +47,9 @@ static const char *plural(word count) { return count == 1 ? "" : "s"; }
 
 static void print_headline(struct text *text, const struct fault *fault) {
     static const char names[][20] = {
-        [AEGIS_OUT_OF_BOUNDS] = "out-of-bounds",     [AEGIS_USE_AFTER_FREE] = "use after free:",
+        [AEGIS_OUT_OF_BOUNDS] = "out-of-bounds",        [AEGIS_USE_AFTER_FREE] = "use after free:",
         [AEGIS_USE_AFTER_RETURN] = "use after return:", [AEGIS_DOUBLE_FREE] = "double free",
-        [AEGIS_INVALID_FREE] = "invalid free",       [AEGIS_HEAP_CORRUPTION] = "heap corruption",
+        [AEGIS_INVALID_FREE] = "invalid free",          [AEGIS_HEAP_CORRUPTION] = "heap corruption",
     };
     struct place place = __aegis_place(fault->site);
     __aegis_print(text, "aegis: %s", fault->kind == AEGIS_UNDEFINED ? fault->detail : names[fault->kind]);
@@ -140,8 +140,11 @@ static void print_object(struct text *text, const struct fault *fault, struct ob
 static NOINLINE enum aegis_action call_handler(aegis_handler chosen, const struct fault *fault) {
     struct place place = __aegis_place(fault->site);
     struct aegis_violation violation = {
-        fault->kind,  place.file,    place.function,          place.line,         fault->write, (const void *)fault->address,
-        fault->length, (const void *)fault->bounds.base, fault->bounds.size,
+        fault->kind,        place.file,
+        place.function,     place.line,
+        fault->write,       (const void *)fault->address,
+        fault->length,      (const void *)fault->bounds.base,
+        fault->bounds.size,
     };
     return chosen(&violation);
 }

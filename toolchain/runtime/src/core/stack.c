@@ -50,10 +50,12 @@ void __aegis_stop_stacks(void) {
     has_exit_key = false;
     struct stack *stack = __aegis_stack;
     if (stack->top != stack->bottom || stack->bottom == &no_entry) return;
+    /* This may be exit, not dlclose, and then other threads still read the list. */
     for (unsigned row = 0; row < thread_count; row++)
         if (threads[row].stack != stack && LOAD(threads[row].high)) return;
+    for (unsigned row = 0; row < thread_count; row++)
+        if (threads[row].stack == stack) PUBLISH(threads[row].stack, NULL);
     __aegis_stack = &finished;
-    STORE(thread_count, 0);
     SYSTEM(munmap, stack, (word)(stack->limit + 1) - (word)stack);
 }
 

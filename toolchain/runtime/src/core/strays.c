@@ -218,8 +218,7 @@ void __aegis_stray(word address, word base, word size, word slot) {
     aegis_bounds landing = __aegis_object_at(address).bounds;
     bool needless = same_bounds(landing, bounds) || (base == 0 && !slot) || object.storage == FREED;
     /* The handle may be from before a realloc, so that the pointer is no stray at all. */
-    if (!needless && page_at(base) && !is_unknown(landing))
-        needless = __aegis_was_resized_to(bounds, address);
+    if (!needless && page_at(base) && !is_unknown(landing)) needless = __aegis_was_resized_to(bounds, address);
     if (needless) {
         if (slot && LOAD(__aegis_slot_strays)) __aegis_stored(slot, address, 0);
     } else if (lock()) {
@@ -255,7 +254,8 @@ void __aegis_stored(word slot, word address, word from) {
 static aegis_bounds either(word address, const struct record *record, aegis_bounds found) {
     aegis_bounds owner = record->bounds;
     /* Just before a local lie its frame's padding and links, not memory that someone else hands out. */
-    bool before_local = tables->owners[record->owner % COUNT(tables->owners)].storage == STACK && owner.base - address <= NEAR;
+    bool before_local =
+        tables->owners[record->owner % COUNT(tables->owners)].storage == STACK && owner.base - address <= NEAR;
     if (is_unknown(found)) return before_local ? owner : found;
     if (!reaches(found, address) || found.size == 0) return owner;
     aegis_bounds both = hull(owner, found);
@@ -279,8 +279,8 @@ aegis_bounds __aegis_apply_strays(word address, word slot, aegis_bounds found) {
 
 static bool range_meets(word low, word high, aegis_bounds other) {
     if (low > high) return false;
-    return (low <= other.base + other.size && other.base <= high) ||
-           __aegis_object_at(low).bounds.base == other.base || __aegis_object_at(high).bounds.base == other.base;
+    return (low <= other.base + other.size && other.base <= high) || __aegis_object_at(low).bounds.base == other.base ||
+           __aegis_object_at(high).bounds.base == other.base;
 }
 
 bool __aegis_strayed_into(aegis_bounds bounds, aegis_bounds other) {

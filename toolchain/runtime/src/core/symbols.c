@@ -14,7 +14,7 @@ struct module {
     const char *bytes;
     word size;
     word bias; /* from the file's addresses to the process's */
-    const ElfW(Sym) *symbols, *end;
+    const ElfW(Sym) * symbols, *end;
     const char *names;
     word names_size;
 };
@@ -23,7 +23,8 @@ static bool find_mapping(struct module *module, word address) {
     struct mapping mapping;
     bool found = false;
     if (!__aegis_open_maps(&module->maps)) return false;
-    while (!found && __aegis_next_mapping(&module->maps, &mapping)) found = address >= mapping.start && address < mapping.end;
+    while (!found && __aegis_next_mapping(&module->maps, &mapping))
+        found = address >= mapping.start && address < mapping.end;
     __aegis_close_maps(&module->maps);
     if (!found || *mapping.path != '/') return false;
     module->path = mapping.path;
@@ -73,11 +74,11 @@ static void close_module(const struct module *module) {
     if (module->bytes) SYSTEM(munmap, module->bytes, module->size);
 }
 
-static const char *name_of(const struct module *module, const ElfW(Sym) *symbol) {
+static const char *name_of(const struct module *module, const ElfW(Sym) * symbol) {
     return symbol->st_name < module->names_size ? module->names + symbol->st_name : "";
 }
 
-static bool covers(const ElfW(Sym) *symbol, int type, word value) {
+static bool covers(const ElfW(Sym) * symbol, int type, word value) {
     return ELF32_ST_TYPE(symbol->st_info) == type && symbol->st_shndx != SHN_UNDEF &&
            value - symbol->st_value < symbol->st_size;
 }

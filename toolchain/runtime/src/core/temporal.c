@@ -10,14 +10,23 @@ static inline const struct entries *owner(void) {
     return &__aegis_entries;
 }
 
-word __aegis_live_size(word base, word size) {
+static inline const aegis_heap_view *heap(void) { return owner() == &__aegis_entries ? &__aegis_heap : owner()->heap; }
+
+static NOINLINE word live_size_slowly(word base, word size) {
     struct object block = owner()->heap_object(base);
     if (block.storage != HEAP) return block.storage == FREED ? 0 : size;
     if (block.bounds.base != base || block.bounds.size >= size) return size;
     /* Either realloc has shrunk the block, or the bounds take in a neighbour that a stray may belong to. */
     struct object last = owner()->heap_object(base + size - 1);
-    bool with_neighbour = last.storage == HEAP && last.bounds.base != base && last.bounds.base + last.bounds.size == base + size;
+    bool with_neighbour =
+        last.storage == HEAP && last.bounds.base != base && last.bounds.base + last.bounds.size == base + size;
     return with_neighbour ? size : block.bounds.size;
+}
+
+word __aegis_live_size(word base, word size) {
+    aegis_bounds block;
+    if (page_index(base) >= LOAD(heap()->count)) return size;
+    return aegis_heap_block(base, &block) && likely(block.size == size) ? size : live_size_slowly(base, size);
 }
 
 word __aegis_move_local(aegis_cell *cell, const void *origin, word place, word size, word alignment) {

@@ -18,7 +18,9 @@ static _Unwind_Reason_Code step(struct _Unwind_Context *unwinder, void *context)
     return frame.pc && walk->visit(&frame, walk->context) ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
-void __aegis_walk_frames(frame_visitor *visit, void *context) { _Unwind_Backtrace(step, &(struct walk){visit, context}); }
+void __aegis_walk_frames(frame_visitor *visit, void *context) {
+    _Unwind_Backtrace(step, &(struct walk){visit, context});
+}
 
 /* The start of the function that a return address is in, or 0 if that cannot be known. */
 word __aegis_function_at(word pc) {

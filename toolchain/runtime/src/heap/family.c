@@ -68,10 +68,10 @@ static struct usage measure(void) {
     return (struct usage){totals.used * PAGE + free_bytes, idle + free_bytes, totals.dirty * PAGE};
 }
 
-#define MALLINFO(type, usage)                                                                                         \
-    (type) {                                                                                                          \
-        .arena = usage.mapped, .uordblks = usage.mapped - usage.idle, .fordblks = usage.idle,                         \
-        .keepcost = usage.resident_idle                                                                               \
+#define MALLINFO(type, usage)                                                                                          \
+    (type) {                                                                                                           \
+        .arena = usage.mapped, .uordblks = usage.mapped - usage.idle, .fordblks = usage.idle,                          \
+        .keepcost = usage.resident_idle                                                                                \
     }
 
 #ifdef __GLIBC__
@@ -96,8 +96,10 @@ PUBLIC void malloc_stats(void) {
 PUBLIC int malloc_info(int options, FILE *stream) {
     if (options != 0) return EINVAL;
     struct usage usage = measure();
-        fprintf(stream, "<malloc version=\"1\">\n<total type=\"rest\" size=\"%zu\"/>\n<system type=\"current\" size=\"%zu\"/>\n</malloc>\n",
-                usage.idle, usage.mapped);
+    fprintf(stream,
+            "<malloc version=\"1\">\n<total type=\"rest\" size=\"%zu\"/>\n<system type=\"current\" "
+            "size=\"%zu\"/>\n</malloc>\n",
+            usage.idle, usage.mapped);
     return 0;
 }
 
@@ -120,7 +122,9 @@ static bool is_foreign(const void *block) {
 }
 
 bool __aegis_free_foreign(void *block) { return is_foreign(block) && (__libc_free(block), true); }
-bool __aegis_realloc_foreign(void **block, word size) { return is_foreign(*block) && (*block = __libc_realloc(*block, size), true); }
+bool __aegis_realloc_foreign(void **block, word size) {
+    return is_foreign(*block) && (*block = __libc_realloc(*block, size), true);
+}
 #else
 bool __aegis_free_foreign(void *block) { return (void)block, false; }
 bool __aegis_realloc_foreign(void **block, word size) { return (void)block, (void)size, false; }

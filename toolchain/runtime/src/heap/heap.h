@@ -40,7 +40,8 @@ static inline unsigned class_for(word size) {
 }
 
 static inline word stride_of(unsigned class) {
-    if (class <= FINE_CLASSES) return class * GRAIN;
+    /* glibc's least block has 24 bytes too, and legacy code may be getting away with using them. */
+    if (class <= FINE_CLASSES) return (class + (class == 1)) * GRAIN;
     if (class >= FIRST_LOCAL_CLASS) return (word)2 * GRAIN << (class - FIRST_LOCAL_CLASS);
     unsigned coarse = class - 1 - FINE_CLASSES, index = coarse % COARSE_CLASSES;
     return ((word)(9 + index % 8) << (7 + index / 8)) + (coarse < COARSE_CLASSES ? GRAIN : 0);

@@ -61,7 +61,7 @@ static word take_spare(unsigned class, word length) {
 static void flush(unsigned end) {
     __aegis_busy++;
     replace_spare(0);
-    for (unsigned class = 1; class < end; class++) {
+    for (unsigned class = 1; class < end; class ++) {
         if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
         cache.room[class] = cache.state == CACHING ? 2 * (int)batch_of(class) : 0;
     }
@@ -74,7 +74,9 @@ void __aegis_flush_cache(void) { flush(CLASSES); }
  * a whole span. That matters only while the heap is small. */
 static void economise(word length) {
     word used = LOAD(__aegis_totals.used);
-    if (!length || used > SMALL_HEAP || (used + length <= LOAD(__aegis_totals.peak) && LOAD(__aegis_totals.dirty) >= length)) return;
+    if (!length || used > SMALL_HEAP ||
+        (used + length <= LOAD(__aegis_totals.peak) && LOAD(__aegis_totals.dirty) >= length))
+        return;
     flush(FIRST_LOCAL_CLASS);
     if (LOAD(__aegis_totals.dirty) < length) __aegis_trim_spans();
 }
@@ -208,8 +210,10 @@ static struct page *page_to_free(word block, const aegis_site *site, const char 
         if (object.bounds.size > capacity_of(page_at(block), block)) __aegis_corrupted(block);
         return page_at(block);
     }
-    enum aegis_kind kind = object.storage == FREED && exact && !local && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
-    __aegis_report(&(struct fault){.kind = kind, .site = site, .address = block, .bounds = object.bounds, .detail = callee});
+    enum aegis_kind kind =
+        object.storage == FREED && exact && !local && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
+    __aegis_report(
+        &(struct fault){.kind = kind, .site = site, .address = block, .bounds = object.bounds, .detail = callee});
     return NULL;
 }
 
@@ -249,7 +253,8 @@ static inline const struct page *ordinary_page(word block) {
     const aegis_page *layout = &__aegis_heap.pages[index];
     word offset = block + page->bias - AEGIS_LEAD;
     if (unlikely(page->state != PAGE_SPAN || offset > PAGE + COARSE_LIMIT + GRAIN)) return NULL;
-    if (unlikely((uint32_t)((uint64_t)offset * layout->magic >> AEGIS_MAGIC_SHIFT) * layout->stride != offset)) return NULL;
+    if (unlikely((uint32_t)((uint64_t)offset * layout->magic >> AEGIS_MAGIC_SHIFT) * layout->stride != offset))
+        return NULL;
     return likely(*header_of(block) - 1 < layout->stride - AEGIS_HEADER) ? page : NULL;
 }
 
@@ -263,10 +268,13 @@ static NOINLINE word restock_locals(unsigned class) {
 /* Locals have classes of their own, so a signal handler's cannot disturb an interrupted malloc. */
 word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
     word needed = (size + 1 + sizeof cell + AEGIS_HEADER + alignment - 1) & -alignment;
-    if (unlikely(__aegis_busy || size > COARSE_LIMIT || needed > COARSE_LIMIT || alignment > MAX_CLASS_ALIGNMENT)) return 0;
-    unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)), class = FIRST_LOCAL_CLASS + order;
+    if (unlikely(__aegis_busy || size > COARSE_LIMIT || needed > COARSE_LIMIT || alignment > MAX_CLASS_ALIGNMENT))
+        return 0;
+    unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)),
+             class = FIRST_LOCAL_CLASS + order;
     /* Locals count when they are made, since an abandoned one is never ended. */
-    if (unlikely(!cache.lists[class])) __aegis_expect_garbage(stride_of(class) * (batch_of(class) ? batch_of(class) : 1));
+    if (unlikely(!cache.lists[class]))
+        __aegis_expect_garbage(stride_of(class) * (batch_of(class) ? batch_of(class) : 1));
     __aegis_busy = 1;
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     word block = cache.lists[class];
@@ -318,8 +326,8 @@ static bool resize_in_place(const struct page *page, word block, word size) {
 }
 
 static bool remap(const struct page *page, word from, word to, word size) {
-    if (__aegis_quarantining || page->class || __aegis_pages[page->head].length < REMAP_FROM || size <= *header_of(from) ||
-        from - page_address(page->head) != LARGE_OFFSET)
+    if (__aegis_quarantining || page->class || __aegis_pages[page->head].length < REMAP_FROM ||
+        size <= *header_of(from) || from - page_address(page->head) != LARGE_OFFSET)
         return false;
     if (LOAD(page->watched)) __aegis_forget_strays(from);
     if (__aegis_move_run(page->head, page_at(to)->head)) from = 0;

@@ -12,9 +12,9 @@ enum {
     SCAN_RATIO = 4,           /* bytes scanned for each byte freed */
     TIME_RATIO = 10,          /* sweeps that take more than this part of the time are made rarer */
     SETTLE_AT = 32 << 10,
-    PURGE_FROM = 1 << 20,     /* a block this large gives its memory back once it survives a sweep */
+    PURGE_FROM = 1 << 20, /* a block this large gives its memory back once it survives a sweep */
     PURGE_AT_ONCE = 32 << 20,
-    PROTECTABLE = 4096        /* a block this large may hold a page that the program has protected */
+    PROTECTABLE = 4096 /* a block this large may hold a page that the program has protected */
 };
 
 uint32_t __aegis_quarantining;
@@ -32,7 +32,8 @@ static inline uint64_t epoch(void) { return LOAD(sweeps) % 2 * ODD_EPOCH; }
 void __aegis_start_quarantine(void) {
     lock(&__aegis_page_lock);
     for (word i = 0, count = __aegis_quarantining ? 0 : __aegis_page_count(); i < count; i++)
-        if (__aegis_pages[i].state >= PAGE_SPAN) __atomic_fetch_or(&__aegis_pages[i].watched, QUARANTINING, __ATOMIC_RELAXED);
+        if (__aegis_pages[i].state >= PAGE_SPAN)
+            __atomic_fetch_or(&__aegis_pages[i].watched, QUARANTINING, __ATOMIC_RELAXED);
     STORE(__aegis_quarantining, 1);
     unlock(&__aegis_page_lock);
 }

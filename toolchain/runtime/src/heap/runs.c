@@ -110,7 +110,8 @@ static void limit_dirty(void) {
     static unsigned calls;
     if (__aegis_totals.dirty <= MIN_DIRTY) return;
     struct timespec now;
-    if (allowance && calls++ % 8 == 0 && clock_gettime(CLOCK_MONOTONIC_COARSE, &now) == 0 && now.tv_sec - last_fade >= FADE_SECONDS) {
+    if (allowance && calls++ % 8 == 0 && clock_gettime(CLOCK_MONOTONIC_COARSE, &now) == 0 &&
+        now.tv_sec - last_fade >= FADE_SECONDS) {
         if (last_fade) allowance /= 2;
         last_fade = now.tv_sec;
     }
@@ -232,7 +233,9 @@ void __aegis_give_run(uint32_t run) {
     unlock(&__aegis_page_lock);
 }
 
-static bool is_free(uint32_t run) { return __aegis_pages[run].state >= PAGE_HOLE && __aegis_pages[run].state <= PAGE_DIRTY; }
+static bool is_free(uint32_t run) {
+    return __aegis_pages[run].state >= PAGE_HOLE && __aegis_pages[run].state <= PAGE_DIRTY;
+}
 
 /* Adds the free runs that follow, as far as they go toward length. */
 static bool grow(uint32_t run, word length) {

@@ -93,7 +93,8 @@ static void scan_mapping(word start, word end) {
     for (word next; start < end; start = next) {
         bool heap = is_heap(start);
         next = page_at(start) ? start : end;
-        while (next < end && is_heap(next) == heap) next = end - next > PAGE - next % PAGE ? (next + PAGE) & -PAGE : end;
+        while (next < end && is_heap(next) == heap)
+            next = end - next > PAGE - next % PAGE ? (next + PAGE) & -PAGE : end;
         if (!heap) scan_around(start, next, tables, COUNT(tables));
     }
 }

@@ -5,8 +5,8 @@
 
 static struct {
     _Alignas(64) int lock;
-    uint32_t open; /* the spans that have a block to give */
-    uint32_t inherited; /* the newest span, if its pages were dirty and it is not yet all carved */
+    uint32_t open;             /* the spans that have a block to give */
+    uint32_t inherited;        /* the newest span, if its pages were dirty and it is not yet all carved */
     uint32_t length, capacity; /* of each span, in pages and in blocks */
 } classes[CLASSES];
 
@@ -25,7 +25,8 @@ static void choose_shape(unsigned class) {
 }
 
 void __aegis_corrupted(word block) {
-    __aegis_report(&(struct fault){.kind = AEGIS_HEAP_CORRUPTION, .address = block, .bounds = __aegis_object_at(block).bounds});
+    __aegis_report(
+        &(struct fault){.kind = AEGIS_HEAP_CORRUPTION, .address = block, .bounds = __aegis_object_at(block).bounds});
     __builtin_trap();
 }
 
@@ -80,7 +81,8 @@ unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
     unsigned count = 0;
     *list = 0;
     lock(&classes[class].lock);
-    while (count == 0 ? classes[class].open || open_span(class) : count < wanted && __aegis_pages[classes[class].open].free)
+    while (count == 0 ? classes[class].open || open_span(class)
+                      : count < wanted && __aegis_pages[classes[class].open].free)
         count += take_from_span(classes[class].open, class, wanted - count, list);
     unlock(&classes[class].lock);
     return count;
@@ -113,7 +115,7 @@ word __aegis_pages_wanted(unsigned class) {
 
 void __aegis_trim_spans(void) {
     word page = (word)getpagesize();
-    for (unsigned class = 1; class < CLASSES; class++) {
+    for (unsigned class = 1; class < CLASSES; class ++) {
         if (!LOAD(classes[class].inherited) || !try_lock(&classes[class].lock)) continue;
         uint32_t run = classes[class].inherited;
         word start = (first_block(run) + __aegis_pages[run].carved * stride_of(class) + page - 1) & -page;
@@ -126,7 +128,7 @@ void __aegis_trim_spans(void) {
 
 word __aegis_idle_bytes(void) {
     word bytes = 0;
-    for (unsigned class = 1; class < CLASSES; class++) {
+    for (unsigned class = 1; class < CLASSES; class ++) {
         lock(&classes[class].lock);
         for (uint32_t run = classes[class].open; run; run = __aegis_pages[run].next)
             bytes += __aegis_pages[run].length * PAGE - __aegis_pages[run].used * stride_of(class);
@@ -137,13 +139,13 @@ word __aegis_idle_bytes(void) {
 
 void __aegis_lock_heap(void) {
     lock(&__aegis_sweep_lock);
-    for (unsigned class = 1; class < CLASSES; class++) lock(&classes[class].lock);
+    for (unsigned class = 1; class < CLASSES; class ++) lock(&classes[class].lock);
     lock(&__aegis_page_lock);
 }
 
 void __aegis_unlock_heap(void) {
     unlock(&__aegis_page_lock);
-    for (unsigned class = 1; class < CLASSES; class++) unlock(&classes[class].lock);
+    for (unsigned class = 1; class < CLASSES; class ++) unlock(&classes[class].lock);
     unlock(&__aegis_sweep_lock);
 }
 
