@@ -23,6 +23,9 @@ type function struct {
 	moves     map[edge][]move
 	exception *expr
 
+	unevaluated map[*llvmir.Instr]bool
+	allVolatile bool // unoptimised code that calls setjmp, whose variables must survive longjmp
+
 	block      int // being translated
 	equalities map[llvmir.Value][]equality
 	flow       *graph.Graph // of the IR's blocks, if there are equalities
@@ -39,6 +42,7 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 		f.nodes = append(f.nodes, &node{})
 	}
 	f.findVariables()
+	f.findUnevaluated()
 	f.findMoves()
 	f.findEqualities()
 	f.receiveParams()
@@ -96,7 +100,7 @@ func (f *function) localsOf(in *llvmir.Instr) []*expr {
 
 // statement translates an instruction that is not a terminator.
 func (f *function) statement(in *llvmir.Instr) {
-	if in.Op != "phi" && f.variables[in] == nil {
+	if in.Op != "phi" && f.variables[in] == nil && !f.unevaluated[in] {
 		f.assign(f.localsOf(in), f.compute(in))
 	}
 }

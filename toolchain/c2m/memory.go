@@ -24,7 +24,7 @@ func (f *function) placeOf(in *llvmir.Instr, pointer llvmir.Value) place {
 	p := place{pointer: f.unswapped(pointer), align: min(max(in.Align, 1), maxAccessAlign), mode: "plain"}
 	if len(in.Orders) > 0 {
 		p.mode = orderings[in.Orders[0]]
-	} else if in.HasFlag("volatile") {
+	} else if in.HasFlag("volatile") || f.allVolatile {
 		p.mode = "volatile"
 	}
 	return p

@@ -15,6 +15,7 @@ func (f *function) findVariables() {
 	for _, b := range f.g.Blocks {
 		for _, in := range b.Instrs {
 			if in.Call != nil && returnsTwice(in) {
+				f.allVolatile = f.g.Attrs.Has("optnone")
 				return
 			}
 			for i, arg := range in.Args {

@@ -112,6 +112,9 @@ func (f *function) compute(v *ssa.Value) string {
 	if v.Type.Lanes > 0 && vectorOperations[v.Op] != "" {
 		template = vectorOperations[v.Op]
 	}
+	if !v.IsPure() && v.Type.Lanes == 0 && f.Source.Has("unoptimised") { // a division by zero must still trap
+		template = strings.NewReplacer("$0", "(volatile $U){$0}", "$1", "(volatile $U){$1}").Replace(template)
+	}
 	if template == "" {
 		template = comparison(v)
 	}

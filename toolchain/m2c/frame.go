@@ -19,6 +19,9 @@ func (f *function) layOutFrame() {
 		}
 		if !f.Escapes(v) {
 			f.line("u8 object%d[%d] __attribute__((aligned(%d)));", v.ID, max(v.Size, 1), v.Align)
+			if f.Source.Has("unoptimised") { // or the second clang could treat a read before any write as unreachable
+				f.line(`__asm__("" : "=m"(object%d));`, v.ID)
+			}
 			f.objects[v] = fmt.Sprintf("aegis_object(object%d)", v.ID)
 			return
 		}
@@ -55,6 +58,9 @@ func (f *function) alloca(v *ssa.Value) {
 	size := f.expr(v.Args[0])
 	site := f.table.addSites(f.siteRecord(v.Pos, v.Words[1], false))
 	f.set(v, fmt.Sprintf("aegis_alloca(%s, %d, %s)", size, v.Align, site))
+	if f.Source.Has("unoptimised") { // keeps its address real, where it is only compared
+		f.line(`__asm__("" : "+r"(%s));`, f.name(v))
+	}
 	if f.Escapes(v) {
 		f.line("__aegis_enter_block(aegis_address(%s), %s, %s);", f.expr(v), size, site)
 		f.moveBlock(v, size, site)

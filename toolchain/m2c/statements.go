@@ -32,7 +32,8 @@ func init() {
 		"va_end":   simple("__builtin_va_end(aegis_va_list($0));"),
 		"va_copy":  simple("__builtin_va_copy(aegis_va_list($0), aegis_va_list($1));"),
 		"va_arg":   func(f *function, v *ssa.Value) { f.set(v, f.expand("__builtin_va_arg(aegis_va_list($0), $T)", v)) },
-		"longjmp":  simple("__builtin_longjmp(&aegis_at(void *, $0), 1);"),
+		// Given a buffer in the frame, LLVM would go on reading it through the frame pointer that it has just replaced.
+		"longjmp": simple("__builtin_longjmp(&aegis_at(void *, (volatile aegis_ptr){$0}), 1);"),
 		"setjmp": func(f *function, v *ssa.Value) {
 			f.returningTwice(v, func() { f.set(v, f.expand("__builtin_setjmp(&aegis_at(void *, $0))", v)) })
 		},
