@@ -18,7 +18,7 @@ STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
 .PHONY: build demo install uninstall dist test test-packages lint clean
 
 build:
-	@command -v $(GO) >/dev/null || { echo "Aegis needs Go 1.24 or later: https://go.dev/dl/" >&2; exit 1; }
+	@scripts/need-go $(GO) $(filter demo test,$(MAKECMDGOALS))
 	CGO_ENABLED=0 $(GO) build -trimpath -o $(BIN)/ ./cmd/...
 
 demo: build
@@ -60,6 +60,7 @@ test: build test-packages
 	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test -count=1 -timeout 20m ./...
 
 lint:
+	@scripts/need-go $(GO) install
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "needs gofmt: $$unformatted" >&2; exit 1; }
 	$(GO) vet ./...
 	$(GO) run $(STATICCHECK) ./...
