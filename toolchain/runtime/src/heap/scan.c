@@ -33,14 +33,19 @@ word __aegis_finish_scan(void) {
     return scanned;
 }
 
+static inline void mark(word *marks, word offset, word limit) {
+    if (offset < limit) marks[offset / GRAIN / MARK_BITS] |= (word)1 << (offset / GRAIN % MARK_BITS);
+}
+
 void __aegis_scan_words(word start, word size) {
     const word *at = (const word *)start, *end = at + size / sizeof *at, from = low, limit = extent;
     word *marks = space->marks;
     scanned += size + GRAIN;
-    for (; at < end; at++) {
-        word offset = LOAD(*at) - from;
-        if (offset < limit) marks[offset / GRAIN / MARK_BITS] |= (word)1 << (offset / GRAIN % MARK_BITS);
+    for (; end - at >= 4; at += 4) {
+        __builtin_prefetch(at + 128);
+        for (int i = 0; i < 4; i++) mark(marks, LOAD(at[i]) - from, limit);
     }
+    for (; at < end; at++) mark(marks, LOAD(*at) - from, limit);
 }
 
 bool __aegis_is_marked(word start, word size) {
