@@ -10,9 +10,9 @@ enum {
     MIN_INTERVAL = 512 << 10, /* bytes freed between sweeps */
     MAX_INTERVAL = 16 << 20,  /* unless there is much to scan */
     SCAN_RATIO = 4,           /* bytes scanned for each byte freed */
-    TIME_RATIO = 10,          /* sweeps that take more than this part of the time are made rarer */
+    TIME_RATIO = 4,           /* sweeps that take more than this part of the time are made rarer */
     SETTLE_AT = 32 << 10,
-    PURGE_FROM = 1 << 20, /* a block this large gives its memory back once it survives a sweep */
+    PURGE_FROM = 32 << 10,/* a block this large gives its memory back once it survives a sweep */
     PURGE_AT_ONCE = 32 << 20,
     PROTECTABLE = 4096 /* a block this large may hold a page that the program has protected */
 };
@@ -45,10 +45,14 @@ static inline void bury(word block, uint64_t epitaph) {
 
 static word run_end(uint32_t run) { return page_address(run + __aegis_pages[run].length); }
 
-/* The system page with the header and the epitaph stays. */
+/* The system pages with the epitaph and the next header stay. */
+static void discard(word block, word end) {
+    word page = (word)getpagesize(), start = (block + page + GRAIN) & -page;
+    if (start < (end & -page)) SYSTEM(madvise, start, (end & -page) - start, MADV_DONTNEED);
+}
+
 static void purge(uint32_t run) {
-    word page = (word)getpagesize(), start = (first_block(run) + page + GRAIN) & -page;
-    if (!__aegis_pages[run].purged && start < run_end(run)) SYSTEM(madvise, start, run_end(run) - start, MADV_DONTNEED);
+    if (!__aegis_pages[run].purged) discard(first_block(run), run_end(run));
     __aegis_pages[run].purged = true;
 }
 
@@ -103,6 +107,7 @@ static void release_in_span(uint32_t run) {
         if (!is_due(block)) continue;
         if (__aegis_is_marked(block, stride)) {
             *epitaph_of(block) ^= ODD_EPOCH;
+            if (stride >= PURGE_FROM) discard(block, block + stride - AEGIS_HEADER);
         } else {
             link_block(block, list);
             list = block;
@@ -128,7 +133,7 @@ static uint64_t nanoseconds(void) {
 static void choose_interval(word scanned, uint64_t overhead) {
     static uint64_t last;
     uint64_t now = nanoseconds(), period = now - last;
-    if (overhead * TIME_RATIO > period && least_interval < MAX_INTERVAL) least_interval += least_interval / 4;
+    if (overhead * TIME_RATIO > period && least_interval < MAX_INTERVAL) least_interval += least_interval / 16;
     else if (overhead * TIME_RATIO * 2 < period && least_interval > MIN_INTERVAL) least_interval -= least_interval / 5;
     last = now;
     STORE(interval, scanned / SCAN_RATIO > least_interval ? scanned / SCAN_RATIO : least_interval);
