@@ -148,7 +148,8 @@ func (l *protectedLink) dropAllocator(reason string) {
 // anonymousVersion matches a version script without version names, up to where its exports begin.
 var anonymousVersion = lazy.Regexp(`^(?:\s|#.*\n|/\*(?s:.*?)\*/)*\{(?:\s|#.*\n|/\*(?s:.*?)\*/)*(global\s*:|local\s*:)?`)
 
-const mallocFamily = " malloc; free; calloc; realloc; reallocarray; memalign; aligned_alloc; posix_memalign; valloc; pvalloc; malloc_usable_size; "
+var mallocFamily = []string{"malloc", "free", "calloc", "realloc", "reallocarray", "memalign", "aligned_alloc",
+	"posix_memalign", "valloc", "pvalloc", "malloc_usable_size"}
 
 // exportAllocator keeps a program's version script from hiding malloc from the C library.
 func (l *protectedLink) exportAllocator() error {
@@ -156,12 +157,16 @@ func (l *protectedLink) exportAllocator() error {
 		if arg.role != versionScript {
 			continue
 		}
+		// Given any version script, GNU ld no longer exports a name merely because libc has it too.
+		for _, name := range mallocFamily {
+			l.options = append(l.options, "--export-dynamic-symbol="+name)
+		}
 		text, _ := os.ReadFile(arg.value)
 		match := anonymousVersion().FindSubmatchIndex(text)
 		if match == nil {
 			continue
 		}
-		at, names := match[1], mallocFamily
+		at, names := match[1], " "+strings.Join(mallocFamily, "; ")+"; "
 		if match[2] >= 0 && text[match[2]] == 'l' {
 			at, names = match[2], "global:"+names
 		}
