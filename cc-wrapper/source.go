@@ -132,9 +132,10 @@ func (v *invocation) policyFlags(sources ...source) []string {
 		}
 	}
 	// Clang puts these entries first, where $< and the kernel's fixdep expect the source, so the source
-	// is made an entry too. Under -MP, that would cost the first header its phony rule.
+	// is made an entry too. Under -MP, that would cost the first header its phony rule. A distcc
+	// host would take the entry for the source itself.
 	phony := v.line.Has("-MP") || strings.Contains(strings.Join(v.line.Values("-Wp,", "-Xclang", "-Xpreprocessor"), ","), "-MP")
-	if len(flags) > 0 && len(sources) == 1 && sources[0].Value != "-" && !phony {
+	if len(flags) > 0 && len(sources) == 1 && sources[0].Value != "-" && !phony && len(v.compiler.Launcher) == 0 {
 		flags = append([]string{"-Xclang", "-fdepfile-entry=" + withoutLeadingDots(sources[0].Value)}, flags...)
 	}
 	return flags

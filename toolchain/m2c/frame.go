@@ -18,11 +18,7 @@ func (f *function) layOutFrame() {
 			return
 		}
 		if !f.Escapes(v) {
-			f.line("u8 object%d[%d] __attribute__((aligned(%d)));", v.ID, max(v.Size, 1), v.Align)
-			if f.Source.Has("unoptimised") { // or the second clang could treat a read before any write as unreachable
-				f.line(`__asm__("" : "=m"(object%d));`, v.ID)
-			}
-			f.objects[v] = fmt.Sprintf("aegis_object(object%d)", v.ID)
+			f.declareObject(v)
 			return
 		}
 		offset := (end + v.Align) / v.Align * v.Align
@@ -43,6 +39,21 @@ func (f *function) layOutFrame() {
 		f.line("%s = __aegis_mark();", f.variable("mark", "aegis_word"))
 		f.prepareMoves("")
 	}
+}
+
+// maxClearedObject is the size up to which an object might yet be put in registers.
+const maxClearedObject = 64
+
+// declareObject leaves no byte undefined to the second clang, for which a check and its access could
+// otherwise see two different values of an index that was never written.
+func (f *function) declareObject(v *ssa.Value) {
+	declaration := fmt.Sprintf("u8 object%d[%d] __attribute__((aligned(%d)))", v.ID, max(v.Size, 1), v.Align)
+	if v.Size <= maxClearedObject && f.IsForSpeed() {
+		f.line("%s = {};", declaration)
+	} else {
+		f.line(`%s; __asm__("" : "=m"(object%d));`, declaration, v.ID)
+	}
+	f.objects[v] = fmt.Sprintf("aegis_object(object%d)", v.ID)
 }
 
 func (f *function) releaseFrame() {
