@@ -6,7 +6,7 @@ PREFIX ?= /usr/local
 # Every Debian package that `make demo` and `make test` need. Both install what is missing.
 DEMO_PACKAGES := clang-19 libc6-dev binutils
 TEST_PACKAGES := $(DEMO_PACKAGES) \
-	clang-16 clang-22 lld-19 llvm-19 libclang-rt-19-dev g++ \
+	clang-16 clang-22 lld-16 lld-19 lld-22 llvm-19 libclang-rt-19-dev g++ \
 	gcc-12-source xz-utils \
 	qemu-user gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf gcc-riscv64-linux-gnu libc6-dev-arm64-cross libc6-dev-armhf-cross libc6-dev-riscv64-cross \
 	libc6-dev-i386-cross libgcc-12-dev-i386-cross binutils-i686-linux-gnu \
