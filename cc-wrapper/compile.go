@@ -89,6 +89,9 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 		return err
 	}
 	u.Front = slices.Concat(u.Front, extra, v.dependencyFlags(s))
+	if v.line.Has("-S") && v.line.Has("-c") {
+		u.Front = append(u.Front, "-c") // clang 22 warns that it is unused
+	}
 	c := v.compiler
 	if s.Value == "-" {
 		c = c.Direct()

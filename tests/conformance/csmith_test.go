@@ -27,7 +27,7 @@ func TestCsmith(t *testing.T) {
 					return
 				}
 			}
-			t.Error("no seed gave a program that ends under clang")
+			t.Error("no seed gave a program that ends normally under clang")
 		})
 	}
 }
@@ -40,7 +40,7 @@ func compareCsmith(t *testing.T, target difftest.Target, csmith string, seed int
 	args := slices.Concat([]string{level, "random.c", "-o", "program", "-I/usr/include/csmith"}, tortureFlags)
 	difftest.MustCompile(t, dir, target.Reference, args...)
 	want := target.Run(t, dir, csmithTimeout, "./program")
-	if want.TimedOut {
+	if want.TimedOut || want.Signal != 0 {
 		return false
 	}
 	t.Logf("seed %d at %s", seed, level)
