@@ -37,6 +37,8 @@ func Flags(level string) []string {
 	// huge stack object from reaching past the guard page into other memory.
 	flags := []string{"-std=gnu2x", "-w", "-fno-strict-aliasing", "-fno-strict-overflow", "-fno-delete-null-pointer-checks",
 		"-fno-math-errno", "-fstack-clash-protection", "-mno-red-zone", "-DAEGIS_NO_RED_ZONE"}
+	// Clang 16 takes an alias of a function with a library's name for a call of it.
+	flags = append(flags, "-Wno-implicit-function-declaration")
 	if level == "-O0" {
 		// Without registers, the many temporaries would make frames several times larger than clang's.
 		return append(flags, "-O1", "-fno-omit-frame-pointer")
