@@ -55,6 +55,12 @@ func (f *function) atomicUpdate(v *ssa.Value) {
 	if name == "xchg" {
 		routine = "__atomic_exchange_n"
 	}
+	if beats, ok := map[string]string{"min": "<", "max": ">"}[name]; ok && v.Type.IsFloat() { // clang 16 has no builtin for these
+		f.line("{ %s x = %s, old, next; __atomic_load(&%s, &old, __ATOMIC_RELAXED); do next = old != old || x %s old ? x : old; "+
+			"while (!__atomic_compare_exchange(&%[3]s, &old, &next, 1, %[5]s, __ATOMIC_RELAXED)); %[6]s = old; }",
+			f.ctype(v.Type), f.expr(v.Args[1]), place, beats, ordering(v.Mode), f.name(v))
+		return
+	}
 	if sign != "s" {
 		f.set(v, fmt.Sprintf("%s(&%s, %s, %s)", routine, place, f.expr(v.Args[1]), ordering(v.Mode)))
 		return
