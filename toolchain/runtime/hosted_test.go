@@ -18,7 +18,7 @@ var hostedTargets = []struct {
 	{"x86-64", nil, nil},
 	{"i386", []string{"--target=i686-linux-gnu", "-static"}, []string{"qemu-i386"}},
 	{"aarch64", []string{"--target=aarch64-linux-gnu"}, []string{"qemu-aarch64", "-L", "/usr/aarch64-linux-gnu"}},
-	{"armv7", []string{"--target=armv7-linux-gnueabihf"}, []string{"qemu-arm", "-L", "/usr/arm-linux-gnueabihf"}},
+	{"armv7", []string{"--target=arm-linux-gnueabihf", "-march=armv7-a"}, []string{"qemu-arm", "-L", "/usr/arm-linux-gnueabihf"}},
 	{"riscv64", []string{"--target=riscv64-linux-gnu"}, []string{"qemu-riscv64", "-L", "/usr/riscv64-linux-gnu"}},
 }
 
