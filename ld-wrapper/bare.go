@@ -69,6 +69,10 @@ func (l *firmwareLink) prepare() (err error) {
 	l.target = []string{"--target=" + l.record.Triple, "-mfloat-abi=soft"}
 	if arch, abi, isRISCV := strings.Cut(l.record.Machine, "/"); isRISCV {
 		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0"}
+		if strings.HasPrefix(abi, "ilp32") && abi != "ilp32e" {
+			// The runtime's saves.c has the shared prologues. A debugger needs tables to see past them.
+			l.target = append(l.target, "-msave-restore", "-fforce-dwarf-frame")
+		}
 	}
 	if l.dir, err = proc.TempDir(); err != nil {
 		return err

@@ -27,13 +27,13 @@ type project struct {
 	make       []string
 }
 
-func buildProject(t *testing.T, board, morePolicy string) project {
+func buildProject(t *testing.T, board string, editPolicy func(string) string) project {
 	dir := t.TempDir()
 	if err := os.CopyFS(dir, os.DirFS(filepath.Join(testenv.Root(), "testprojects", "firmware"))); err != nil {
 		t.Fatal(err)
 	}
 	policy := filepath.Join(dir, board, "aegis.yaml")
-	difftest.Write(t, policy, read(t, policy)+morePolicy)
+	difftest.Write(t, policy, editPolicy(read(t, policy)))
 	p := project{dir, filepath.Join(dir, "build", board, "firmware.elf"),
 		[]string{"make", "-s", "BOARD=" + board, "CC=" + strings.Join(difftest.Host(t).Protected, " "), "LDFLAGS=-Wl,-Map=map"}}
 	difftest.MustCompile(t, dir, p.make)
@@ -92,18 +92,35 @@ func (p project) exercise(t *testing.T, explain func(string) string, namesObject
 	}
 }
 
+var boards = []string{"mps2", "virt"}
+
+func unchanged(text string) string { return text }
+
 func TestProject(t *testing.T) {
-	for _, board := range []string{"mps2", "virt"} {
+	for _, board := range boards {
 		t.Run(board, func(t *testing.T) {
 			t.Parallel()
-			buildProject(t, board, "").exercise(t, func(log string) string { return log }, true)
+			buildProject(t, board, unchanged).exercise(t, unchanged, true)
 		})
 	}
 }
 
 func TestCompactProject(t *testing.T) {
-	t.Parallel()
-	p := buildProject(t, "mps2", "reports: compact\n")
+	for _, board := range boards {
+		t.Run(board, func(t *testing.T) {
+			t.Parallel()
+			testCompact(t, board)
+		})
+	}
+}
+
+// compact gives both boards the same runtime: a read-only window would add the second look.
+func compact(policy string) string {
+	return strings.ReplaceAll(policy, ", read_only: true", "") + "reports: compact\n"
+}
+
+func testCompact(t *testing.T, board string) {
+	p := buildProject(t, board, compact)
 	p.exercise(t, func(log string) string {
 		words, err := feed(t, p.dir, log, filepath.Join(testenv.Bin(t), "aegis"), "decode", p.image)
 		if err != nil || strings.Contains(log, ".c:") {
@@ -141,7 +158,7 @@ func symbolNames(t *testing.T, path string) []string {
 
 // runtimeSize adds up, from lld's map, all that the link added but for the table of globals.
 func runtimeSize(linkMap string) (flash, ram uint64) {
-	row := regexp.MustCompile(`(?m)^ *\w+ +\w+ +(\w+) +\d+ +.*(?:libaegis-core\.a\(\w+\.o\)|/aegis-[\w.-]+\.o):\(\.(text|rodata|data|bss)(\S*)\)$`)
+	row := regexp.MustCompile(`(?m)^ *\w+ +\w+ +(\w+) +\d+ +.*(?:libaegis-core\.a\(\w+\.o\)|/aegis-[\w.-]+\.o):\(\.s?(text|rodata|data|bss)(\S*)\)$`)
 	for _, m := range row.FindAllStringSubmatch(linkMap, -1) {
 		size, _ := strconv.ParseUint(m[1], 16, 64)
 		if m[2] != "bss" && m[3] != ".aegis" {

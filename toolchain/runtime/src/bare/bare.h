@@ -63,14 +63,14 @@ struct hull {
 
 /* All zeros is the empty state, so start-up code may clear it at any moment. */
 struct runtime_state {
-    word magic;             /* the rest is rubbish unless this is MAGIC */
+    int strays;             /* not 0 if any is on record or has been spilled; also called __aegis_slot_strays */
+    word magic;             /* the others are rubbish unless this is MAGIC */
     aegis_bounds recent[4]; /* objects that were found lately, and hold no other */
     struct frame newest;    /* only its next counts */
     word frame_count;       /* no less than the length of the list */
     struct block *blocks;
     struct hull heap;
     word allocator_sp; /* while an allocator runs, the stack pointer of its caller */
-    word strays;       /* not 0 if any is on record or has been spilled */
     word spilled;      /* a bit for each address, modulo the width */
     struct hull spilled_range;
     struct stray records[8];
@@ -82,6 +82,8 @@ extern struct runtime_state __aegis_state;
 
 /* state.c. Like aegis_lock, but they also make the state valid. The second is for changing it. */
 word __aegis_lock(void), __aegis_lock_to_change(void);
+/* A function that ends in a tail call cannot share the epilogues of saves.c. */
+__attribute__((not_tail_called)) void aegis_unlock(uintptr_t saved);
 
 INLINE bool is_in(const struct hull *hull, word address) { return ~address <= hull->not_low && address <= hull->high; }
 
@@ -127,7 +129,9 @@ __attribute__((noreturn)) void __aegis_end(enum aegis_action action);
 enum { DESCRIBED = 256 }; /* a flag beside those of a site */
 
 INLINE void clear(void *start, word size) {
-    for (volatile word *cell = start; cell < (word *)((word)start + size); cell++) *cell = 0;
+    volatile word *cell = start;
+    do *cell++ = 0;
+    while (cell != (word *)((char *)start + size));
 }
 
 #pragma GCC visibility pop

@@ -35,9 +35,11 @@ INLINE aegis_bounds find_fixed(word address, word slot, bool *is_plain) {
     return found;
 }
 
+INLINE aegis_bounds *recent_of(word slot) { return &state.recent[slot / sizeof(word) % COUNT(state.recent)]; }
+
 /* Frames come first and blocks second, since a task's stack may be a block, and the heap a global. */
-static __attribute__((noinline)) pair look_up(word address, word slot, aegis_bounds *recent) {
-    word saved = __aegis_lock();
+static __attribute__((noinline)) pair look_up(word address, word slot) {
+    volatile word saved = __aegis_lock(); /* in memory, so that RV32 saves a smaller set of registers */
     const struct frame *frame = __aegis_frame_in(address, address);
     aegis_bounds found;
     bool is_plain = true;
@@ -58,7 +60,7 @@ static __attribute__((noinline)) pair look_up(word address, word slot, aegis_bou
     }
     pair result = make_pair(found.base, found.size);
     if (state.strays) result = __aegis_apply_strays(address, slot, result);
-    else if (is_plain) *recent = found;
+    else if (is_plain) *recent_of(slot) = found;
     aegis_unlock(saved);
     return result;
 }
@@ -66,10 +68,9 @@ static __attribute__((noinline)) pair look_up(word address, word slot, aegis_bou
 /* Takes no lock. Reading the size again shows whether an interrupt came between. Before RAM is
  * cleared the record is rubbish, which is most unlikely to begin or end near the address. */
 pair __aegis_find(word address, word slot) {
-    aegis_bounds *recent = &state.recent[slot / sizeof(word) % COUNT(state.recent)];
-    const volatile aegis_bounds *seen = recent;
+    const volatile aegis_bounds *seen = recent_of(slot);
     word size = seen->size, base = seen->base;
-    return address - base < size && size == seen->size ? make_pair(base, size) : look_up(address, slot, recent);
+    return address - base < size && size == seen->size ? make_pair(base, size) : look_up(address, slot);
 }
 
 aegis_bounds __aegis_recover(word address, word slot) { return aegis_unpack(__aegis_find(address, slot)); }

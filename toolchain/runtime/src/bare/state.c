@@ -2,7 +2,7 @@
 #include "bare.h"
 
 struct runtime_state state;
-int __aegis_slot_strays;
+extern int __aegis_slot_strays __attribute__((alias("__aegis_state")));
 
 __attribute__((weak)) uintptr_t aegis_lock(void) {
     word saved;
@@ -28,10 +28,8 @@ __attribute__((weak)) void aegis_unlock(uintptr_t saved) {
 
 word __aegis_lock(void) {
     word saved = aegis_lock();
-    if (state.magic != MAGIC) {
-        clear(&state, sizeof state);
-        state.magic = MAGIC;
-    }
+    if (state.magic != MAGIC) clear(&state, sizeof state);
+    state.magic = MAGIC;
     return saved;
 }
 

@@ -17,7 +17,12 @@ __attribute__((weak)) enum aegis_action aegis_on_violation(const struct aegis_vi
 
 void __aegis_print_hex(word number) {
     char text[2 * sizeof number + 1], *digit = text + 2 * sizeof number;
-    for (*digit = 0; digit > text; number >>= 4) *--digit = (char)(number % 16 + (number % 16 < 10 ? '0' : 'a' - 10));
+    *digit = 0;
+    do {
+        word value = number % 16;
+        *--digit = (char)('0' + (value < 10 ? value : value + 'a' - '9' - 1));
+        number /= 16;
+    } while (digit != text);
     aegis_print(text);
 }
 

@@ -25,7 +25,7 @@ void __aegis_drop_strays(word low, word high) {
         if (state.records[i].base - low <= high - low) state.records[i].address = 0;
         any |= state.records[i].address;
     }
-    __aegis_slot_strays = (state.strays = any) != 0;
+    state.strays = any != 0;
 }
 
 void __aegis_stray(word address, word base, word size, word slot) {
@@ -41,7 +41,7 @@ void __aegis_stray(word address, word base, word size, word slot) {
         widen(&state.spilled_range, old);
     }
     if (slot || old != address) r->address = address, r->base = base, r->size = size, r->slot = slot;
-    __aegis_slot_strays = state.strays = 1;
+    state.strays = 1;
     aegis_unlock(saved);
 }
 

@@ -6,8 +6,8 @@ typedef __UINTPTR_TYPE__ word;
 /* Forgets the block that is about to be freed, if any. Returns how many bytes to add to a request,
  * which is 0 in a call that one allocator makes of another. */
 word __aegis_open_heap(word freed);
-/* Puts the block, if any, on record, and returns it. */
-word __aegis_close_heap(word block, word size, word extra);
+/* Puts the block, if any, on record, and returns it. On RV32 a tail call would make the caller longer. */
+__attribute__((not_tail_called)) word __aegis_close_heap(word block, word size, word extra);
 word __aegis_block_size(word block); /* NONE if it is not on record */
 void __aegis_note_move(word from, word to);
 void __aegis_before_longjmp(word buffer);
