@@ -12,6 +12,7 @@ import (
 
 	"github.com/mattn/go-shellwords"
 
+	_ "aegis/internal/bigstack" // for a quick start
 	"aegis/internal/clangargs"
 	"aegis/internal/proc"
 	"aegis/internal/version"

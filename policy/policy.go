@@ -5,8 +5,9 @@ import (
 	_ "embed"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
+
+	"aegis/internal/textfile"
 )
 
 // FileName is the name under which a policy is found.
@@ -86,7 +87,7 @@ type Window struct {
 
 // Load reads the policy at path.
 func Load(path string) (*Policy, error) {
-	file, err := os.Open(path)
+	file, err := textfile.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the policy: %w", err)
 	}

@@ -16,7 +16,9 @@ func decodeText(data []byte) (string, error) {
 	}
 	text := strings.ToValidUTF8(textfile.Decode(data), "\uFFFD")
 	text = strings.TrimRight(text, "\x1a") // the end-of-file mark of old Windows tools
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "", "\u00A0", " ").Replace(text)
+	for _, pair := range [][2]string{{"\r\n", "\n"}, {"\r", "\n"}, {"\uFEFF", ""}, {"\u00A0", " "}} {
+		text = strings.ReplaceAll(text, pair[0], pair[1])
+	}
 	if at := strings.IndexFunc(text, isControl); at >= 0 {
 		return "", errorAt(1+strings.Count(text[:at], "\n"), "found a control character; save the policy as UTF-8 text")
 	}

@@ -5,14 +5,17 @@ package toolchain
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"aegis/internal/proc"
+	"aegis/internal/textfile"
 )
 
 // The range of clang's major versions whose IR the reader understands.
@@ -38,15 +41,14 @@ func (f Failed) Error() string { return "exit status " + strconv.Itoa(int(f)) }
 // PATH. It runs nothing, because every legacy compile waits for it.
 func FindClang(name string) (Clang, error) {
 	if name != "" {
-		paths := Programs(name)
-		if len(paths) == 0 {
-			return Clang{}, fmt.Errorf("cannot find the clang %q, or it is Aegis itself; check AEGIS_CLANG and --aegis-clang", name)
+		for path := range programs(name) {
+			return Clang{Path: path}, nil
 		}
-		return Clang{Path: paths[0]}, nil
+		return Clang{}, fmt.Errorf("cannot find the clang %q, or it is Aegis itself; check AEGIS_CLANG and --aegis-clang", name)
 	}
 	var unsupported error
 	for _, name := range clangNames {
-		for _, path := range Programs(name) {
+		for path := range programs(name) {
 			c := Clang{Path: path}
 			version := c.installedVersion()
 			if version == 0 || supported(version) {
@@ -63,33 +65,48 @@ func FindClang(name string) (Clang, error) {
 
 // Programs returns every executable that name could mean, in the order of PATH, but for Aegis's own
 // wrappers, which may be linked under any name.
-func Programs(name string) []string {
+func Programs(name string) []string { return slices.Collect(programs(name)) }
+
+func programs(name string) iter.Seq[string] {
 	dirs := []string{""}
 	if !strings.Contains(name, "/") {
 		dirs = filepath.SplitList(os.Getenv("PATH"))
 	}
-	var found []string
-	for _, dir := range dirs {
-		path := filepath.Join(dir, name)
-		info, err := os.Stat(path)
-		if err != nil || info.IsDir() || info.Mode()&0o111 == 0 || isWrapper(path, info) {
-			continue
-		}
-		if path, err = filepath.Abs(path); err == nil {
-			found = append(found, path)
+	return func(yield func(string) bool) {
+		for _, dir := range dirs {
+			path := filepath.Join(dir, name)
+			var info syscall.Stat_t
+			if syscall.Stat(path, &info) != nil || info.Mode&syscall.S_IFMT == syscall.S_IFDIR || info.Mode&0o111 == 0 || isWrapper(path, &info) {
+				continue
+			}
+			if path, err := filepath.Abs(path); err == nil && !yield(path) {
+				return
+			}
 		}
 	}
-	return found
 }
 
-func isWrapper(path string, info os.FileInfo) bool {
-	if self, err := os.Executable(); err == nil {
-		if selfInfo, err := os.Stat(self); err == nil && os.SameFile(info, selfInfo) {
-			return true
+func isWrapper(path string, info *syscall.Stat_t) bool {
+	var self syscall.Stat_t
+	return syscall.Stat("/proc/self/exe", &self) == nil && self.Dev == info.Dev && self.Ino == info.Ino ||
+		slices.Contains([]string{"aegis-cc", "aegis-c++", "aegis-ld"}, filepath.Base(followLinks(path)))
+}
+
+// followLinks resolves only the last name of a path, which takes far fewer system calls than the
+// whole. The result may hold .. after a link, and so must not be cleaned.
+func followLinks(path string) string {
+	const linuxLimit = 40
+	for range linuxLimit {
+		target, err := os.Readlink(path)
+		if err != nil {
+			break
 		}
+		if dir, _ := filepath.Split(path); !filepath.IsAbs(target) {
+			target = dir + target
+		}
+		path = target
 	}
-	resolved, _ := filepath.EvalSymlinks(path)
-	return slices.Contains([]string{"aegis-cc", "aegis-c++", "aegis-ld"}, filepath.Base(resolved))
+	return path
 }
 
 func supported(version int) bool { return version >= oldestClang && version <= newestClang }
@@ -99,13 +116,13 @@ func (c Clang) unsupported(version int) error {
 }
 
 // libraryDir returns the folder that holds clang's own headers, one subfolder per version, or "" if
-// the path leads to some other program that runs clang.
+// the path leads to some other program that runs clang. It is spelt as followLinks leaves it.
 func (c Clang) libraryDir() string {
-	resolved, err := filepath.EvalSymlinks(c.Path)
-	if err != nil || !strings.HasPrefix(filepath.Base(resolved), "clang") {
+	dir, name := filepath.Split(followLinks(c.Path))
+	if dir == "" || !strings.HasPrefix(name, "clang") {
 		return ""
 	}
-	return filepath.Join(resolved, "..", "..", "lib", "clang")
+	return dir + "../lib/clang"
 }
 
 // installedVersion reads the major version from the layout of the installation. It is 0 if that is
@@ -127,7 +144,7 @@ func (c Clang) installedVersion() int {
 }
 
 func isScript(path string) bool {
-	file, err := os.Open(path)
+	file, err := textfile.Open(path)
 	if err != nil {
 		return false
 	}

@@ -107,7 +107,7 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 // systemDirs returns where clang and the system keep their headers. Asking clang would cost a third run.
 func (c Clang) systemDirs() []string {
 	dirs := []string{"/usr/include", "/usr/local/include", "/usr/lib", "/usr/lib64"}
-	if dir := c.libraryDir(); dir != "" {
+	if dir, err := filepath.EvalSymlinks(c.libraryDir()); err == nil && filepath.IsAbs(dir) {
 		dirs = append(dirs, dir)
 	}
 	return dirs

@@ -4,8 +4,22 @@ package textfile
 import (
 	"bytes"
 	"encoding/binary"
+	"os"
+	"syscall"
 	"unicode/utf16"
 )
+
+// Open is os.Open without Go's poller, whose start and end every legacy compile would pay for.
+func Open(path string) (*os.File, error) {
+	for {
+		fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
+		if err == nil {
+			return os.NewFile(uintptr(fd), path), nil
+		} else if err != syscall.EINTR {
+			return nil, &os.PathError{Op: "open", Path: path, Err: err}
+		}
+	}
+}
 
 // Decode returns data without its byte-order mark, converted from UTF-16 if it has that mark or
 // begins with an ASCII character in that encoding. Other bytes are left as they are.

@@ -52,6 +52,7 @@ type translator struct {
 
 // Translate converts a translation unit. An error begins with the file and line at fault.
 func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err error) {
+	tablesFilled.Do(fillLowerings)
 	t := &translator{
 		options: options, ir: ir, layout: ir.Layout, word: mswasm.Int(int(ir.Layout.PointerSize) * 8),
 		out: &mswasm.Module{Triple: ir.Triple, PointerBits: int(ir.Layout.PointerSize) * 8, Source: ir.Source,

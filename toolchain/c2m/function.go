@@ -3,6 +3,7 @@ package c2m
 import (
 	"math/big"
 	"strings"
+	"sync"
 
 	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/llvmir"
@@ -112,9 +113,13 @@ func single(lower func(f *function, in *llvmir.Instr) *expr) lowering {
 	return func(f *function, in *llvmir.Instr) []*expr { return []*expr{lower(f, in)} }
 }
 
-var lowerings map[string]lowering
+// Translate fills the table, since a legacy compile would pay for it at start-up.
+var (
+	lowerings    map[string]lowering
+	tablesFilled sync.Once
+)
 
-func init() {
+func fillLowerings() {
 	lowerings = spread(map[string]lowering{
 		"add sub mul udiv sdiv urem srem and or xor shl lshr ashr": single((*function).intBinary),
 		"fadd fsub fmul fdiv frem fneg":                            single((*function).floatArithmetic),

@@ -17,7 +17,7 @@ func (p *parser) atAttr() bool {
 	case p.tok.lineStart:
 		return false
 	case p.tok.kind == tokWord:
-		return word[0] >= 'a' && !endOfAttrs[word] && !isTypeWord(word) && operations[word] == nil
+		return word[0] >= 'a' && !endOfAttrs.has(word) && !isTypeWord(word) && operations[word] == nil
 	}
 	return p.tok.kind == tokString || p.tok.kind == tokHash
 }
@@ -65,7 +65,7 @@ func (p *parser) attr(owner *ParamAttrs) attr {
 			p.expected("an attribute's value")
 		}
 		a.value = p.next().text
-	case isWord && typedAttrs[a.name]:
+	case isWord && typedAttrs.has(a.name):
 		start := p.end
 		p.expect("(")
 		owner.Type = p.typ()

@@ -161,7 +161,7 @@ func (p *parser) callConv() string {
 	case p.accept("ccc"):
 	case p.accept("cc"):
 		return "cc" + p.take(tokWord, "the number of a calling convention")
-	case p.tok.kind == tokWord && (strings.HasSuffix(word, "cc") || otherCallConvs[word] ||
+	case p.tok.kind == tokWord && (strings.HasSuffix(word, "cc") || otherCallConvs.has(word) ||
 		len(word) > 2 && word[:2] == "cc" && isDigit(word[2])):
 		return p.next().text
 	}

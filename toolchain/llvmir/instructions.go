@@ -1,6 +1,10 @@
 package llvmir
 
-import "math"
+import (
+	"math"
+	"strings"
+	"sync"
+)
 
 // An operation says how one mnemonic is written and typed.
 type operation struct {
@@ -14,10 +18,13 @@ type operation struct {
 
 const anyNumber = -1
 
-var operations map[string]*operation
+var (
+	operations   map[string]*operation
+	tablesFilled sync.Once
+)
 
-// The table refers to functions that consult it, so it cannot be a plain initialiser.
-func init() {
+// The table refers to functions that consult it, so it cannot be a plain initialiser. Parse fills it.
+func fillOperations() {
 	operations = map[string]*operation{
 		"ret":         {syntax: (*parser).ret, result: retResult, terminator: true},
 		"br":          {syntax: (*parser).br, result: brResult, terminator: true},
@@ -52,10 +59,10 @@ func init() {
 		"extractvalue":   {syntax: indexedOperands(1), result: extractValueResult},
 		"insertvalue":    {syntax: indexedOperands(2), result: insertValueResult},
 	}
-	for name := range words("add sub mul udiv sdiv urem srem shl lshr ashr and or xor") {
+	for name := range strings.FieldsSeq("add sub mul udiv sdiv urem srem shl lshr ashr and or xor") {
 		operations[name] = &operation{syntax: (*parser).binary, result: intResult, constArgs: 2}
 	}
-	for name := range words("fadd fsub fmul fdiv frem") {
+	for name := range strings.FieldsSeq("fadd fsub fmul fdiv frem") {
 		operations[name] = &operation{syntax: (*parser).binary, result: floatResult, constArgs: 2}
 	}
 	for name := range casts {
@@ -68,7 +75,7 @@ var (
 	flagWords   = words(`nsw nuw nusw exact disjoint nneg samesign inbounds volatile atomic weak inalloca swifterror
 		fast nnan ninf nsz arcp contract afn reassoc`)
 	orderings  = words("unordered monotonic acquire release acq_rel seq_cst")
-	predicates = map[string]wordSet{
+	predicates = map[string]*wordSet{
 		"icmp": words("eq ne ugt uge ult ule sgt sge slt sle"),
 		"fcmp": words("false oeq ogt oge olt ole one ord ueq ugt uge ult ule une uno true"),
 		"atomicrmw": words(`xchg add sub and nand or xor max min umax umin fadd fsub fmax fmin fmaximum fminimum
@@ -82,7 +89,7 @@ var (
 func (p *parser) instruction() *Instr {
 	in := &Instr{Ty: p.void}
 	start := p.tok.offset
-	if p.tok.kind == tokWord && tailMarkers[p.tok.text] {
+	if p.tok.kind == tokWord && tailMarkers.has(p.tok.text) {
 		in.Flags = append(in.Flags, p.next().text)
 	}
 	op := operations[p.tok.text]

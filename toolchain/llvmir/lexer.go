@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 type tokenKind uint8
@@ -188,8 +189,8 @@ func (l *lexer) expect(text string) {
 }
 
 // atAny reports whether the current token is one of the keywords, on the current line.
-func (l *lexer) atAny(words wordSet) bool {
-	return l.tok.kind == tokWord && !l.tok.lineStart && words[l.tok.text]
+func (l *lexer) atAny(words *wordSet) bool {
+	return l.tok.kind == tokWord && !l.tok.lineStart && words.has(l.tok.text)
 }
 
 // take consumes a token of the given kind and returns its text.
@@ -247,12 +248,21 @@ func (l *lexer) group() string {
 	}
 }
 
-type wordSet map[string]bool
-
-func words(list string) wordSet {
-	set := wordSet{}
-	for _, w := range strings.Fields(list) {
-		set[w] = true
-	}
-	return set
+// A wordSet is built on first use, since a legacy compile would pay for it at start-up.
+type wordSet struct {
+	list string
+	once sync.Once
+	set  map[string]bool
 }
+
+func (s *wordSet) has(word string) bool {
+	s.once.Do(func() {
+		s.set = map[string]bool{}
+		for w := range strings.FieldsSeq(s.list) {
+			s.set[w] = true
+		}
+	})
+	return s.set[word]
+}
+
+func words(list string) *wordSet { return &wordSet{list: list} }

@@ -61,6 +61,7 @@ func Parse(name string, text []byte) (module *Module, err error) {
 	if len(text) > maxText {
 		return nil, fmt.Errorf("%s:1:1: the IR is longer than the limit of %d bytes", name, maxText)
 	}
+	tablesFilled.Do(fillOperations)
 	p := newParser(string(text))
 	defer func() {
 		switch failure := recover().(type) {

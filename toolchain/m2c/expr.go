@@ -160,7 +160,7 @@ func (f *function) expand(template string, v *ssa.Value) string {
 
 var specialExpressions map[string]func(*function, *ssa.Value) string
 
-func init() {
+func fillExpressions() {
 	specialExpressions = map[string]func(*function, *ssa.Value) string{
 		"overflows": (*function).overflows,
 		ssa.Add:     (*function).addToHandle,

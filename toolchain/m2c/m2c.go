@@ -76,6 +76,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if _, ok := violationFlags[options.OnViolation]; !ok {
 		return nil, fmt.Errorf("unknown on_violation %q", options.OnViolation)
 	}
+	tablesFilled.Do(fillTables)
 	m, err := mswasm.Decode(encoded)
 	if err == nil {
 		err = mswasm.Validate(m)

@@ -3,6 +3,7 @@ package m2c
 import (
 	"fmt"
 	"math"
+	"sync"
 
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -11,7 +12,11 @@ import (
 // statements holds the operations that are not plain expressions.
 var statements map[string]func(*function, *ssa.Value)
 
-func init() {
+// Translate fills the tables, since a legacy compile would pay for them at start-up.
+var tablesFilled sync.Once
+
+func fillTables() {
+	fillExpressions()
 	nothing := func(*function, *ssa.Value) {}
 	simple := func(template string) func(*function, *ssa.Value) {
 		return func(f *function, v *ssa.Value) { f.line("%s", f.expand(template, v)) }

@@ -2,9 +2,11 @@ package runtime
 
 import (
 	"crypto/sha256"
-	"fmt"
+	"encoding/binary"
+	"encoding/hex"
 	"os"
 	"path/filepath"
+	"strconv"
 	"syscall"
 
 	"aegis/internal/proc"
@@ -17,7 +19,7 @@ func cacheRoots() []string {
 		roots = append(roots, filepath.Join(dir, "aegis"))
 	}
 	if shared, err := filepath.Abs(os.TempDir()); err == nil {
-		roots = append(roots, filepath.Join(shared, fmt.Sprintf("aegis-cache-%d", os.Geteuid())))
+		roots = append(roots, filepath.Join(shared, "aegis-cache-"+strconv.Itoa(os.Geteuid())))
 	}
 	return roots
 }
@@ -40,10 +42,18 @@ func isComplete(dir string, contents []string) bool {
 	return true
 }
 
+func digest(key []string) string {
+	hash := sha256.New()
+	for _, part := range key {
+		hash.Write(append(binary.AppendUvarint(nil, uint64(len(part))), part...))
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:12])
+}
+
 // cached returns a folder with the given contents, which fill makes if no folder for the same key
 // exists. A folder appears whole or not at all, and of many processes only one does the work.
 func cached(kind string, key, contents []string, fill func(dir string) error) (string, error) {
-	name := fmt.Sprintf("%s-%.12x", kind, sha256.Sum256(fmt.Appendf(nil, "%q", key)))
+	name := kind + "-" + digest(key)
 	for _, root := range cacheRoots() {
 		if os.MkdirAll(root, 0o700) != nil || !isPrivate(root) {
 			continue
