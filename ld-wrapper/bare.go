@@ -1,7 +1,6 @@
 package ldwrapper
 
 import (
-	"bytes"
 	"debug/elf"
 	"errors"
 	"fmt"
@@ -49,13 +48,7 @@ func linkFirmware(job Job, p *plan) (status int, done bool, err error) {
 	if probe != nil && !probe.isProtected() {
 		return 0, false, nil
 	}
-	fmt.Fprint(os.Stderr, p.preamble)
-	if status, err = l.finish(probe); status != 0 && !job.Raw {
-		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d\n", filepath.Base(job.Driver), status)
-	}
-	if err != nil && isFile(p.line.output) {
-		os.Remove(p.line.output)
-	}
+	status, err = p.standIn(job, func() (int, error) { return l.finish(probe) })
 	return status, true, err
 }
 
@@ -204,7 +197,7 @@ func (l *firmwareLink) finish(probe *image) (int, error) {
 		}
 		return 0, l.fillIn(twin)
 	}
-	return 0, errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+	return 0, errUnsteadyLayout
 }
 
 // fillIn writes into the output, which may have no symbols, what its twin shows.
@@ -214,7 +207,7 @@ func (l *firmwareLink) fillIn(twin *image) error {
 		return fmt.Errorf("%w; link protected firmware as ELF, and convert it with objcopy", err)
 	}
 	if twin == nil || !out.sameLayout(twin) {
-		return errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+		return errUnsteadyLayout
 	}
 	contents, err := os.ReadFile(l.trialPath())
 	if err != nil {
@@ -238,15 +231,7 @@ func (l *firmwareLink) fillIn(twin *image) error {
 
 // compileTable returns an object with room for the table, and with the wrappers.
 func (l *firmwareLink) compileTable(room int) (string, error) {
-	source := runtime.BareWrappers() + l.wrappers + warningsAsC(l.warnings) +
-		fmt.Sprintf("__attribute__((visibility(\"hidden\"), aligned(sizeof(long)), section(\".rodata.aegis\")))\n"+
-			"const unsigned char %s[%d] = {0};\n", tableSymbol, room)
-	object := filepath.Join(l.dir, "aegis-globals.o")
-	cmd := proc.Command(l.job.Clang, slices.Concat(l.target, []string{"-Oz", "-w", "-Qunused-arguments", "-ffreestanding",
-		"-ffunction-sections", "-fomit-frame-pointer", "-c", "-x", "c", "-", "-o", object})...)
-	cmd.Stdin = bytes.NewReader([]byte(source))
-	if status, err := proc.Run(cmd); status != 0 || err != nil {
-		return "", errors.Join(errors.New("cannot compile the table of globals"), err)
-	}
-	return object, nil
+	source := runtime.BareWrappers() + l.wrappers + warningsAsC(l.warnings) + tableAsC("sizeof(long)", room, nil)
+	return compileOurs(l.job.Clang, l.dir, source,
+		slices.Concat(l.target, []string{"-Oz", "-ffreestanding", "-ffunction-sections", "-fomit-frame-pointer"}))
 }

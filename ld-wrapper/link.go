@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"aegis/internal/firmware"
@@ -51,6 +52,20 @@ func Link(job Job) (status int, err error) {
 		}
 	}
 	return run(job.Driver, job.Args)
+}
+
+// standIn runs link in the driver's place, with the driver's messages. An error leaves no output.
+func (p *plan) standIn(job Job, link func() (int, error)) (int, error) {
+	fmt.Fprint(os.Stderr, p.preamble)
+	status, err := link()
+	if status != 0 && !job.Raw {
+		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",
+			filepath.Base(job.Driver), status)
+	}
+	if err != nil && isFile(p.line.output) {
+		os.Remove(p.line.output)
+	}
+	return status, err
 }
 
 func run(program string, args []string) (int, error) {

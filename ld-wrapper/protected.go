@@ -1,8 +1,6 @@
 package ldwrapper
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -56,14 +54,7 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 			return 0, true, err
 		}
 	}
-	fmt.Fprint(os.Stderr, p.preamble)
-	if status, err = l.finish(); status != 0 && !job.Raw {
-		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",
-			filepath.Base(job.Driver), status)
-	}
-	if err != nil && isFile(p.line.output) {
-		os.Remove(p.line.output)
-	}
+	status, err = p.standIn(job, l.finish)
 	return status, true, err
 }
 
@@ -194,6 +185,8 @@ func redirectWrapped(probe *image, wrapped []string) []string {
 // maxAttempts allows for one change of allocator and one of capacity.
 const maxAttempts = 4
 
+var errUnsteadyLayout = errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+
 // finish makes the output, going round again if what the probe showed does not hold.
 func (l *protectedLink) finish() (int, error) {
 	for range maxAttempts {
@@ -205,7 +198,7 @@ func (l *protectedLink) finish() (int, error) {
 			return status, err
 		}
 	}
-	return 0, errors.New("the linker's layout changes from run to run, so the table of globals cannot be made")
+	return 0, errUnsteadyLayout
 }
 
 func (l *protectedLink) link(objects []string) (int, error) {
@@ -288,37 +281,13 @@ func (l *protectedLink) linkWithTable() (status int, settled bool, err error) {
 
 // objects returns what we add to the line. The first holds the table, or room for it.
 func (l *protectedLink) objects(table []byte) ([]string, error) {
-	var source bytes.Buffer
-	fmt.Fprintf(&source, "__attribute__((visibility(\"hidden\"), aligned(8), section(\".rodata.aegis\")))\n"+
-		"const unsigned char %s[%d] = %s;\n", tableSymbol, l.capacity, cString(table))
-	source.WriteString(warningsAsC(l.warnings))
-	object := filepath.Join(l.dir, "aegis-globals.o")
-	cmd := proc.Command(l.job.Clang, append(slices.Clone(l.target), "-w", "-Qunused-arguments", "-fPIC", "-c", "-x", "c", "-", "-o", object)...)
-	cmd.Stdin = &source
-	if status, err := proc.Run(cmd); status != 0 || err != nil {
-		return nil, errors.Join(errors.New("cannot compile the table of globals"), err)
+	object, err := compileOurs(l.job.Clang, l.dir, tableAsC("8", l.capacity, table)+warningsAsC(l.warnings),
+		slices.Concat(l.target, []string{"-fPIC"}))
+	if err != nil {
+		return nil, err
 	}
 	if l.allocator {
 		return append([]string{object}, l.runtime.Allocator...), nil
 	}
 	return []string{object}, nil
-}
-
-// warningsAsC leaves a record for `aegis report`.
-func warningsAsC(warnings []string) string {
-	if len(warnings) == 0 {
-		return ""
-	}
-	record, _ := json.Marshal(map[string]any{"version": 1, "link": map[string]any{"warnings": warnings}})
-	directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(record, '\n')))
-	return fmt.Sprintf("__asm__(%s);\n", cString([]byte(directives)))
-}
-
-// cString quotes bytes for C and for the assembler.
-func cString(data []byte) string {
-	text := []byte{'"'}
-	for _, b := range data {
-		text = append(text, '\\', '0'+b>>6, '0'+b>>3&7, '0'+b&7)
-	}
-	return string(append(text, '"'))
 }
