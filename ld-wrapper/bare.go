@@ -102,7 +102,7 @@ func (l *firmwareLink) trialPath() string { return filepath.Join(l.dir, "trial")
 
 // trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
 func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
-	return linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect), options...), l.trialPath())
+	return linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect, dependencyFile), options...), l.trialPath())
 }
 
 // semihostingSymbols show that picolibc's or newlib's semihosting is in an image.

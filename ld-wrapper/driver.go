@@ -22,7 +22,8 @@ type plan struct {
 	inputs *inputs
 	target []string // the flags to compile the runtime with
 	// What the compiler driver would have printed before it ran the linker.
-	preamble string
+	preamble    string
+	substitutes map[string]string // the user's file that each of ours stands for
 }
 
 // planLink returns nil if the job needs nothing from us. It fills in a missing Driver.

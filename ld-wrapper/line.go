@@ -43,8 +43,9 @@ const (
 	wrap
 	script
 	versionScript
-	hidesSymbols // the output would lack what the table is made from
-	sideEffect   // writes a file or text, so only the last link may have it
+	hidesSymbols   // the output would lack what the table is made from
+	sideEffect     // writes a file or text, so only the last link may have it
+	dependencyFile // the same
 	makeShared
 	makeRelocatable
 	query
@@ -70,7 +71,7 @@ var options = map[string]option{
 	"s": {role: hidesSymbols}, "strip-all": {role: hidesSymbols},
 	"x": {role: hidesSymbols}, "discard-all": {role: hidesSymbols},
 	"retain-symbols-file": {hidesSymbols, true}, "oformat": {hidesSymbols, true},
-	"Map": {sideEffect, true}, "dependency-file": {sideEffect, true}, "out-implib": {sideEffect, true},
+	"Map": {sideEffect, true}, "dependency-file": {dependencyFile, true}, "out-implib": {sideEffect, true},
 	"reproduce": {sideEffect, true},
 
 	"shared": {role: makeShared}, "Bshareable": {role: makeShared},

@@ -62,6 +62,9 @@ func (p *plan) standIn(job Job, link func() (int, error)) (int, error) {
 		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",
 			filepath.Base(job.Driver), status)
 	}
+	if status == 0 && err == nil {
+		err = p.mendDependencyFile()
+	}
 	if err != nil && isFile(p.line.output) {
 		os.Remove(p.line.output)
 	}

@@ -48,6 +48,7 @@ func (p *plan) replaceModules(job *Job) error {
 		}
 		if replacement := native[path]; replacement != "" && (arg.role == inputFile || arg.role == library) {
 			words = append(words, replacement)
+			p.substitute(replacement, path)
 		} else {
 			words = append(words, arg.words...)
 		}

@@ -72,7 +72,7 @@ func (l *protectedLink) trial(objects, options []string) (*image, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	words := l.line.with(objects, l.archives(), output, hidesSymbols, sideEffect)
+	words := l.line.with(objects, l.archives(), output, hidesSymbols, sideEffect, dependencyFile)
 	return linkSilently(l.linker, append(words, options...), path)
 }
 
@@ -162,6 +162,7 @@ func (l *protectedLink) exportAllocator() error {
 			at, names = match[2], "global:"+names
 		}
 		path := filepath.Join(l.dir, "exports.map")
+		l.substitute(path, arg.value)
 		l.line.args[i].words = []string{"--version-script=" + path}
 		return os.WriteFile(path, slices.Concat(text[:at], []byte(names), text[at:]), 0o600)
 	}

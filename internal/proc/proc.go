@@ -8,6 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -119,6 +122,14 @@ func Temporary(path string) {
 	state.Lock()
 	defer state.Unlock()
 	state.paths = append(state.paths, path)
+}
+
+// MentionsTemporary reports whether text names a file in a folder from TempDir, however the path
+// to that folder is spelt.
+func MentionsTemporary(text string) bool {
+	state.Lock()
+	defer state.Unlock()
+	return slices.ContainsFunc(state.paths, func(path string) bool { return strings.Contains(text, filepath.Base(path)+"/") })
 }
 
 // Cleanup removes every temporary file. A program calls it once, before it exits.
