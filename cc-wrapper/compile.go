@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"aegis/internal/clangargs"
+	"aegis/internal/lazy"
 	"aegis/internal/proc"
 	"aegis/toolchain"
 )
@@ -83,10 +84,15 @@ func sameFile(a, b string) bool {
 	return errX == nil && errY == nil && os.SameFile(x, y)
 }
 
+var notELF = lazy.Regexp(`^wasm|-(apple|darwin|macho|windows|win32|mingw|cygwin|uefi)`)
+
 func (v *invocation) protect(s source, output string, extra []string) error {
 	u, err := v.unit(s)
 	if err != nil {
 		return err
+	}
+	if target, ok := v.line.Last("--target=", "-target"); ok && !v.emitsModule(output) && notELF().MatchString(target.Value) {
+		return fmt.Errorf("%s: cannot protect a file for %s, whose objects are not ELF; exclude the file in the policy", s.Value, target.Value)
 	}
 	u.Front = slices.Concat(u.Front, extra, v.dependencyFlags(s))
 	if v.line.Has("-S") && v.line.Has("-c") {

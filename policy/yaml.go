@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"gopkg.in/yaml.v3"
+
+	"aegis/internal/lazy"
 )
 
 // Limits on the tree after aliases are expanded.
@@ -104,6 +106,8 @@ var slips = []struct {
 }{
 	{[]string{"tab character", "cannot start any token"}, indentedWithTab, "indent with spaces; YAML does not allow tabs"},
 	{[]string{"unknown anchor", "alphabetic or numeric"}, hasBareStar, `put quotes around a pattern that begins with *, as in "*.c"`},
+	{[]string{"did not find expected"}, hasBareGroup, `put quotes around a pattern that begins with { or [, as in "{a,b}.c"`},
+	{[]string{"incompatible YAML"}, func(line string) bool { return strings.HasPrefix(line, "%YAML") }, "remove the %YAML line"},
 	{[]string{"escape", "hexdecimal"}, func(line string) bool { return strings.Contains(line, `\`) }, backslashAdvice},
 	{[]string{"cannot start any token"}, func(line string) bool { return strings.HasPrefix(line, "```") }, "remove the Markdown fence"},
 }
@@ -111,6 +115,10 @@ var slips = []struct {
 func indentedWithTab(line string) bool {
 	return strings.Contains(line[:len(line)-len(strings.TrimLeft(line, " \t-"))], "\t")
 }
+
+var bareGroup = lazy.Regexp(`^[^#"']*[-:,] +[{[][^]}"' ]*[]}][\w.*/?]`)
+
+func hasBareGroup(line string) bool { return bareGroup().MatchString(line) }
 
 func hasBareStar(line string) bool {
 	var quote, last rune = 0, '-'

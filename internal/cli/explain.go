@@ -3,7 +3,9 @@ package cli
 import (
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -46,6 +48,7 @@ func explain(file string, d policy.Decision) {
 		fmt.Printf("  %s: standard input has no path for a pattern to match\n", d.Policy.Path)
 	case d.Protect == nil:
 		fmt.Printf("  %s: no pattern under protect matches %s\n", d.Policy.Path, d.Path)
+		explainNearMisses(d)
 	default:
 		cite("protect", d.Protect)
 	}
@@ -62,5 +65,26 @@ func explain(file string, d policy.Decision) {
 	}
 	if _, err := os.Stat(file); err != nil && file != "-" {
 		fmt.Println("  the file does not exist")
+	}
+}
+
+// misreadings are what people take a pattern to mean, each with the glob that does mean it.
+var misreadings = []struct {
+	meant  func(text string) string
+	reason string
+}{
+	{func(text string) string { return strings.TrimLeft(text, "/") }, "a leading / is the root of the file system"},
+	{func(text string) string { return path.Join(path.Dir(text), "**", path.Base(text)) }, "only ** crosses folders"},
+	{func(text string) string { return "**/" + text }, "a pattern starts at the policy's folder"},
+}
+
+func explainNearMisses(d policy.Decision) {
+	for _, p := range d.Policy.Protect {
+		for _, m := range misreadings {
+			if meant, err := policy.NewPattern(m.meant(p.Text)); err == nil && meant.Match(d.Policy.Dir(), d.Path) {
+				fmt.Printf("  %s:%d: %q would match, but %q does not: %s\n", d.Policy.Path, p.Line, meant.Text, p.Text, m.reason)
+				break
+			}
+		}
 	}
 }
