@@ -39,6 +39,9 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 		return 0, true, err
 	}
 	if l.runtime, err = runtime.Build(runtime.Target{Clang: job.Clang, Flags: p.target, Shared: p.line.shared}); err != nil {
+		if triple, isNamed := otherSystem(p.target); isNamed {
+			err = fmt.Errorf("there is no runtime for %s; Aegis has one for Linux, and one for 32-bit ARM and RISC-V with no operating system", triple)
+		}
 		return 0, true, err
 	}
 	probe, err := l.probe()
@@ -56,6 +59,16 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 	}
 	status, err = p.standIn(job, l.finish)
 	return status, true, err
+}
+
+// otherSystem returns the target that flags name, if that is not Linux.
+func otherSystem(flags []string) (triple string, isNamed bool) {
+	for _, flag := range flags {
+		if triple, ok := strings.CutPrefix(flag, "--target="); ok {
+			return triple, triple != "" && !strings.Contains(triple, "linux")
+		}
+	}
+	return "", false
 }
 
 func (l *protectedLink) archives() []string {
