@@ -52,7 +52,7 @@ func (v *invocation) decide() ([]source, error) {
 // Decide applies the policy to a C file. Preprocessed C is also protected if the file that it came
 // from would be: the one that its first line names, or else the .c file of the same name.
 func Decide(finder *policy.Finder, path string, preprocessed bool) (policy.Decision, error) {
-	own, err := finder.Decide(path)
+	own, err := decideUnit(finder, path)
 	if err != nil || !preprocessed || path == "-" || own.Exclude != nil || own.Protected && own.Policy != nil {
 		return own, err
 	}
@@ -60,7 +60,7 @@ func Decide(finder *policy.Finder, path string, preprocessed bool) (policy.Decis
 	if origin == "" {
 		origin = withSuffix(path, ".c")
 	}
-	if inherited, err := finder.Decide(origin); err != nil || inherited.Policy != nil {
+	if inherited, err := decideUnit(finder, origin); err != nil || inherited.Policy != nil {
 		return inherited, err
 	}
 	return own, nil
