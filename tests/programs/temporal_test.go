@@ -2,7 +2,7 @@ package programs
 
 import (
 	"path/filepath"
-	"strings"
+	"regexp"
 	"testing"
 	"time"
 
@@ -16,6 +16,7 @@ func TestRenewals(t *testing.T) {
 		"__attribute__((noinline)) static void harmless(void) { count++; }\n" +
 		"__attribute__((noinline)) static void harmful(void) { other(); count++; }\nint *p;\n" +
 		"int f(int n) { int *q = p, sum = q[0];\n"
+	renewal := regexp.MustCompile(`(__aegis_live_size|aegis_renew)\(b\d`)
 	aegis := filepath.Join(testenv.Bin(t), "aegis")
 	for body, want := range map[string]int{
 		"sum += q[n];":                                              0,
@@ -35,7 +36,7 @@ func TestRenewals(t *testing.T) {
 		difftest.MustCompile(t, dir, []string{aegis, "c2m"}, "a.c", "-o", "a.mswasm", "--", "-O1")
 		for safety, want := range map[string]int{"temporal": want, "spatial": 0} {
 			r := difftest.Run(t, dir, time.Minute, aegis, "m2c", "--safety", safety, "a.mswasm", "-o", "-")
-			if got := strings.Count(r.Stdout, "= __aegis_live_size("); r.Status != 0 || got != want {
+			if got := len(renewal.FindAllString(r.Stdout, -1)); r.Status != 0 || got != want {
 				t.Errorf("%s %s: %d renewals, want %d\n%s", safety, body, got, want, r.Stderr)
 			}
 		}

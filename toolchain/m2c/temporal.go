@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
@@ -98,8 +99,30 @@ func (f *function) afterLookUps(p plan.Point) {
 	if f.Live == nil {
 		return
 	}
-	// A renewal follows a call, so another costs few registers, and far less code than doing it in line.
+	for _, b := range f.Live.Stamps[p] {
+		if f.IsReceived(b) {
+			f.line("%s = 0;", f.stamp(b))
+		} else {
+			f.line("%s = __aegis_deaths.count;", f.stamp(b))
+		}
+	}
 	for _, b := range f.Live.Renewals[p] {
-		f.line("%s = __aegis_live_size(%v);", f.bounds(b.Root).size, f.bounds(b.Root))
+		f.renew(b, p.Block)
+	}
+}
+
+func (f *function) stamp(b *plan.Bounds) string {
+	return f.variable(fmt.Sprint("stamp", b.Root.ID), "aegis_word")
+}
+
+// renew tests the stamp in line only in a loop, since that takes more code than the call alone.
+func (f *function) renew(b *plan.Bounds, at *ssa.Block) {
+	switch within := f.bounds(b.Root); {
+	case !f.Live.HasStamp(b):
+		f.line("%s = __aegis_live_size(%v);", within.size, within)
+	case f.Graph.Loop[at.ID] == graph.None:
+		f.line("aegis_renew(%v, %s);", within, f.stamp(b))
+	default:
+		f.line("if (aegis_is_outdated(%s)) aegis_renew(%v, %[1]s);", f.stamp(b), within)
 	}
 }

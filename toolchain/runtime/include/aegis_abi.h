@@ -134,6 +134,25 @@ AEGIS_HIDDEN extern const char __aegis_temporal;
 /* How much of [base, base + size] is still allocated: none once its block is freed. */
 AEGIS_HIDDEN __attribute__((pure)) aegis_word __aegis_live_size(aegis_word base, aegis_word size);
 
+/* Counts the times that a block was freed or shrunk. Bounds that were right at some count, their stamp,
+ * are right while it stands, unless it is untracked. No count that is tracked is 0. */
+typedef struct {
+    aegis_word count, untracked;
+} aegis_death_count;
+AEGIS_HIDDEN extern volatile aegis_death_count __aegis_deaths;
+
+/* __aegis_live_size for bounds with a stamp. */
+typedef struct {
+    aegis_word size, stamp;
+} aegis_renewal;
+AEGIS_HIDDEN __attribute__((pure)) aegis_renewal __aegis_renew(aegis_word base, aegis_word size, aegis_word stamp);
+#define aegis_is_outdated(stamp) __builtin_expect(((__aegis_deaths.count ^ (stamp)) | __aegis_deaths.untracked) != 0, 0)
+#define aegis_renew(base, old_size, old_stamp)                                                                        \
+    {                                                                                                                 \
+        aegis_renewal now = __aegis_renew(base, old_size, old_stamp);                                                 \
+        old_size = now.size, old_stamp = now.stamp;                                                                   \
+    }
+
 /* An escaping local lives in the heap until it is ended. Its cell stays in the frame, so that the
  * runtime can tell when longjmp or an exception has abandoned it. */
 typedef struct aegis_cell {

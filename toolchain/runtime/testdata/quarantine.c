@@ -5,7 +5,7 @@
 
 #include "expect.h"
 
-enum { THREADS = 3, CELLS = 500 };
+enum { THREADS = 3, CELLS = 500, HOLDERS = 600 };
 static const void *volatile wanted = &__aegis_temporal;
 static char *volatile dangling;
 static uint64_t quota = 300;
@@ -26,12 +26,31 @@ static void *churn(void *seed) {
     return NULL;
 }
 
+/* Blocks of many sizes, each with the only pointer to a freed block in its first, last or a middle word. */
+static char **holders[HOLDERS];
+static size_t words_in(size_t holder) { return 1 + holder / 3 * (holder < HOLDERS / 2 ? 1 : 9); }
+static char **held_by(size_t holder) { return &holders[holder][(words_in(holder) - 1) * (holder % 3) / 2]; }
+
+static void hold_freed_blocks(void) {
+    for (size_t i = 0; i < HOLDERS; i++) {
+        EXPECT(holders[i] = calloc(words_in(i), sizeof(char *)));
+        free(*held_by(i) = malloc(100));
+    }
+}
+
+static void expect_still_freed(void) {
+    for (int i = 0; i < 50000; i++) EXPECT(malloc(100));
+    for (size_t i = 0; i < HOLDERS; i++) EXPECT(has_bounds(*held_by(i), *held_by(i), 0));
+}
+
 int main(int argc, char **argv) {
     pthread_t threads[THREADS];
     if (argc > 1) quota = atol(argv[1]);
     free(dangling = malloc(100));
+    hold_freed_blocks();
     for (uintptr_t i = 0; i < THREADS; i++) EXPECT(pthread_create(&threads[i], NULL, churn, (void *)(i + 1)) == 0);
     for (int i = 0; i < THREADS; i++) pthread_join(threads[i], NULL);
     EXPECT(wanted && __aegis_live_size((aegis_word)dangling, 100) == 0 && has_bounds(dangling + 5, dangling, 0));
     EXPECT(mallinfo2().arena < 150 << 20);
+    expect_still_freed();
 }

@@ -18,14 +18,20 @@ import (
 //
 // that happens once, before the loop. Each such call starts a new epoch, and so does the meeting of
 // paths with different ones. If one point dominates another in the same epoch, nothing is freed between.
+//
+// Most such calls free nothing. So bounds carry a stamp, the runtime's count of frees when they were last
+// right, and a renewal has no more to do while the count stands.
 
 // Liveness is what safety: temporal adds to a unit.
 type Liveness struct {
 	Renewals map[Point][]*Bounds    // their sizes are looked up again
+	Stamps   map[Point][]*Bounds    // they get their first stamp
 	Holds    map[Point][]*Bounds    // their roots are copied to the stack, where another thread's scan sees them
 	Moves    map[Point][]*ssa.Value // the stack objects that move to the heap
 	MovesAny bool                   // whether escaping VLAs and alloca blocks move too
 
+	stamped   map[*Bounds]bool
+	twice     bool         // it calls something that returns twice
 	frees     bool         // the unit, or something that it calls, may free
 	freesIn   map[int]bool // by loop header
 	before    []int        // the epoch before each value
@@ -100,6 +106,7 @@ func (u *Unit) numberEpochs() {
 	g, live, last := u.Graph, u.Live, 0
 	live.before, live.after, live.freesIn = make([]int, u.Count), make([]int, len(u.Blocks)), map[int]bool{}
 	u.Each(func(v *ssa.Value) {
+		live.twice = live.twice || v.Op == "setjmp" || v.Callee != nil && v.Callee.Has("returns_twice")
 		if u.mayFree(v) {
 			for header := g.Loop[v.Block.ID]; header != graph.None && !live.freesIn[header]; header = g.Outer[header] {
 				live.freesIn[header] = true
@@ -177,6 +184,7 @@ func (p *Plan) planLiveness() {
 			}
 		}
 		u.Live.Renewals, u.Live.Holds = map[Point][]*Bounds{}, map[Point][]*Bounds{}
+		u.Live.Stamps, u.Live.stamped = map[Point][]*Bounds{}, map[*Bounds]bool{}
 		u.Each(func(v *ssa.Value) {
 			if b := u.bounds[v.ID]; b != nil && b.Root == v && len(u.Live.usePoints[b]) > 0 {
 				u.renew(b, recovered[b])
@@ -186,6 +194,18 @@ func (p *Plan) planLiveness() {
 	}
 }
 
+// HasStamp reports whether the renewals of some bounds use a stamp.
+func (l *Liveness) HasStamp(b *Bounds) bool { return l.stamped[b] }
+
+// IsReceived reports whether bounds may be out of date from the start. See noteUse.
+func (u *Unit) IsReceived(b *Bounds) bool {
+	if b.Kind == Made && b.Root.Op == ssa.Result { // bsearch's result has the bounds from before its callbacks
+		call := b.Root.Args[0]
+		return u.Library[call].Into() >= 0 && u.mayFree(call)
+	}
+	return b.Kind == Given && (b.Root.Op == ssa.Result || u.IsShared())
+}
+
 // renew places a renewal at each use that no earlier one, and no look-up, covers.
 func (u *Unit) renew(b *Bounds, fresh []Point) {
 	type event struct {
@@ -193,8 +213,7 @@ func (u *Unit) renew(b *Bounds, fresh []Point) {
 		use int // fresh points sort first
 	}
 	g, live, born := u.Graph, u.Live, justAfter(b.Root)
-	received := b.Kind == Given && (b.Root.Op == ssa.Result || u.IsShared())
-	if b.Kind != Recovered && !received {
+	if b.Kind != Recovered && !u.IsReceived(b) {
 		fresh = []Point{born}
 	}
 	var events []event
@@ -211,18 +230,27 @@ func (u *Unit) renew(b *Bounds, fresh []Point) {
 	slices.SortFunc(events, func(p, q event) int {
 		return cmp.Or(cmp.Compare(g.Enter[p.Block.ID], g.Enter[q.Block.ID]), cmp.Compare(p.Index, q.Index), p.use-q.use)
 	})
-	covered := map[int]*ssa.Block{}
+	covered, renewed := map[int]*ssa.Block{}, false
 	for _, e := range events {
 		epoch := u.epochAt(e.Point)
 		if from := covered[epoch]; from != nil && g.Dominates(from.ID, e.Block.ID) {
 			continue
 		}
 		if covered[epoch] = e.Block; e.use == 1 {
-			live.Renewals[e.Point] = append(live.Renewals[e.Point], b)
+			live.Renewals[e.Point], renewed = append(live.Renewals[e.Point], b), true
 		}
 	}
 	if outlasts {
 		live.Holds[born] = append(live.Holds[born], b)
+	}
+	// longjmp could restore a size but not its stamp.
+	if live.stamped[b] = renewed && outlasts && !live.twice && u.IsForSpeed(); live.stamped[b] {
+		if u.IsReceived(b) {
+			fresh = []Point{born}
+		}
+		for _, at := range fresh {
+			live.Stamps[at] = append(live.Stamps[at], b)
+		}
 	}
 }
 
@@ -232,7 +260,7 @@ func (u *Unit) planMoves() {
 	if u.plan.Module.Symbols[u.Source.Symbol].Name == "main" {
 		return
 	}
-	g, homes, twice := u.Graph, map[*ssa.Value]int{}, !u.Graph.Reducible
+	g, homes, twice := u.Graph, map[*ssa.Value]int{}, u.Live.twice || !u.Graph.Reducible
 	use := func(v *ssa.Value, block int) {
 		if v.Op != "stack" || !u.Escapes(v) {
 			return
@@ -246,7 +274,6 @@ func (u *Unit) planMoves() {
 		}
 	}
 	u.Each(func(v *ssa.Value) {
-		twice = twice || v.Op == "setjmp" || v.Callee != nil && v.Callee.Has("returns_twice")
 		for i, arg := range v.Args {
 			if v.Op == ssa.Phi {
 				use(arg, v.Block.Preds[i].ID)

@@ -29,11 +29,13 @@ struct page {
     uint32_t head;   /* the run's first page; in a free run, set only at both ends */
     uint32_t length; /* head: in pages */
     uint32_t previous, next; /* head: in a list of runs; 0 ends it */
-    uint16_t used;   /* head: blocks that are not on the span's free list */
-    uint16_t carved; /* head: blocks that were ever handed out */
-    uint8_t locals;  /* the blocks are locals that safety: temporal has moved here */
-    uint8_t doomed;  /* head: the sweep in progress has seen a block in quarantine */
-    word free;       /* head: the span's free list */
+    uint16_t used;     /* head: blocks that are not on the span's free list */
+    uint16_t carved;   /* head: blocks that were ever handed out */
+    uint16_t capacity; /* head: blocks that fit */
+    uint16_t doomed;   /* head: how many blocks the sweep in progress saw, if it may release any */
+    uint8_t locals;    /* the blocks are locals that safety: temporal has moved here */
+    uint8_t touched;   /* how many slices of it, from its start, are thought to be resident */
+    word free;         /* head: the span's free list */
 };
 
 extern struct page *__aegis_pages;

@@ -4,6 +4,7 @@
 
 aegis_heap_view __aegis_heap;
 struct page *__aegis_pages;
+volatile aegis_death_count __aegis_deaths = {.untracked = true};
 
 static inline struct object heap_object(const struct page *page, word address) {
     const struct object nothing = {{address, 0}, FREED};

@@ -11,7 +11,7 @@
 
 #include "core.h"
 
-static inline long system_call(long number, word a, word b, word c, word d, word e, word f) {
+static inline NOINLINE long system_call(long number, word a, word b, word c, word d, word e, word f) {
     int saved = errno;
     long result = syscall(number, a, b, c, d, e, f);
     if (result == -1) result = -errno;
@@ -45,15 +45,17 @@ static inline void *map_table(word size) {
     return failed(result) ? NULL : (void *)result;
 }
 
-/* Copies memory that may be unmapped or protected. */
-static inline bool peek(void *to, word from, word size) {
+/* Copies memory that may be unmapped or protected. thread is the caller's. */
+static inline bool peek_as(long thread, void *to, word from, word size) {
     word local[2] = {(word)to, size}, remote[2] = {from, size};
-    long copied = SYSTEM(process_vm_readv, SYSTEM(gettid, 0), local, 1, remote, 1);
+    long copied = SYSTEM(process_vm_readv, thread, local, 1, remote, 1);
     if (copied != -ENOSYS && copied != -EPERM) return copied == (long)size;
     word start = from & -(word)getpagesize();
     if (failed(SYSTEM(msync, start, from + size - start, MS_ASYNC))) return false;
     for (word i = 0; i < size; i++) ((char *)to)[i] = ((const volatile char *)from)[i];
     return true;
 }
+
+static inline bool peek(void *to, word from, word size) { return peek_as(SYSTEM(gettid, 0), to, from, size); }
 
 #endif

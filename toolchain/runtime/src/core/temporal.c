@@ -23,10 +23,18 @@ static NOINLINE word live_size_slowly(word base, word size) {
     return with_neighbour ? size : block.bounds.size;
 }
 
-word __aegis_live_size(word base, word size) {
+static inline word live_size(word base, word size) {
     aegis_bounds block;
     if (page_index(base) >= LOAD(heap()->count)) return size;
     return aegis_heap_block(base, &block) && likely(block.size == size) ? size : live_size_slowly(base, size);
+}
+
+word __aegis_live_size(word base, word size) { return live_size(base, size); }
+
+aegis_renewal __aegis_renew(word base, word size, word stamp) {
+    if (!aegis_is_outdated(stamp)) return (aegis_renewal){size, stamp};
+    stamp = __aegis_deaths.count;
+    return (aegis_renewal){live_size(base, size), stamp};
 }
 
 word __aegis_move_local(aegis_cell *cell, const void *origin, word place, word size, word alignment) {

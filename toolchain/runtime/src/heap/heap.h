@@ -22,8 +22,11 @@ enum {
     LOCAL_CLASSES = 13, /* for moved locals: the powers of two from 2 * GRAIN to COARSE_LIMIT */
     CLASSES = FIRST_LOCAL_CLASS + LOCAL_CLASSES,
     MAX_CLASS_ALIGNMENT = 4096,
-    SMALL_HEAP = 1024, /* pages; below this, pages in use say little about memory in use */
-    LARGE_OFFSET = 64 /* of a large block in its run */
+    SMALL_HEAP = 1024,       /* pages; below this, a few partly used spans make a difference */
+    SLICES = 16,             /* in a page; the unit in which resident memory is counted */
+    LARGE_OFFSET = 64,       /* of a large block in its run */
+    SETTLE_AT = 32 << 10,    /* bytes that a thread quarantines before it tells the others */
+    GROUP = 8 * sizeof(word) /* a sweep takes as many blocks at a time as a word has bits */
 };
 
 /* The index of the least coarse stride that is at least bytes, which is above FINE_LIMIT. */
@@ -47,6 +50,8 @@ static inline word stride_of(unsigned class) {
     return ((word)(9 + index % 8) << (7 + index / 8)) + (coarse < COARSE_CLASSES ? GRAIN : 0);
 }
 
+static inline unsigned lowest_bit(word bits) { return (unsigned)__builtin_ctzl(bits); }
+
 /* A free block's first word leads to the next, disguised so that a stale write cannot choose it.
  * The key is even, so the word is never EMPTY_BLOCK. */
 extern word __aegis_link_key;
@@ -57,11 +62,15 @@ static inline void link_block(word block, word next) { *(word *)block = next ^ _
 extern THREAD_LOCAL volatile int __aegis_busy;
 
 /* 0 is free, 1 held, 2 held with waiters. */
+static inline NOINLINE void wait_for(int *mutex) {
+    for (int spins = 0; spins < 64; spins++)
+        if (LOAD(*mutex) == 0 && SWAP(*mutex, 0, 1)) return;
+    while (__atomic_exchange_n(mutex, 2, __ATOMIC_ACQUIRE)) SYSTEM(futex, mutex, FUTEX_WAIT_PRIVATE, 2, NULL);
+}
+
 static inline void lock(int *mutex) {
     __aegis_busy++;
-    for (int spins = 0; spins < 64; spins++)
-        if (likely(LOAD(*mutex) == 0 && SWAP(*mutex, 0, 1))) return;
-    while (__atomic_exchange_n(mutex, 2, __ATOMIC_ACQUIRE)) SYSTEM(futex, mutex, FUTEX_WAIT_PRIVATE, 2, NULL);
+    if (unlikely(!SWAP(*mutex, 0, 1))) wait_for(mutex);
 }
 
 static inline void unlock(int *mutex) {
@@ -107,10 +116,12 @@ bool __aegis_retreat(uint32_t run, word length);
 /* runs.c */
 extern int __aegis_page_lock;
 struct heap_totals {
-    word used, dirty, clean, peak; /* in pages; peak is the most that were ever used */
+    word used, dirty, clean; /* in pages */
+    word resident, ceiling;  /* in slices: the sum of `touched`, and what it may reach before idle memory must go */
 };
 extern struct heap_totals __aegis_totals;
-/* Returns the first page of a run whose blocks begin at offset, or 0. Class 0 is one block. */
+/* Returns the first page of a run whose blocks begin at offset, or 0. Class 0 is one block.
+ * zeroed comes in saying whether that is wanted, and goes out saying whether it is so. */
 uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zeroed);
 void __aegis_give_run(uint32_t run);
 /* Changes a large block's run in place, if it can. */
@@ -118,6 +129,16 @@ bool __aegis_resize_run(uint32_t run, word length);
 /* Moves a large block's pages over those of another and frees its run, if it can. */
 bool __aegis_move_run(uint32_t from, uint32_t to);
 bool __aegis_trim(void);
+/* Gives back free pages until the heap is under its ceiling, and raises the ceiling if that is not enough.
+ * spared is how many slices the caller has given back already. */
+void __aegis_lower_to_ceiling(word spared);
+
+static inline bool is_over_ceiling(word more) { return LOAD(__aegis_totals.resident) + more > LOAD(__aegis_totals.ceiling); }
+
+static inline void set_touched(struct page *page, word slices) {
+    if (slices != page->touched) __atomic_fetch_add(&__aegis_totals.resident, slices - page->touched, __ATOMIC_RELAXED);
+    page->touched = (uint8_t)slices;
+}
 
 static inline word first_block(uint32_t run) { return AEGIS_LEAD - __aegis_pages[run].bias; }
 
@@ -125,13 +146,18 @@ static inline word first_block(uint32_t run) { return AEGIS_LEAD - __aegis_pages
 unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list);
 /* Gives back at most count blocks, and returns the rest of the list. */
 word __aegis_give_blocks(unsigned class, word list, unsigned count);
+/* Gives back count blocks of one span, chosen by a bit for each. */
+void __aegis_give_chosen(uint32_t run, const word *chosen, unsigned count);
 void __aegis_lock_heap(void);
 void __aegis_unlock_heap(void);
 word __aegis_idle_bytes(void);
 /* The pages that taking a block would need just now, which is only a hint. */
 word __aegis_pages_wanted(unsigned class);
-/* Gives back the memory that spans have inherited beyond their last block. */
-void __aegis_trim_spans(void);
+/* Gives back memory that spans have inherited beyond their last block, while the heap is over its
+ * ceiling. Returns how many slices. */
+word __aegis_trim_spans(void);
+/* Whether the class has a block to give that has been used before, which is only a hint. */
+bool __aegis_has_idle_block(unsigned class);
 __attribute__((noreturn)) void __aegis_corrupted(word block);
 
 /* malloc.c */
@@ -143,21 +169,52 @@ void __aegis_flush_cache(void);
 #define QUARANTINING 0x80000000u /* in `watched` of every page, once temporal code is loaded */
 extern uint32_t __aegis_quarantining;
 extern int __aegis_sweep_lock;
-void __aegis_quarantine(const struct page *page, word block, uint64_t epitaph);
+extern uint32_t __aegis_fresh_epitaph;      /* the flags of a block that is freed now */
+extern THREAD_LOCAL word __aegis_unsettled; /* bytes that the thread has quarantined but not handed in */
+void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph);
 void __aegis_sweep(void);
-/* Counts bytes that will soon be in quarantine, and sweeps if it is time. */
-void __aegis_expect_garbage(word size);
-/* Hands in what the thread has quarantined but not yet counted. */
+/* Hands in the thread's count. The second also sweeps if it is time. */
 void __aegis_settle_quarantine(void);
+void __aegis_sweep_if_due(void);
+
+/* Counts bytes that will soon be in quarantine. */
+static inline void expect_garbage(word size) {
+    if (unlikely((__aegis_unsettled += size) >= SETTLE_AT)) __aegis_sweep_if_due();
+}
+
+/* Only one thread keeps count, since several would fight over the counter. When another frees, counting ends. */
+extern THREAD_LOCAL bool __aegis_counts_deaths;
+static inline void count_death(void) {
+    if (__aegis_deaths.untracked) return;
+    if (!__aegis_counts_deaths || ++__aegis_deaths.count == 0) __aegis_deaths.untracked = true;
+}
+
+static inline void bury(word block, uint64_t epitaph) {
+    *epitaph_of(block) = epitaph | LOAD(__aegis_fresh_epitaph);
+    PUBLISH(*header_of(block), 0);
+    count_death();
+}
+
+/* Any sweep comes first, because its caller still points to this block. */
+static inline void quarantine(word block, word size, uint64_t epitaph) {
+    expect_garbage(size);
+    bury(block, epitaph);
+}
 
 /* scan.c: marks what memory points to. Only a sweep calls these. */
 bool __aegis_start_scan(void);
 void __aegis_scan_words(word start, word size);
+/* Scans the blocks from first on that have a bit in chosen. */
+void __aegis_scan_blocks(word first, word stride, word chosen);
 /* For memory that may be untouched, protected, or unmapped meanwhile. */
 void __aegis_scan_warily(word start, word size);
 /* Returns false if the rest of the process could not be seen. */
 bool __aegis_scan_roots(void);
 bool __aegis_is_marked(word start, word size);
+/* Which of the chosen blocks are marked. */
+word __aegis_marked_among(word first, word stride, word chosen);
+/* Room for a bit for each block of a span, until the scan is finished. */
+word *__aegis_span_bits(uint32_t run);
 /* Returns how many bytes were read. */
 word __aegis_finish_scan(void);
 

@@ -11,6 +11,7 @@ enum {
     BATCH_BYTES = 4 << 10,
     MAX_BATCH = 64,
     MAX_CACHED_STRIDE = 36 << 10,
+    LENDERS = 3,
     MAX_SPARE = 8, /* pages */
     REMAP_FROM = 8 /* pages; a smaller block is quicker to copy */
 };
@@ -37,6 +38,8 @@ static unsigned batch_of(unsigned class) {
     return stride <= BATCH_BYTES / MAX_BATCH ? MAX_BATCH : stride >= BATCH_BYTES ? 1 : BATCH_BYTES / (unsigned)stride;
 }
 
+static unsigned batch_for_thread(unsigned class) { return cache.state == CACHING ? batch_of(class) : 0; }
+
 static void give_back(word block) {
     const struct page *page = page_at(block);
     if (page->class) __aegis_give_blocks(page->class, block, 1);
@@ -58,27 +61,32 @@ static word take_spare(unsigned class, word length) {
     return block;
 }
 
-static void flush(unsigned end) {
+static void empty_list(unsigned class) {
+    if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
+    cache.room[class] = 2 * (int)batch_for_thread(class);
+}
+
+/* Unless all is set, only the lists that hold something are touched, and those of locals stay. */
+static void flush(bool all) {
     __aegis_busy++;
     replace_spare(0);
-    for (unsigned class = 1; class < end; class ++) {
-        if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
-        cache.room[class] = cache.state == CACHING ? 2 * (int)batch_of(class) : 0;
-    }
+    for (unsigned class = 1; class < (all ? CLASSES : FIRST_LOCAL_CLASS); class ++)
+        if (all || cache.lists[class]) empty_list(class);
     __aegis_busy--;
 }
 
-void __aegis_flush_cache(void) { flush(CLASSES); }
+void __aegis_flush_cache(void) { flush(true); }
 
-/* Before the heap sets a new peak, idle memory is put to use or given back. A cached block can hold
+/* Before the heap takes pages that could set a new peak, cached blocks go back, since one can hold
  * a whole span. That matters only while the heap is small. */
 static void economise(word length) {
-    word used = LOAD(__aegis_totals.used);
-    if (!length || used > SMALL_HEAP ||
-        (used + length <= LOAD(__aegis_totals.peak) && LOAD(__aegis_totals.dirty) >= length))
-        return;
-    flush(FIRST_LOCAL_CLASS);
-    if (LOAD(__aegis_totals.dirty) < length) __aegis_trim_spans();
+    if (LOAD(__aegis_totals.dirty) < length && LOAD(__aegis_totals.used) <= SMALL_HEAP && is_over_ceiling(length * SLICES))
+        flush(false);
+}
+
+/* After the heap has grown, and before the program touches the new memory. */
+static void spare_the_peak(void) {
+    if (is_over_ceiling(0)) __aegis_lower_to_ceiling(__aegis_trim_spans());
 }
 
 static void finish_thread(void *unused) {
@@ -106,6 +114,7 @@ static inline void *pop(unsigned class, word block, word size) {
     word next = next_block(block);
     if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
     cache.lists[class] = next;
+    __builtin_prefetch((void *)next, 1);
     cache.room[class]++;
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
@@ -114,16 +123,27 @@ static inline void *pop(unsigned class, word block, word size) {
     return (void *)block;
 }
 
+/* Each class would otherwise keep as many blocks as it ever needed at once. So before a coarse one
+ * grows, it borrows an idle block from the next few. */
+static unsigned lender_for(unsigned class) {
+    if (class <= FINE_CLASSES || !__aegis_heap.count || __aegis_has_idle_block(class)) return class;
+    for (unsigned other = class + 1; other <= class + LENDERS && other <= FINE_CLASSES + COARSE_CLASSES; other++)
+        if (cache.lists[other] || __aegis_has_idle_block(other)) return other;
+    return class;
+}
+
 static NOINLINE void *refill(unsigned class, word size) {
     if (cache.state == UNSTARTED) start_thread();
-    unsigned batch = cache.state == CACHING ? batch_of(class) : 0;
-    if (!batch && class < FIRST_LOCAL_CLASS && (cache.lists[class] = take_spare(class, 0))) cache.room[class]--;
+    if ((cache.lists[class] = take_spare(class, 0))) cache.room[class]--;
+    else class = lender_for(class);
+    unsigned batch = batch_for_thread(class);
     if (!cache.lists[class]) economise(__aegis_pages_wanted(class));
     for (int tries = 0; !cache.lists[class]; tries++) {
         if (tries > 0 && (tries > 1 || !__aegis_quarantining)) return no_memory();
         if (tries > 0) __aegis_sweep();
         cache.room[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
     }
+    spare_the_peak();
     return pop(class, cache.lists[class], size);
 }
 
@@ -142,6 +162,7 @@ static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
     if (!block) {
         replace_spare(0);
         economise(length);
+        zeroed = clear;
         uint32_t run = __aegis_take_run(length, 0, alignment, &zeroed);
         if (!run && __aegis_quarantining) {
             __aegis_sweep();
@@ -149,6 +170,7 @@ static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
         }
         if (!run) return no_memory();
         block = first_block(run);
+        spare_the_peak();
     }
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
@@ -171,7 +193,7 @@ void *__aegis_allocate_aligned(word alignment, word size) {
 
 static NOINLINE void make_room(unsigned class) {
     if (cache.state == UNSTARTED) return start_thread();
-    unsigned batch = cache.state == CACHING ? batch_of(class) : 0, count = batch ? batch : 1;
+    unsigned batch = batch_for_thread(class), count = batch ? batch : 1;
     word list = cache.lists[class];
     if (batch || cache.state != CACHING) {
         cache.lists[class] = __aegis_give_blocks(class, list, count);
@@ -224,13 +246,17 @@ static void release_large(const struct page *page, word block) {
     replace_spare(block);
 }
 
-static inline void release(const struct page *page, word block, const aegis_site *site, word caller) {
+static inline uint64_t epitaph_for(const aegis_site *site, word caller) {
+    return (uint64_t)(site ? (word)site : caller) << EPITAPH_SHIFT | (site ? 0 : BY_ADDRESS);
+}
+
+static void release(const struct page *page, word block, const aegis_site *site, word caller) {
     uint32_t watched = LOAD(page->watched);
     if (watched & ~QUARANTINING) __aegis_forget_strays(block);
     if (watched & QUARANTINING) {
         if (unlikely(cache.state == UNSTARTED)) start_thread();
-        uint64_t epitaph = (uint64_t)(site ? (word)site : caller) << EPITAPH_SHIFT | (site ? 0 : BY_ADDRESS);
-        __aegis_quarantine(page, block, epitaph);
+        if (page->class) quarantine(block, stride_of(page->class), epitaph_for(site, caller));
+        else __aegis_quarantine_large(page->head, block, epitaph_for(site, caller));
     } else if (page->class) {
         push(page->class, block);
     } else {
@@ -243,6 +269,15 @@ static NOINLINE void free_slowly(word block, const struct page *page, word calle
     const aegis_site *site = take_site(block);
     if (!page || page->locals) page = __aegis_free_foreign((void *)block) ? NULL : page_to_free(block, site, NULL);
     if (page) release(page, block, site, caller);
+}
+
+/* The usual case under quarantine needs no call. */
+static inline void free_watched(word block, const struct page *page, word caller) {
+    word unsettled = __aegis_unsettled + __aegis_heap.pages[page_index(block)].stride;
+    if (unlikely(LOAD(page->watched) != QUARANTINING || page->locals || unsettled >= SETTLE_AT || cache.state == UNSTARTED))
+        return free_slowly(block, page, caller);
+    __aegis_unsettled = unsettled;
+    bury(block, epitaph_for(take_site(block), caller));
 }
 
 /* The page of a block in a span that is plainly live, or null. */
@@ -258,10 +293,13 @@ static inline const struct page *ordinary_page(word block) {
     return likely(*header_of(block) - 1 < layout->stride - AEGIS_HEADER) ? page : NULL;
 }
 
+/* Locals count as garbage when they are made, since an abandoned one is never ended. */
 static NOINLINE word restock_locals(unsigned class) {
     if (cache.state == UNSTARTED) start_thread();
-    if (cache.state == CACHING) __aegis_take_blocks(class, batch_of(class) ? batch_of(class) : 1, &cache.lists[class]);
+    unsigned batch = batch_of(class) ? batch_of(class) : 1;
+    if (cache.state == CACHING) expect_garbage(stride_of(class) * __aegis_take_blocks(class, batch, &cache.lists[class]));
     cache.room[class] = 0;
+    spare_the_peak();
     return cache.lists[class];
 }
 
@@ -272,9 +310,7 @@ word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
         return 0;
     unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)),
              class = FIRST_LOCAL_CLASS + order;
-    /* Locals count when they are made, since an abandoned one is never ended. */
-    if (unlikely(!cache.lists[class]))
-        __aegis_expect_garbage(stride_of(class) * (batch_of(class) ? batch_of(class) : 1));
+    if (unlikely(!cache.lists[class])) expect_garbage(0); /* may sweep, which a busy thread cannot */
     __aegis_busy = 1;
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     word block = cache.lists[class];
@@ -296,7 +332,8 @@ PUBLIC void *malloc(size_t size) { return allocate(size); }
 PUBLIC void free(void *pointer) {
     word block = (word)pointer;
     const struct page *page = ordinary_page(block);
-    if (unlikely(!page || LOAD(page->watched))) return block ? free_slowly(block, page, CALLER) : (void)0;
+    if (unlikely(!page)) return block ? free_slowly(block, NULL, CALLER) : (void)0;
+    if (unlikely(LOAD(page->watched))) return free_watched(block, page, CALLER);
     __aegis_pending_free.address = 0;
     push(page->class, block);
 }
@@ -310,17 +347,20 @@ PUBLIC void *calloc(size_t count, size_t each) {
     return block ? memset(block, 0, size) : NULL;
 }
 
-/* A block stays where it is unless that would waste more than a quarter of its room. */
+/* A block stays where it is unless shrinking would waste more than a quarter of its room. */
 static bool resize_in_place(const struct page *page, word block, word size) {
     if (page->class) {
         word capacity = capacity_of(page, block);
-        if (size > capacity || size + 2 * GRAIN < capacity - capacity / 4) return false;
+        if (size > capacity || (size < *header_of(block) && size + 2 * GRAIN < capacity - capacity / 4)) return false;
     } else if (size < COARSE_LIMIT / 2 || size > PTRDIFF_MAX ||
                !__aegis_resize_run(page->head, pages_for(block - page_address(page->head), size))) {
         return false;
+    } else {
+        spare_the_peak();
     }
     if (LOAD(page->watched) & ~QUARANTINING) __aegis_forget_strays(block);
     if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;
+    if (size < *header_of(block)) count_death();
     *header_of(block) = size;
     return true;
 }

@@ -9,38 +9,38 @@
 enum {
     MIN_INTERVAL = 512 << 10, /* bytes freed between sweeps */
     MAX_INTERVAL = 16 << 20,  /* unless there is much to scan */
-    SCAN_RATIO = 4,           /* bytes scanned for each byte freed */
     TIME_RATIO = 4,           /* sweeps that take more than this part of the time are made rarer */
-    SETTLE_AT = 32 << 10,
-    PURGE_FROM = 32 << 10,/* a block this large gives its memory back once it survives a sweep */
+    MIN_SHARE = 4,            /* sixteenths of the bytes scanned that may be freed between sweeps */
+    MAX_SHARE = 8,
+    PURGE_FROM = 32 << 10, /* a block this large gives its memory back if it survives sweeps */
     PURGE_AT_ONCE = 32 << 20,
     PROTECTABLE = 4096 /* a block this large may hold a page that the program has protected */
 };
 
 uint32_t __aegis_quarantining;
+/* Each sweep flips ODD_EPOCH, and leaves alone the blocks that were freed since it began. */
+uint32_t __aegis_fresh_epitaph = QUARANTINED;
+THREAD_LOCAL word __aegis_unsettled;
+THREAD_LOCAL bool __aegis_counts_deaths;
 int __aegis_sweep_lock;
 
 static word freed, interval = MIN_INTERVAL, least_interval = MIN_INTERVAL;
-static THREAD_LOCAL word unsettled;
-static unsigned sweeps; /* a sweep leaves alone the blocks that were freed since it began */
+static unsigned sweeps;
 
 /* Each check for an abandoned local is a system call, so most sweeps check only as many as are new. */
 static word locals_seen, locals_trusted;
 
-static inline uint64_t epoch(void) { return LOAD(sweeps) % 2 * ODD_EPOCH; }
-
 void __aegis_start_quarantine(void) {
     lock(&__aegis_page_lock);
-    for (word i = 0, count = __aegis_quarantining ? 0 : __aegis_page_count(); i < count; i++)
+    if (__aegis_quarantining) return unlock(&__aegis_page_lock);
+    __aegis_counts_deaths = true;
+    __aegis_deaths.count = 1;
+    __aegis_deaths.untracked = false;
+    for (word i = 0, count = __aegis_page_count(); i < count; i++)
         if (__aegis_pages[i].state >= PAGE_SPAN)
             __atomic_fetch_or(&__aegis_pages[i].watched, QUARANTINING, __ATOMIC_RELAXED);
     STORE(__aegis_quarantining, 1);
     unlock(&__aegis_page_lock);
-}
-
-static inline void bury(word block, uint64_t epitaph) {
-    *epitaph_of(block) = epitaph | epoch() | QUARANTINED;
-    PUBLISH(*header_of(block), 0);
 }
 
 static word run_end(uint32_t run) { return page_address(run + __aegis_pages[run].length); }
@@ -52,8 +52,11 @@ static void discard(word block, word end) {
 }
 
 static void purge(uint32_t run) {
-    if (!__aegis_pages[run].purged) discard(first_block(run), run_end(run));
-    __aegis_pages[run].purged = true;
+    struct page *head = &__aegis_pages[run];
+    if (head->purged) return;
+    discard(first_block(run), run_end(run));
+    for (word i = 0; i < head->length; i++) set_touched(head + i, i == 0);
+    head->purged = true;
 }
 
 /* A local whose cell no longer names it was left behind by longjmp, an exception or its thread's end. */
@@ -66,23 +69,41 @@ static bool bury_if_abandoned(word block, word stride) {
     return true;
 }
 
-/* Scans the live blocks, and notes whether any is in quarantine. */
+/* Sorts some blocks without a branch. Another thread may be taking one from its cache and filling it,
+ * so the header is read second: if it is 0 after what looked like an epitaph, the block has been freed. */
+static word sort_group(word first, word stride, word count, word *due) {
+    const word wanted = __aegis_fresh_epitaph ^ ODD_EPOCH;
+    word live = 0, dead = 0;
+    for (word i = 0, block = first; i < count; i++, block += stride) {
+        __builtin_prefetch((void *)(block + GROUP * stride));
+        bool readable = stride < PROTECTABLE || LOAD(*header_of(block)) == 0;
+        word flags = readable ? ACQUIRE(*(word *)block) & (ODD_EPOCH | 3) : 0, size = ACQUIRE(*header_of(block));
+        live |= (word)(size - 1 < stride) << i;
+        dead |= (word)(((flags ^ wanted) | size) == 0) << i;
+    }
+    *due = dead;
+    return live;
+}
+
+static void scan_block(const struct page *span, word block, word stride) {
+    if (span->locals && ++locals_seen > locals_trusted && bury_if_abandoned(block, stride)) return (void)locals_seen--;
+    word size = LOAD(*header_of(block));
+    if (size < PROTECTABLE) __aegis_scan_words(block, size < stride ? size : stride);
+    else __aegis_scan_warily(block, size < stride ? size : stride);
+}
+
+/* Scans the live blocks, and notes those that are due to leave quarantine. */
 static void survey_span(uint32_t run) {
     struct page *span = &__aegis_pages[run];
-    word stride = stride_of(span->class), block = first_block(run), end = block + ACQUIRE(span->carved) * stride;
-    bool doomed = false;
-    for (; block < end; block += stride) {
-        word size = ACQUIRE(*header_of(block));
-        if (size == 0) doomed |= is_quarantined(block);
-        if (size - 1 >= stride) continue;
-        if (span->locals && ++locals_seen > locals_trusted && bury_if_abandoned(block, stride)) {
-            locals_seen--;
-            continue;
-        }
-        if (size < PROTECTABLE) __aegis_scan_words(block, size);
-        else __aegis_scan_warily(block, size);
+    word stride = stride_of(span->class), count = ACQUIRE(span->carved), *due = __aegis_span_bits(run), any = 0;
+    for (word i = 0; i < count; i += GROUP, any |= *due++) {
+        word first = first_block(run) + i * stride;
+        word live = sort_group(first, stride, count - i < GROUP ? count - i : GROUP, due);
+        if (stride < PROTECTABLE && !span->locals) __aegis_scan_blocks(first, stride, live);
+        else
+            for (; live; live &= live - 1) scan_block(span, first + lowest_bit(live) * stride, stride);
     }
-    span->doomed = doomed;
+    span->doomed = any ? (uint16_t)count : 0;
 }
 
 static void survey_large(uint32_t run) {
@@ -91,36 +112,28 @@ static void survey_large(uint32_t run) {
     else __aegis_pages[run].doomed = is_quarantined(block);
 }
 
-/* Another thread may be taking a block from its cache, and filling it, between our two reads. */
-static inline bool is_due(word block) {
-    if (ACQUIRE(*header_of(block)) || (LOAD(*(word *)block) & (ODD_EPOCH | 3)) != ((epoch() ^ ODD_EPOCH) | QUARANTINED))
-        return false;
-    __atomic_thread_fence(__ATOMIC_ACQUIRE);
-    return LOAD(*header_of(block)) == 0;
+static void reprieve(word block, word stride) {
+    *epitaph_of(block) ^= ODD_EPOCH;
+    /* Most survivors go at the next sweep, and would then fault their pages back in. */
+    if (stride >= PURGE_FROM && sweeps % 8 == 0) discard(block, block + stride - AEGIS_HEADER);
 }
 
-static void release_in_span(uint32_t run) {
-    const struct page *span = &__aegis_pages[run];
-    word stride = stride_of(span->class), first = first_block(run), list = 0;
-    for (word block = first + ACQUIRE(span->carved) * stride; block > first;) {
-        block -= stride;
-        if (!is_due(block)) continue;
-        if (__aegis_is_marked(block, stride)) {
-            *epitaph_of(block) ^= ODD_EPOCH;
-            if (stride >= PURGE_FROM) discard(block, block + stride - AEGIS_HEADER);
-        } else {
-            link_block(block, list);
-            list = block;
-        }
+static void release_in_span(uint32_t run, word count) {
+    word stride = stride_of(__aegis_pages[run].class), *due = __aegis_span_bits(run);
+    unsigned released = 0;
+    for (word i = 0; i < count; i += GROUP) {
+        word first = first_block(run) + i * stride, marked = __aegis_marked_among(first, stride, due[i / GROUP]);
+        released += (unsigned)__builtin_popcountl(due[i / GROUP] &= ~marked);
+        for (; marked; marked &= marked - 1) reprieve(first + lowest_bit(marked) * stride, stride);
     }
-    if (list) __aegis_give_blocks(span->class, list, ~0u);
+    if (released) __aegis_give_chosen(run, due, released);
 }
 
 static void release_large(uint32_t run) {
     word block = first_block(run), room = run_end(run) - block;
     if (!is_quarantined(block)) return;
     if (!__aegis_is_marked(block, room)) __aegis_give_run(run);
-    else if (room >= PURGE_FROM) purge(run);
+    else purge(run);
 }
 
 static uint64_t nanoseconds(void) {
@@ -129,23 +142,28 @@ static uint64_t nanoseconds(void) {
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
-/* Looking at the rest of the process costs much the same however little has been freed. */
-static void choose_interval(word scanned, uint64_t overhead) {
+/* Memory buys time only where sweeps are costly. overhead is the time spent on the rest of the process,
+ * which is much the same however little has been freed. */
+static void choose_interval(word scanned, uint64_t began, uint64_t overhead) {
     static uint64_t last;
-    uint64_t now = nanoseconds(), period = now - last;
+    static word share = MIN_SHARE;
+    uint64_t now = nanoseconds(), period = now - last, spent = now - began;
     if (overhead * TIME_RATIO > period && least_interval < MAX_INTERVAL) least_interval += least_interval / 16;
     else if (overhead * TIME_RATIO * 2 < period && least_interval > MIN_INTERVAL) least_interval -= least_interval / 5;
+    if (spent * TIME_RATIO * 2 > period && share < MAX_SHARE) share++;
+    else if (spent * TIME_RATIO * 4 < period && share > MIN_SHARE) share--;
     last = now;
-    STORE(interval, scanned / SCAN_RATIO > least_interval ? scanned / SCAN_RATIO : least_interval);
+    STORE(interval, scanned / 16 * share > least_interval ? scanned / 16 * share : least_interval);
 }
 
 /* The page lock keeps runs as they are during the scan. A doomed run then cannot go away. */
 static NOINLINE void sweep(void) {
+    uint64_t began = nanoseconds();
     lock(&__aegis_page_lock);
     word count = __aegis_page_count();
     STORE(freed, 0);
-    STORE(sweeps, sweeps + 1);
-    locals_trusted = sweeps % 16 ? locals_seen : 0;
+    STORE(__aegis_fresh_epitaph, __aegis_fresh_epitaph ^ ODD_EPOCH);
+    locals_trusted = ++sweeps % 16 ? locals_seen : 0;
     locals_seen = 0;
     bool complete = __aegis_start_scan();
     for (uint32_t run = 1; complete && run < count; run++) {
@@ -154,17 +172,19 @@ static NOINLINE void sweep(void) {
         (page->state == PAGE_SPAN ? survey_span : survey_large)(run);
         run += page->length - 1;
     }
-    uint64_t began = nanoseconds();
+    uint64_t surveyed = nanoseconds();
     complete = complete && __aegis_scan_roots();
-    uint64_t overhead = nanoseconds() - began;
+    uint64_t overhead = nanoseconds() - surveyed;
     unlock(&__aegis_page_lock);
     for (uint32_t run = 1; run < count; run++) {
         struct page *page = &__aegis_pages[run];
-        if (!page->doomed) continue;
-        page->doomed = false;
-        if (complete) (page->state == PAGE_SPAN ? release_in_span : release_large)(run);
+        word blocks = page->doomed;
+        if (!blocks) continue;
+        page->doomed = 0;
+        if (complete && page->state == PAGE_SPAN) release_in_span(run, blocks);
+        else if (complete) release_large(run);
     }
-    choose_interval(__aegis_finish_scan(), overhead);
+    choose_interval(__aegis_finish_scan(), began, overhead);
 }
 
 static NOINLINE void sweep_past(word limit) {
@@ -180,32 +200,21 @@ static NOINLINE void sweep_past(word limit) {
 void __aegis_sweep(void) { sweep_past(0); }
 
 void __aegis_settle_quarantine(void) {
-    __atomic_fetch_add(&freed, unsettled, __ATOMIC_RELAXED);
-    unsettled = 0;
+    __atomic_fetch_add(&freed, __aegis_unsettled, __ATOMIC_RELAXED);
+    __aegis_unsettled = 0;
 }
 
 /* A thread that frees a whole interval during another's sweep waits for it. */
-static NOINLINE void settle(void) {
+void __aegis_sweep_if_due(void) {
     if (__aegis_busy) return;
     __aegis_settle_quarantine();
     word limit = LOAD(interval);
     if (LOAD(freed) >= limit) sweep_past(limit);
 }
 
-void __aegis_expect_garbage(word size) {
-    if (unlikely((unsettled += size) >= SETTLE_AT)) settle();
-}
-
-/* Any sweep comes first, because its caller still points to this block. */
-static inline void quarantine(word block, word size, uint64_t epitaph) {
-    __aegis_expect_garbage(size);
-    bury(block, epitaph);
-}
-
-void __aegis_quarantine(const struct page *page, word block, uint64_t epitaph) {
-    if (likely(page->class)) return quarantine(block, __aegis_heap.pages[page - __aegis_pages].stride, epitaph);
-    word size = run_end(page->head) - block;
-    if (size >= PURGE_AT_ONCE) purge(page->head);
+void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph) {
+    word size = run_end(run) - block;
+    if (size >= PURGE_AT_ONCE) purge(run);
     quarantine(block, size, epitaph);
 }
 

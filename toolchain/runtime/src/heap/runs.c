@@ -11,7 +11,8 @@ enum {
     MIN_DIRTY = 32,   /* pages that are always worth keeping */
     MIN_GROWTH = 8,   /* pages mapped at once */
     UNMAP_FROM = 512, /* a freed run of this many pages is unmapped at once, as by glibc */
-    FADE_SECONDS = 4
+    FADE_SECONDS = 4,
+    PATIENCE = 64 /* see __aegis_lower_to_ceiling */
 };
 
 static struct pool {
@@ -22,7 +23,7 @@ static struct pool {
 int __aegis_page_lock;
 THREAD_LOCAL volatile int __aegis_busy;
 struct heap_totals __aegis_totals;
-static word allowance, peak_slack;
+static word allowance;
 static time_t last_fade;
 
 static unsigned bin_for(word length) {
@@ -34,7 +35,7 @@ static void count_free(enum page_state state, word change) {
     if (state == PAGE_CLEAN) __aegis_totals.clean += change;
 }
 
-static void remove_free(uint32_t run) {
+static NOINLINE void remove_free(uint32_t run) {
     const struct page *head = &__aegis_pages[run];
     struct pool *pool = &pools[head->state];
     unsigned bin = bin_for(head->length);
@@ -44,7 +45,7 @@ static void remove_free(uint32_t run) {
 }
 
 /* The pages must be in this state already. */
-static void insert_free(uint32_t run, word length, enum page_state state, bool purged) {
+static NOINLINE void insert_free(uint32_t run, word length, enum page_state state, bool purged) {
     struct page *head = &__aegis_pages[run];
     unsigned bin = bin_for(length);
     head->length = (uint32_t)length;
@@ -55,11 +56,12 @@ static void insert_free(uint32_t run, word length, enum page_state state, bool p
     count_free(state, length);
 }
 
-static void set_state(uint32_t run, word length, enum page_state state) {
+static NOINLINE void set_state(uint32_t run, word length, enum page_state state) {
     for (word i = run; i < run + length; i++) {
         STORE(__aegis_heap.pages[i].bias, 0);
         STORE(__aegis_pages[i].bias, 0);
         STORE(__aegis_pages[i].state, (uint8_t)state);
+        if (state != PAGE_DIRTY) set_touched(&__aegis_pages[i], 0);
     }
 }
 
@@ -79,7 +81,7 @@ static void add_free(uint32_t run, word length, enum page_state state, bool purg
     else insert_free(run, length, state, purged);
 }
 
-static void unmap(uint32_t run, word length) {
+static NOINLINE void unmap(uint32_t run, word length) {
     set_state(run, length, PAGE_FOREIGN);
     bool kept = failed(SYSTEM(munmap, page_address(run), length * PAGE));
     add_free(run, length, kept ? PAGE_DIRTY : PAGE_HOLE, false);
@@ -89,14 +91,19 @@ static uint32_t largest(enum page_state state) {
     return pools[state].filled ? pools[state].bins[63 - __builtin_clzll(pools[state].filled)] : 0;
 }
 
+/* Gives back the last pages of a dirty run. Locked pages refuse, and stay dirty. */
+static NOINLINE bool purge(uint32_t run, word length) {
+    word kept = __aegis_pages[run].length - length;
+    if (failed(SYSTEM(madvise, page_address(run + kept), length * PAGE, MADV_DONTNEED))) return false;
+    remove_free(run);
+    if (kept) insert_free(run, kept, PAGE_DIRTY, false);
+    add_free(run + (uint32_t)kept, length, PAGE_CLEAN, true);
+    return true;
+}
+
 static void purge_to(word dirty) {
-    for (uint32_t run; __aegis_totals.dirty > dirty && (run = largest(PAGE_DIRTY));) {
-        word length = __aegis_pages[run].length;
-        /* Locked pages refuse, and stay dirty. */
-        if (failed(SYSTEM(madvise, page_address(run), length * PAGE, MADV_DONTNEED))) return;
-        remove_free(run);
-        add_free(run, length, PAGE_CLEAN, true);
-    }
+    for (uint32_t run; __aegis_totals.dirty > dirty && (run = largest(PAGE_DIRTY));)
+        if (!purge(run, __aegis_pages[run].length)) return;
 }
 
 static void unmap_clean(void) {
@@ -147,22 +154,58 @@ static bool take_from(uint32_t run, word length) {
     return !error;
 }
 
-/* Dirty scraps that cannot serve a request should not add to the peak. If they keep turning up
- * while the program itself does not grow, it is cheaper to put up with some. */
-static void spare_the_peak(word length) {
-    word needed = __aegis_totals.used + length, peak = __aegis_totals.peak;
-    bool harmless = peak > SMALL_HEAP && needed + __aegis_totals.dirty <= peak;
-    if (harmless || __aegis_totals.dirty <= needed / 32 + peak_slack / 64) return;
-    if (needed <= peak) peak_slack += __aegis_totals.dirty;
-    purge_to(0);
+/* Idle memory should not add to the peak. If it has to be given back again and again, it is cheaper
+ * to put up with some, so the ceiling creeps up by a small part of what goes. */
+void __aegis_lower_to_ceiling(word spared) {
+    static word fraction;
+    lock(&__aegis_page_lock);
+    word resident;
+    for (uint32_t run; (resident = LOAD(__aegis_totals.resident)) > __aegis_totals.ceiling;) {
+        if (!(run = find_free(PAGE_DIRTY, 1))) break;
+        word excess = (resident - __aegis_totals.ceiling) / SLICES + 1, length = __aegis_pages[run].length;
+        if (length > excess) length = excess;
+        if (!purge(run, length)) break;
+        spared += length * SLICES;
+    }
+    fraction += spared;
+    word ceiling = __aegis_totals.ceiling + fraction / PATIENCE;
+    fraction %= PATIENCE;
+    /* A heap that is simply growing should not come here for every slice. */
+    STORE(__aegis_totals.ceiling, ceiling >= resident ? ceiling : resident + resident / 256 + SLICES / 2);
+    unlock(&__aegis_page_lock);
+}
+
+static bool is_mapped_and_free(word page) {
+    return __aegis_pages[page].state == PAGE_CLEAN || __aegis_pages[page].state == PAGE_DIRTY;
+}
+
+/* Where length pages begin that take in this free run and its free neighbours, or 0. */
+static uint32_t stretch_around(uint32_t run, word length) {
+    uint32_t end = run;
+    while (end - run < length && is_mapped_and_free(end)) end += __aegis_pages[end].length;
+    while (end - run < length && is_mapped_and_free(run - 1)) run = __aegis_pages[run - 1].head;
+    return end - run < length ? 0 : run;
+}
+
+/* A dirty run that is too short still spares its pages a fault each. */
+static uint32_t find_stretch(word length) {
+    const struct pool *pool = &pools[PAGE_DIRTY];
+    int tries = 0;
+    for (unsigned bin = bin_for(length); bin >= bin_for(length / 4 + 1); bin--)
+        for (uint32_t run = pool->bins[bin], start; run && tries++ < 16; run = __aegis_pages[run].next)
+            if ((start = stretch_around(run, length))) return start;
+    return 0;
 }
 
 static uint32_t take_mapped(word length, bool *zeroed) {
     uint32_t run = find_free(PAGE_DIRTY, length);
+    if (!run && !*zeroed) run = find_stretch(length);
     *zeroed = !run;
-    if (!run) spare_the_peak(length);
     if (!run) run = find_free(PAGE_CLEAN, length);
-    if (run) take_from(run, length);
+    for (word taken = 0, part; run && taken < length; taken += part) {
+        part = __aegis_pages[run + taken].length < length - taken ? __aegis_pages[run + taken].length : length - taken;
+        take_from(run + (uint32_t)taken, part);
+    }
     return run;
 }
 
@@ -177,7 +220,7 @@ static uint32_t take_unmapped(word length) {
 }
 
 /* Each page's bias names the first block that answers for any of its addresses. */
-static void describe(uint32_t run, word from, word length, unsigned class, word base) {
+static NOINLINE void describe(uint32_t run, word from, word length, unsigned class, word base) {
     word stride = class ? stride_of(class) : 0;
     uint32_t magic = class ? (uint32_t)((((uint64_t)1 << AEGIS_MAGIC_SHIFT) + stride - 1) / stride) : 0;
     for (word i = run + from; i < run + length; i++) {
@@ -186,6 +229,7 @@ static void describe(uint32_t run, word from, word length, unsigned class, word 
         __aegis_heap.pages[i].magic = magic;
         __aegis_heap.pages[i].stride = (uint32_t)stride;
         page->head = run;
+        if (!class) set_touched(page, SLICES);
         page->class = (uint8_t)class;
         page->locals = class >= FIRST_LOCAL_CLASS;
         if (unlikely(__aegis_quarantining)) __atomic_fetch_or(&page->watched, QUARANTINING, __ATOMIC_RELAXED);
@@ -195,7 +239,6 @@ static void describe(uint32_t run, word from, word length, unsigned class, word 
     }
     __aegis_pages[run].length = (uint32_t)length;
     __aegis_totals.used += length - from;
-    if (__aegis_totals.used > __aegis_totals.peak) __aegis_totals.peak = __aegis_totals.used;
 }
 
 uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zeroed) {
@@ -250,7 +293,6 @@ static bool grow(uint32_t run, word length) {
             if (more > __aegis_pages[next].length) more = __aegis_pages[next].length;
             if (!take_from(next, more)) return false;
         } else {
-            spare_the_peak(more);
             uint32_t fresh = __aegis_extend(more);
             if (fresh && fresh != next) unmap(fresh, more);
             if (fresh != next) return false;

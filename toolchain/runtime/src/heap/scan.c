@@ -2,16 +2,47 @@
 #include "../core/maps.h"
 #include "heap.h"
 
-enum { MARK_BITS = 8 * sizeof(word), CHUNK = 32 << 10, KEPT_MARKS = 64 << 10, SMALLEST_PAGE = 4096 };
+enum {
+    MARK_BITS = 8 * sizeof(word),
+    CHUNK = 32 << 10,
+    KEPT_MARKS = 1 << 20,
+    SMALLEST_PAGE = 4096,
+    LINE = 64,
+    AHEAD = 2048,
+    SIEVED_AT_ONCE = 256,
+    SPAN_WORDS = (1 << AEGIS_PAGE_SHIFT) / (2 * GRAIN) / GROUP /* a bit for each of a page's blocks */
+};
 
 /* Sweeps may run on a small stack. This is mapped apart, so that it can be left out of the scan. */
 static struct workspace {
     word copy[CHUNK / sizeof(word)];
     unsigned char resident[4096];
     struct maps maps;
-    _Alignas(64) word marks[];
+    _Alignas(64) word marks[]; /* then the bits of each span */
 } *space;
 static word space_size, low, extent, scanned;
+static long thread;
+static bool are_marks_stale;
+
+/* Most memory holds no pointer. A sieve shows that quickly, from the top 32 bits of each word: a lane
+ * may be part of a pointer into the heap if, with shift added, it is below limit as a signed number. */
+typedef uint32_t lanes __attribute__((vector_size(GRAIN), aligned(sizeof(word)), may_alias));
+typedef int32_t signed_lanes __attribute__((vector_size(GRAIN)));
+static struct sieve {
+    lanes shift, limit;
+} sieve;
+
+static void make_sieve(void) {
+    const unsigned below = 8 * (sizeof(word) - sizeof(uint32_t));
+    const word least = low >> below, count = ((low + extent) >> below) - least + 1;
+    for (unsigned i = 0; i < GRAIN / sizeof(word); i++) {
+        /* The other lanes get the least limit, which nothing is below. */
+        const word sign = (word)0x8000000080000000u;
+        word shift = -least << below ^ sign, limit = count << below ^ sign;
+        __builtin_memcpy((word *)&sieve.shift + i, &shift, sizeof shift);
+        __builtin_memcpy((word *)&sieve.limit + i, &limit, sizeof limit);
+    }
+}
 
 static word marks_size(void) { return (extent / GRAIN / MARK_BITS + 1) * sizeof(word); }
 
@@ -20,35 +51,72 @@ bool __aegis_start_scan(void) {
     low = page_address(1) - AEGIS_LEAD;
     extent = (__aegis_page_count() - 1) * PAGE;
     scanned = 0;
-    word needed = (sizeof *space + marks_size() + PAGE) & -PAGE;
-    if (space && needed <= space_size) return true;
+    thread = SYSTEM(gettid, 0);
+    make_sieve();
+    word needed = (sizeof *space + marks_size() + __aegis_page_count() * SPAN_WORDS * sizeof(word) + PAGE) & -PAGE;
+    if (space && needed <= space_size) {
+        __builtin_memset(space->marks, 0, are_marks_stale ? marks_size() : 0);
+        return true;
+    }
     if (space) SYSTEM(munmap, space, space_size);
     space = map_table(space_size = needed);
     return space != NULL;
 }
 
 word __aegis_finish_scan(void) {
-    if (space && (marks_size() <= KEPT_MARKS || failed(SYSTEM(madvise, space, space_size, MADV_DONTNEED))))
-        __builtin_memset(space->marks, 0, marks_size());
+    are_marks_stale = marks_size() <= KEPT_MARKS || !space || failed(SYSTEM(madvise, space, space_size, MADV_DONTNEED));
     return scanned;
 }
 
-static inline void mark(word *marks, word offset, word limit) {
-    if (offset < limit) marks[offset / GRAIN / MARK_BITS] |= (word)1 << (offset / GRAIN % MARK_BITS);
+word *__aegis_span_bits(uint32_t run) { return space->marks + marks_size() / sizeof(word) + run * SPAN_WORDS; }
+
+static inline void mark_words(word start, word end) {
+    const word from = low, limit = extent;
+    word *marks = space->marks;
+    for (const word *at = (const word *)start; at < (const word *)end; at++) {
+        word offset = LOAD(*at) - from;
+        if (offset < limit) marks[offset / GRAIN / MARK_BITS] |= (word)1 << (offset / GRAIN % MARK_BITS);
+    }
+}
+
+static inline signed_lanes pass(struct sieve by, word at) {
+    return (signed_lanes)(*(const lanes *)at + by.shift) < (signed_lanes)by.limit;
+}
+
+/* size is a multiple of GRAIN. Meanwhile the processor fetches as much from next. */
+static inline void sift(struct sieve by, word start, word size, word next) {
+    signed_lanes found = {0};
+    word at = 0;
+    for (; size - at >= LINE; at += LINE) {
+        __builtin_prefetch((void *)(next + at));
+        for (int i = 0; i < LINE; i += GRAIN) found |= pass(by, start + at + i);
+    }
+#pragma nounroll
+    for (; at < size; at += GRAIN) found |= pass(by, start + at);
+    if (found[0] | found[1] | found[2] | found[3]) mark_words(start, start + size);
 }
 
 void __aegis_scan_words(word start, word size) {
-    const word *at = (const word *)start, *end = at + size / sizeof *at, from = low, limit = extent;
-    word *marks = space->marks;
+    const struct sieve by = sieve;
+    const word end = start + (size & -sizeof(word));
     scanned += size + GRAIN;
-    for (; end - at >= 4; at += 4) {
-        __builtin_prefetch(at + 128);
-        for (int i = 0; i < 4; i++) mark(marks, LOAD(at[i]) - from, limit);
-    }
-    for (; at < end; at++) mark(marks, LOAD(*at) - from, limit);
+    for (; end - start >= SIEVED_AT_ONCE; start += SIEVED_AT_ONCE) sift(by, start, SIEVED_AT_ONCE, start + AHEAD);
+    mark_words(start, end);
 }
 
-bool __aegis_is_marked(word start, word size) {
+/* Reading each block's whole stride makes every loop the same length, which the processor then foresees. */
+void __aegis_scan_blocks(word first, word stride, word chosen) {
+    const struct sieve by = sieve;
+    word bytes = 0, later = chosen;
+    for (word lead = 0; lead < AHEAD; lead += stride) later &= later - 1;
+    for (; chosen; chosen &= chosen - 1, later &= later - 1, bytes += stride) {
+        word block = first + lowest_bit(chosen) * stride;
+        sift(by, block, stride, later ? first + lowest_bit(later) * stride : block + AHEAD);
+    }
+    scanned += bytes;
+}
+
+static inline bool is_marked(word start, word size) {
     word bit = (start - AEGIS_LEAD - low) / GRAIN, last = bit + size / GRAIN - 1;
     word index = bit / MARK_BITS, marks = space->marks[index] & ~(word)0 << bit % MARK_BITS;
     for (; index < last / MARK_BITS; marks = space->marks[++index])
@@ -56,12 +124,22 @@ bool __aegis_is_marked(word start, word size) {
     return marks << (MARK_BITS - 1 - last % MARK_BITS) != 0;
 }
 
+bool __aegis_is_marked(word start, word size) { return is_marked(start, size); }
+
+word __aegis_marked_among(word first, word stride, word chosen) {
+    if (!chosen || !is_marked(first, (GROUP - (word)__builtin_clzl(chosen)) * stride)) return 0;
+    word marked = 0;
+    for (; chosen; chosen &= chosen - 1)
+        if (is_marked(first + lowest_bit(chosen) * stride, stride)) marked |= chosen & -chosen;
+    return marked;
+}
+
 static void scan_copy(word start, word end) {
     for (word size; start < end; start += size) {
         size = end - start < CHUNK ? end - start : CHUNK;
         word to_next_page = SMALLEST_PAGE - start % SMALLEST_PAGE;
-        bool copied = peek(space->copy, start, size);
-        if (!copied && size > to_next_page) copied = peek(space->copy, start, size = to_next_page);
+        bool copied = peek_as(thread, space->copy, start, size);
+        if (!copied && size > to_next_page) copied = peek_as(thread, space->copy, start, size = to_next_page);
         if (copied) __aegis_scan_words((word)space->copy, size);
     }
 }

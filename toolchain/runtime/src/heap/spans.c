@@ -3,11 +3,13 @@
 
 #include "heap.h"
 
+enum { MAX_HOARD = 32 << 10 }; /* bytes of one class that a thread may take without counting them out */
+
 static struct {
     _Alignas(64) int lock;
-    uint32_t open;             /* the spans that have a block to give */
-    uint32_t inherited;        /* the newest span, if its pages were dirty and it is not yet all carved */
-    uint32_t length, capacity; /* of each span, in pages and in blocks */
+    uint32_t open;      /* the spans that have a block to give */
+    uint32_t inherited; /* the newest span, if its pages were dirty and it is not yet all carved */
+    uint32_t spans;
 } classes[CLASSES];
 
 /* Blocks are as aligned as their stride is. */
@@ -15,13 +17,13 @@ static word alignment_of(word stride) {
     return (stride & -stride) < MAX_CLASS_ALIGNMENT ? stride & -stride : MAX_CLASS_ALIGNMENT;
 }
 
-/* The shortest span that wastes at most a sixteenth. */
-static void choose_shape(unsigned class) {
-    word stride = stride_of(class), length = 0, room;
+/* The shortest span that wastes at most a sixteenth. A class's first few may waste more, since most of
+ * the large classes never hold many blocks, and a long span would break up the free pages. */
+static word next_length(unsigned class) {
+    word stride = stride_of(class), length = 0, spans = LOAD(classes[class].spans), room;
     do room = ++length * PAGE - alignment_of(stride);
-    while (room < stride || room % stride > length * PAGE / 16);
-    classes[class].length = (uint32_t)length;
-    classes[class].capacity = (uint32_t)(room / stride);
+    while (room < stride || room % stride > length * PAGE >> (spans < 4 ? spans : 4));
+    return length;
 }
 
 void __aegis_corrupted(word block) {
@@ -31,12 +33,21 @@ void __aegis_corrupted(word block) {
 }
 
 static uint32_t open_span(unsigned class) {
-    bool zeroed = true;
-    if (!classes[class].length) choose_shape(class);
-    uint32_t run = __aegis_take_run(classes[class].length, class, alignment_of(stride_of(class)), &zeroed);
-    if (run) list_add(&classes[class].open, run);
+    bool zeroed = false;
+    word stride = stride_of(class), length = next_length(class);
+    uint32_t run = __aegis_take_run(length, class, alignment_of(stride), &zeroed);
+    if (!run) return 0;
+    __aegis_pages[run].capacity = (uint16_t)((length * PAGE - alignment_of(stride)) / stride);
+    list_add(&classes[class].open, run);
+    classes[class].spans++;
     classes[class].inherited = zeroed ? 0 : run;
     return run;
+}
+
+/* How many slices of a page lie below an address. */
+static word slices_below(word end, word page) {
+    word start = page_address(page);
+    return end <= start ? 0 : end - start >= PAGE ? SLICES : (end - start - 1) / (PAGE / SLICES) + 1;
 }
 
 /* Links blocks that were never used, in rising order, and returns the last. */
@@ -48,6 +59,8 @@ static word carve(uint32_t run, unsigned class, unsigned count) {
         *header_of(block) = 0;
         link_block(block, i < count ? block + stride : 0);
     }
+    for (word page = page_index(span->free), slices; (slices = slices_below(block - AEGIS_HEADER, page)); page++)
+        if (slices > __aegis_pages[page].touched) set_touched(&__aegis_pages[page], slices);
     PUBLISH(span->carved, (uint16_t)(span->carved + count));
     return block - stride;
 }
@@ -55,7 +68,7 @@ static word carve(uint32_t run, unsigned class, unsigned count) {
 /* Moves at most wanted blocks from the span to the front of the list. */
 static unsigned take_from_span(uint32_t run, unsigned class, unsigned wanted, word *list) {
     struct page *span = &__aegis_pages[run];
-    unsigned capacity = classes[class].capacity, count = 1;
+    unsigned capacity = span->capacity, count = 1;
     word last = span->free;
     if (last) {
         word start = page_address(run), size = span->length * PAGE;
@@ -77,10 +90,25 @@ static unsigned take_from_span(uint32_t run, unsigned class, unsigned wanted, wo
     return count;
 }
 
+/* Blocks that have been through quarantine are cold, and walking their list would wait for each in turn. */
+static unsigned take_all_free(unsigned class, word *list) {
+    uint32_t run = classes[class].open;
+    struct page *span = &__aegis_pages[run];
+    unsigned count = span->carved - span->used;
+    if (!run || count * stride_of(class) > MAX_HOARD) return 0;
+    *list = span->free;
+    span->free = 0;
+    span->used = span->carved;
+    if (span->used == span->capacity) list_remove(&classes[class].open, run);
+    return count;
+}
+
 unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
     unsigned count = 0;
     *list = 0;
     lock(&classes[class].lock);
+    if (__aegis_quarantining && wanted > 1) count = take_all_free(class, list);
+    if (count) wanted = count;
     while (count == 0 ? classes[class].open || open_span(class)
                       : count < wanted && __aegis_pages[classes[class].open].free)
         count += take_from_span(classes[class].open, class, wanted - count, list);
@@ -88,8 +116,18 @@ unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
     return count;
 }
 
+/* Counts blocks as no longer used. The last one takes the span with it. */
+static inline void count_back(uint32_t run, unsigned class, unsigned count) {
+    struct page *span = &__aegis_pages[run];
+    if (span->used == span->capacity) list_add(&classes[class].open, run);
+    if ((span->used -= count) > 0) return;
+    list_remove(&classes[class].open, run);
+    if (run == classes[class].inherited) classes[class].inherited = 0;
+    classes[class].spans--;
+    __aegis_give_run(run);
+}
+
 word __aegis_give_blocks(unsigned class, word list, unsigned count) {
-    unsigned capacity = classes[class].capacity;
     lock(&classes[class].lock);
     for (word block; count > 0 && (block = list); count--) {
         const struct page *page = page_at(block);
@@ -99,31 +137,60 @@ word __aegis_give_blocks(unsigned class, word list, unsigned count) {
         list = next_block(block);
         link_block(block, span->free);
         span->free = block;
-        if (span->used-- == capacity) list_add(&classes[class].open, run);
-        if (span->used > 0) continue;
-        list_remove(&classes[class].open, run);
-        if (run == classes[class].inherited) classes[class].inherited = 0;
-        __aegis_give_run(run);
+        count_back(run, class, 1);
     }
     unlock(&classes[class].lock);
     return list;
 }
 
-word __aegis_pages_wanted(unsigned class) {
-    return LOAD(classes[class].open) ? 0 : classes[class].length ? classes[class].length : stride_of(class) / PAGE + 1;
+/* Links blocks in rising order, in front of rest. */
+static word link_chosen(word first, word stride, const word *chosen, unsigned count, word rest) {
+    word head, last = (word)&head;
+    for (; count > 0; first += GROUP * stride)
+        for (word bits = *chosen++; bits; bits &= bits - 1, count--) {
+            word block = first + lowest_bit(bits) * stride;
+            link_block(last, block);
+            last = block;
+        }
+    link_block(last, rest);
+    return next_block((word)&head);
 }
 
-void __aegis_trim_spans(void) {
-    word page = (word)getpagesize();
-    for (unsigned class = 1; class < CLASSES; class ++) {
+void __aegis_give_chosen(uint32_t run, const word *chosen, unsigned count) {
+    struct page *span = &__aegis_pages[run];
+    unsigned class = span->class;
+    lock(&classes[class].lock);
+    if (count < span->used) span->free = link_chosen(first_block(run), stride_of(class), chosen, count, span->free);
+    count_back(run, class, count);
+    unlock(&classes[class].lock);
+}
+
+word __aegis_pages_wanted(unsigned class) { return LOAD(classes[class].open) ? 0 : next_length(class); }
+
+bool __aegis_has_idle_block(unsigned class) { return LOAD(__aegis_pages[LOAD(classes[class].open)].free); }
+
+static word trim_span(uint32_t run, unsigned class) {
+    word page = (word)getpagesize(), length = __aegis_pages[run].length, spared = 0;
+    word start = (first_block(run) + __aegis_pages[run].carved * stride_of(class) + page - 1) & -page;
+    for (word i = page_index(start); i < run + length; i++) {
+        word kept = slices_below(start, i), touched = __aegis_pages[i].touched;
+        if (kept >= touched) continue;
+        spared += touched - kept;
+        set_touched(&__aegis_pages[i], kept);
+    }
+    if (spared) SYSTEM(madvise, start, page_address(run + length) - start, MADV_DONTNEED);
+    return spared;
+}
+
+word __aegis_trim_spans(void) {
+    word spared = 0;
+    for (unsigned class = CLASSES - 1; class > 0 && is_over_ceiling(0); class --) {
         if (!LOAD(classes[class].inherited) || !try_lock(&classes[class].lock)) continue;
-        uint32_t run = classes[class].inherited;
-        word start = (first_block(run) + __aegis_pages[run].carved * stride_of(class) + page - 1) & -page;
-        word end = page_address(run + classes[class].length);
-        if (run && start < end) SYSTEM(madvise, start, end - start, MADV_DONTNEED);
+        if (classes[class].inherited) spared += trim_span(classes[class].inherited, class);
         classes[class].inherited = 0;
         unlock(&classes[class].lock);
     }
+    return spared;
 }
 
 word __aegis_idle_bytes(void) {
