@@ -30,9 +30,11 @@ struct object __aegis_heap_object(word address) {
 static inline __attribute__((always_inline)) struct object outside_object(word address) {
     aegis_bounds found;
     if (find_on_stack(__aegis_stack, address, &found, false)) return (struct object){found, STACK};
-    if (!is_unknown(found = __aegis_find_global(address))) return (struct object){found, GLOBAL};
-    if (__aegis_globals.thread_locals && !is_unknown(found = __aegis_find_thread_local(address)))
-        return (struct object){found, THREAD};
+    if (!in_first_stack(address)) {
+        if (!is_unknown(found = __aegis_find_global(address))) return (struct object){found, GLOBAL};
+        if (__aegis_globals.thread_locals && !is_unknown(found = __aegis_find_thread_local(address)))
+            return (struct object){found, THREAD};
+    }
     const struct stack *other = other_stack_at(address);
     if (other && find_on_stack(other, address, &found, false)) return (struct object){found, STACK};
     return (struct object){UNKNOWN, NOWHERE};

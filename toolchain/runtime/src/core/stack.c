@@ -14,7 +14,6 @@ enum {
     MAIN_ENTRIES = 1 << 17,
     THREAD_ENTRIES = 1 << 15,
     MAX_THREADS = 4096,
-    USUAL_STACK = 8 << 20,
     COOKIE = 0xa5 /* written to each entry's unused byte */
 };
 
@@ -31,6 +30,7 @@ static struct {
 } threads[MAX_THREADS];
 static unsigned thread_count;
 uint8_t __aegis_stack_hints[4096];
+word __aegis_first_stack;
 
 static pthread_key_t exit_key;
 static bool has_exit_key;
@@ -81,6 +81,7 @@ static struct stack *start_thread(void) {
         return &finished;
     }
     stack->bottom->frame = high;
+    if (first) __aegis_first_stack = high;
     PUBLISH(threads[row].stack, stack);
     for (unsigned count; (count = LOAD(thread_count)) <= row;) SWAP(thread_count, count, row + 1);
     for (word below = 0; below <= USUAL_STACK; below += 1 << 20)

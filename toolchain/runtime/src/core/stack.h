@@ -27,6 +27,17 @@ struct stack {
 
 extern THREAD_LOCAL struct stack *__aegis_stack;
 
+enum { USUAL_STACK = 8 << 20 };
+
+/* The high end of the process's first stack, once its thread has a list. */
+extern word __aegis_first_stack;
+
+/* No global or thread-local can be there. */
+static inline bool in_first_stack(word address) {
+    word here = STACK_POINTER, depth = __aegis_first_stack - here;
+    return depth < USUAL_STACK && address - here < depth;
+}
+
 /* Set for each megabyte, modulo the array, that may be part of some thread's stack. */
 extern uint8_t __aegis_stack_hints[4096];
 

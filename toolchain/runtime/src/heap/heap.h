@@ -22,7 +22,6 @@ enum {
     LOCAL_CLASSES = 13, /* for moved locals: the powers of two from 2 * GRAIN to COARSE_LIMIT */
     CLASSES = FIRST_LOCAL_CLASS + LOCAL_CLASSES,
     MAX_CLASS_ALIGNMENT = 4096,
-    SMALL_HEAP = 1024,       /* pages; below this, a few partly used spans make a difference */
     SLICES = 16,             /* in a page; the unit in which resident memory is counted */
     LARGE_OFFSET = 64,       /* of a large block in its run */
     SETTLE_AT = 32 << 10,    /* bytes that a thread quarantines before it tells the others */

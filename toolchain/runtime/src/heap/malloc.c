@@ -11,7 +11,8 @@ enum {
     BATCH_BYTES = 4 << 10,
     MAX_BATCH = 64,
     MAX_CACHED_STRIDE = 36 << 10,
-    LENDERS = 3,
+    LENDERS = 3,      /* see lender_for */
+    FLUSH_RATIO = 32, /* see economise */
     MAX_SPARE = 8, /* pages */
     REMAP_FROM = 8 /* pages; a smaller block is quicker to copy */
 };
@@ -27,6 +28,7 @@ static THREAD_LOCAL struct {
     word lists[CLASSES];
     int room[CLASSES];
     word spare; /* the last freed block that was too big for a list */
+    word grown; /* pages taken at the peak since the last flush */
     enum { UNSTARTED, CACHING, FINISHED } state;
 } cache;
 
@@ -78,10 +80,12 @@ static void flush(bool all) {
 void __aegis_flush_cache(void) { flush(true); }
 
 /* Before the heap takes pages that could set a new peak, cached blocks go back, since one can hold
- * a whole span. That matters only while the heap is small. */
+ * a whole span. That may free the very spans that are wanted next, so a larger heap does it less often. */
 static void economise(word length) {
-    if (LOAD(__aegis_totals.dirty) < length && LOAD(__aegis_totals.used) <= SMALL_HEAP && is_over_ceiling(length * SLICES))
-        flush(false);
+    if (LOAD(__aegis_totals.dirty) >= length || !is_over_ceiling(length * SLICES)) return;
+    if ((cache.grown += length) < LOAD(__aegis_totals.used) / FLUSH_RATIO) return;
+    cache.grown = 0;
+    flush(false);
 }
 
 /* After the heap has grown, and before the program touches the new memory. */
