@@ -126,7 +126,7 @@ func (f *function) placeOfLocal(p mswasm.Position, name string) int {
 	if f.bare != nil {
 		return 0
 	}
-	return f.table.place(p, name)
+	return f.table.textOf(placeAt(p, name))
 }
 
 // addFrame returns the address of a frame's description, as C.

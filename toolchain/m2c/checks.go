@@ -2,6 +2,7 @@ package m2c
 
 import (
 	"fmt"
+	"os"
 
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -62,11 +63,8 @@ func (f *function) position(pos uint32) mswasm.Position {
 }
 
 func (f *function) siteRecord(pos uint32, object string, write bool) siteRecord {
-	p, flags := f.position(pos), "0"
-	if write {
-		flags = "AEGIS_SITE_WRITE"
-	}
-	return siteRecord{text: f.table.place(p, object), line: p.Line, flags: flags + f.siteFlags}
+	p := f.position(pos)
+	return siteRecord{place: placeAt(p, object), line: p.Line, flags: f.siteFlags | uint32(bit(write))*siteWrite}
 }
 
 // site returns a record that only names a place.
@@ -103,29 +101,30 @@ func (f *function) checks(v *ssa.Value) {
 	for _, c := range f.liveChecks(v) {
 		switch pointer := f.expr(c.Pointer); {
 		case c.Leaves && stored:
-			f.line("aegis_leave_to(%s, %s, %v);", f.slot(v.Args[0]), pointer, f.bounds(c.Pointer))
+			f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), f.slot(v.Args[0]), pointer, f.bounds(c.Pointer))
 			stored = false
 		case c.Leaves:
-			f.line("aegis_leave(%s, %v);", pointer, f.bounds(c.Pointer))
+			f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), pointer, f.bounds(c.Pointer))
 		case c.Length != nil:
-			f.checkRange(v.Pos, c.Pointer, f.expr(c.Length), c.Write)
+			f.checkRange(v, c.Pointer, f.expr(c.Length), c.Write)
 		case c.Size > maxSiteSize:
-			f.checkRange(v.Pos, c.Pointer, fmt.Sprint(c.Size), c.Write)
+			f.checkRange(v, c.Pointer, fmt.Sprint(c.Size), c.Write)
 		default:
 			f.checkAccess(c)
 		}
 	}
 	// The slot may be on record for a stray with the very address that is now stored rightly.
 	if stored && f.Bounds(v.Args[1]).Kind > plan.Unbounded {
-		f.line("aegis_note_store(%s, %s, %s);", f.slot(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
+		f.line("%s(%s, %s, %s);", f.form("aegis_note_store", v.Block), f.slot(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
 	}
 }
 
-func (f *function) checkRange(pos uint32, pointer *ssa.Value, length string, write bool) {
-	macro, site := f.checker("aegis_check_range", pointer, f.siteRecord(pos, f.objectName(pointer), write))
-	if macro == "aegis_check_range" {
+func (f *function) checkRange(at, pointer *ssa.Value, length string, write bool) {
+	macro := "aegis_check_range"
+	if f.bare == nil && !f.isCalled(at.Block) {
 		macro += "_packed"
 	}
+	macro, site := f.checker(f.form(macro, at.Block), pointer, f.siteRecord(at.Pos, f.objectName(pointer), write))
 	f.line("%s(%s, %s, %v, %s);", macro, f.expr(pointer), length, f.bounds(pointer), site)
 }
 
@@ -135,20 +134,24 @@ func (f *function) checkAccess(c *plan.Check) {
 	for i, member := range append([]*plan.Check{c}, c.Merged...) {
 		record := f.siteRecord(member.At.Pos, f.objectName(c.Pointer), member.Write)
 		if record.delta, record.size = uint64(deltas[i]), member.Size; i < len(c.Merged) {
-			record.flags += "|AEGIS_SITE_MORE"
+			record.flags |= siteMore
 		}
 		run = append(run, record)
 	}
 	pointer, offset := c.Pointer.Split()
-	if c.ByRoom {
-		f.checkRoom(f.Bounds(pointer), uint64(offset+start), size, run)
+	if c.ByRoom || f.finds[c] && f.FollowsRoot(c) {
+		f.checkRoom(c, uint64(offset+start), size, run)
 		return
 	}
 	within := f.bounds(pointer)
 	macro, site := f.checker("aegis_check", pointer, run...)
 	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.
 	switch b := f.Bounds(pointer); {
-	case f.bare != nil || b.Kind <= plan.Fixed || f.isHot(c.At.Block) && f.IsOutsideLoop(b.Root, c.At.Block):
+	case f.finds[c]:
+		f.line("aegis_find_check(%s, aegis_add(%s, %d), %d, %s);", f.toFind(b), f.expr(pointer), offset+start, size, site)
+	case f.isCalled(c.At.Block) && (b.Kind > plan.Fixed || os.Getenv("KFIXED") != ""):
+		f.line("aegis_check_called(aegis_add(%s, %d), %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
+	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) == plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block) && os.Getenv("KOPEN") == "":
 		f.line("%s(aegis_add(%s, %d), %d, %v, %s);", macro, f.expr(pointer), offset+start, size, within, site)
 	case size == 1:
 		f.line("aegis_check_byte(%s, %d, 1, %v, %s);", f.expr(pointer), offset+start, within, site)

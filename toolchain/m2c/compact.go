@@ -29,17 +29,16 @@ func (f *function) mayBeExcused(pointer *ssa.Value, run []siteRecord) bool {
 	isObject := b.Kind == plan.Fixed && (b.Window == nil || !b.Window.ReadOnly)
 	reads := slices.ContainsFunc(run, func(r siteRecord) bool { return !r.writes() })
 	return f.options.OnViolation == "log" ||
-		!isObject && (strings.Contains(f.siteFlags, "ALLOCATOR") || reads && f.bare.physical.HasReadOnly())
+		!isObject && (f.siteFlags&siteAllocator != 0 || reads && f.bare.physical.HasReadOnly())
 }
 
-func (r siteRecord) writes() bool { return strings.Contains(r.flags, "AEGIS_SITE_WRITE") }
+func (r siteRecord) writes() bool { return r.flags&siteWrite != 0 }
 
 // describe returns the number of a new text. Without isCheck, a record may stand for a library call.
 func (t *table) describe(run []siteRecord, isCheck bool) int {
 	var accesses []firmware.Access
 	for _, r := range run {
-		parts := strings.SplitN(t.text.String()[r.text:], "\x00", 4)
-		a := firmware.Access{File: parts[0], Function: parts[1], Object: parts[2], Line: r.line, Size: r.size}
+		a := firmware.Access{File: r.file, Function: r.function, Object: r.object, Line: r.line, Size: r.size}
 		if r.writes() {
 			a.Kind = "write"
 		} else if isCheck || r.size > 0 {
@@ -79,7 +78,7 @@ func (t *table) compact() []byte {
 	if len(t.sites) > 0 {
 		c = fmt.Appendf(c, "static const aegis_compact_site aegis_sites[] __asm__(\".Laegis_sites\") __attribute__((used, aligned(4))) = {\n")
 		for i, s := range t.sites {
-			c = fmt.Appendf(c, "  {%d, %d, %s|AEGIS_SITE_COMPACT},\n", s.delta, s.size, s.flags)
+			c = fmt.Appendf(c, "  {%d, %d, %d|AEGIS_SITE_COMPACT},\n", s.delta, s.size, s.flags)
 			fmt.Fprintf(&sites, ".4byte .Laegis_sites + %d, .Laegis_text%d\n", 4*i, t.describe(t.sites[i:i+1], false))
 		}
 		c = append(c, "};\n"...)

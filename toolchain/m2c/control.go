@@ -35,7 +35,7 @@ func (f *function) block(b *ssa.Block) {
 	case ssa.Trap:
 		f.trap(b)
 	case ssa.Return:
-		f.leaveFunction(b.Controls)
+		f.leaveFunction(b)
 	case ssa.Branch:
 		f.line("if (%s) %s else %s", f.expr(b.Controls[0]), f.edge(b, 0), f.edge(b, 1))
 	case ssa.Table:
@@ -147,7 +147,8 @@ func bit(b bool) int {
 	return 0
 }
 
-func (f *function) leaveFunction(results []*ssa.Value) {
+func (f *function) leaveFunction(b *ssa.Block) {
+	results := b.Controls
 	if f.sealed != nil {
 		f.sealedReturn(results)
 		return
@@ -155,7 +156,7 @@ func (f *function) leaveFunction(results []*ssa.Value) {
 	values := f.exprs(results)
 	for _, v := range results {
 		if f.LeavesAtReturn(v) {
-			f.line("aegis_leave(%s, %v);", f.expr(v), f.bounds(v))
+			f.line("%s(%s, %v);", f.form("aegis_leave", b), f.expr(v), f.bounds(v))
 		} else if v.Type == mswasm.Handle && f.TakesBounds() && f.ResultsWanted {
 			values = append(values, f.bounds(v).String())
 		}

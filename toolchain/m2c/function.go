@@ -25,11 +25,13 @@ type function struct {
 	moved     []*ssa.Value          // the locals that move to the heap
 	origins   map[*ssa.Value]string // their records
 	fast      *plan.Loop            // the loop whose fast copy is being written
+	finds     map[*plan.Check]bool  // the checks that look up their own bounds
 	at, shown mswasm.Position
 }
 
 func (e *emitter) function(u *plan.Unit) {
 	f := &function{emitter: e, Unit: u, body: &bytes.Buffer{}, variables: map[string]string{}, objects: map[*ssa.Value]string{}}
+	f.finds = map[*plan.Check]bool{}
 	s := e.m.Symbols[u.Source.Symbol]
 	f.at = e.m.Position(s.Pos)
 	f.chooseInlined()

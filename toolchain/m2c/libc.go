@@ -148,7 +148,7 @@ func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
 			if !rule.IsRange() {
 				check(condition, rule.Call(f.site(v.Pos), args), rule.Performs())
 			} else {
-				f.checkRange(v.Pos, v.Args[rule.Pointer], fmt.Sprintf("%s ? %s : 0", condition, rule.Length(args)), rule.Write)
+				f.checkRange(v, v.Args[rule.Pointer], fmt.Sprintf("%s ? %s : 0", condition, rule.Length(args)), rule.Write)
 			}
 		}
 	}

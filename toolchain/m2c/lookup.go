@@ -2,6 +2,9 @@ package m2c
 
 import (
 	"fmt"
+	"os"
+	"slices"
+	"strings"
 
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -22,8 +25,22 @@ func (f *function) slot(v *ssa.Value) string {
 	return f.expr(v)
 }
 
-// isHot reports whether a block's code is worth making faster at the cost of size.
-func (f *function) isHot(b *ssa.Block) bool { return f.Hot[b.ID] || f.fast != nil }
+func (f *function) pace(b *ssa.Block) plan.Pace {
+	if f.fast != nil {
+		return plan.Hot
+	}
+	return f.Paces[b.ID]
+}
+
+func (f *function) isCalled(b *ssa.Block) bool { return f.bare == nil && f.pace(b) == plan.Seldom }
+
+// form returns the variant of a macro that suits a block.
+func (f *function) form(macro string, b *ssa.Block) string {
+	if f.isCalled(b) || f.bare == nil && f.Graph.Loop[b.ID] == -1 && strings.Contains(os.Getenv("KCALLED"), macro+",") {
+		return macro + "_called"
+	}
+	return macro
+}
 
 func (f *function) record(prefix string, id int) string {
 	return f.variable(fmt.Sprint(prefix, id), "aegis_record")
@@ -33,15 +50,37 @@ func (f *function) record(prefix string, id int) string {
 func (f *function) recoverAt(p plan.Point) {
 	f.beforeLookUps(p)
 	for _, b := range f.Recoveries[p] {
-		f.lookUp(b, p.Block)
+		if c := f.sharesCall(b, p); c != nil {
+			f.finds[c] = true
+		} else {
+			f.lookUp(b, p.Block)
+		}
 	}
 	f.afterLookUps(p)
 	for _, b := range f.Records[p] {
-		f.line("aegis_keep(%s, %s, %v);", f.record("record", b.Root.ID), f.expr(b.Root), f.bounds(b.Root))
+		f.line("%s(%s, %s, %v);", f.form("aegis_keep", p.Block), f.record("record", b.Root.ID), f.expr(b.Root), f.bounds(b.Root))
 	}
 	for _, m := range f.Memos[p] {
 		f.line("aegis_forget(%s);", f.record("memo", m.ID))
 	}
+}
+
+// sharesCall returns the check that can make a look-up in its own call, or nil.
+func (f *function) sharesCall(b *plan.Bounds, p plan.Point) *plan.Check {
+	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || f.bare != nil || f.pace(p.Block) == plan.Hot || os.Getenv("KNOFUSE") != "" ||
+		slices.Contains(f.Records[p], b) || f.Live != nil && slices.Contains(f.Live.Renewals[p], b) {
+		return nil
+	}
+	for _, c := range f.liveChecks(p.Block.Values[p.Index]) {
+		if f.Bounds(c.Pointer) != b {
+			continue
+		}
+		if c.IsAccess() && c.Size <= maxSiteSize && !c.ByRoom {
+			return c
+		}
+		break
+	}
+	return nil
 }
 
 func (f *function) lookUp(b *plan.Bounds, at *ssa.Block) {
@@ -55,18 +94,23 @@ func (f *function) lookUp(b *plan.Bounds, at *ssa.Block) {
 		f.line("aegis_linked(%v, %s);", to, f.linked(b))
 	case b.Memo != nil && f.Graph.InLoop(b.Memo.Header, at.ID):
 		f.line("aegis_recall(%v, %s, %s, %s);", to, pointer, f.slotOf(b.Root), f.record("memo", b.Memo.ID))
-	case f.isHot(at):
+	case f.pace(at) == plan.Hot:
 		f.line("aegis_recover_hot(%v, %s, %s);", to, pointer, f.slotOf(b.Root))
 	default:
-		// The sum is left to the look-up, or clang would hoist it and spill it.
-		slot, offset := "0", int64(0)
-		if b.Root.Op == "load" {
-			var base *ssa.Value
-			base, offset = b.Root.Args[0].Split()
-			slot = f.slot(base)
-		}
-		f.line("aegis_recover(%v, %s, %s, %d);", to, pointer, slot, offset)
+		f.line("aegis_recover(%s);", f.toFind(b))
 	}
+}
+
+// toFind returns the variables of some bounds, their root, and its slot as a pointer and a constant.
+// The sum is left to the look-up, or clang would hoist it and spill it.
+func (f *function) toFind(b *plan.Bounds) string {
+	slot, offset := "0", int64(0)
+	if b.Root.Op == "load" {
+		var base *ssa.Value
+		base, offset = b.Root.Args[0].Split()
+		slot = f.slot(base)
+	}
+	return fmt.Sprintf("%v, %s, %s, %d", f.bounds(b.Root), f.expr(b.Root), slot, offset)
 }
 
 // linked returns the static record of a global that the linker places, its address and its name's hash.
@@ -79,13 +123,16 @@ func (f *function) linked(b *plan.Bounds) string {
 }
 
 // checkRoom checks size bytes at an offset from the root of some bounds.
-func (f *function) checkRoom(b *plan.Bounds, offset, size uint64, run []siteRecord) {
+func (f *function) checkRoom(c *plan.Check, offset, size uint64, run []siteRecord) {
 	for i := range run {
 		run[i].delta += offset
 	}
-	if site := f.table.addSites(run...); b.Kind == plan.Linked {
+	switch b, site := f.Bounds(c.Pointer), f.table.addSites(run...); {
+	case f.finds[c]:
+		f.line("aegis_find_room(%s, %d, %s);", f.toFind(b), offset+size, site)
+	case b.Kind == plan.Linked:
 		f.line("aegis_check_linked(%s, %d, %s);", f.linked(b), offset+size, site)
-	} else {
-		f.line("aegis_check_room(%s, %d, %s);", f.record("record", b.Root.ID), offset+size, site)
+	default:
+		f.line("%s(%s, %d, %s);", f.form("aegis_check_room", c.At.Block), f.record("record", b.Root.ID), offset+size, site)
 	}
 }

@@ -46,7 +46,7 @@ func Flags(level string) []string {
 	return append([]string{level}, flags...)
 }
 
-var violationFlags = map[string]string{"": "", "abort": "", "trap": "|AEGIS_SITE_TRAP", "log": "|AEGIS_SITE_LOG"}
+var violationFlags = map[string]uint32{"": 0, "abort": 0, "trap": siteTrap, "log": siteLog}
 
 // A refusal unwinds to Translate from wherever something untranslatable is met.
 type refusal struct{ error }
@@ -60,7 +60,7 @@ type emitter struct {
 
 	typedefs, declarations, data, code bytes.Buffer
 
-	siteFlags  string // the C for the flags that every site has
+	siteFlags  uint32 // those that every site has
 	declared   map[string]bool
 	prototypes []*mswasm.Signature // by symbol: the signature that it is declared with
 	table      table
@@ -103,7 +103,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 		e.refuse(0, "a module with Wasm globals of its own, except with safety: sealed")
 	}
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
-		e.siteFlags += "|AEGIS_SITE_ALLOCATOR"
+		e.siteFlags |= siteAllocator
 	}
 	e.plan = plan.Make(m, plan.Options{Physical: physical, KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil

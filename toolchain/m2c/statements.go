@@ -102,7 +102,7 @@ func (f *function) freeSegment(v *ssa.Value) {
 
 // freeing lets the runtime report a bad free at the line of this call.
 func (f *function) freeing(call *ssa.Value) {
-	f.line("__aegis_freeing(%s, aegis_address(%s));", f.site(call.Pos), f.expr(call.Args[0]))
+	f.line("aegis_freeing(%s, %s);", f.expr(call.Args[0]), f.site(call.Pos))
 }
 
 func (f *function) vaStart(v *ssa.Value) {

@@ -31,6 +31,19 @@ typedef struct {
     __UINT8_TYPE__ flags;
 } aegis_site;
 
+/* With an operating system, a site may be packed: it is then the address of a 32-bit word, plus this tag.
+ *
+ *   bits 0-1    AEGIS_SITE_WRITE and AEGIS_SITE_MORE
+ *   bits 2-4    the size: 0, 1, 2, 4, 8, 16 or 32; or 7, if the next word holds delta + (size << 16)
+ *   bits 5-11   delta, in units of the size
+ *   bits 12-18  the line, counted from its place's first
+ *   bits 19-31  how many words before this one its place begins
+ *
+ * A place is three words: from there to "file\0", from there to "function\0object\0", and the first
+ * line, a multiple of 32, plus the other flags. */
+enum { AEGIS_PACKED_TAG = 2 };
+#define aegis_packed_site(word) ((const aegis_site *)((const char *)(word) + AEGIS_PACKED_TAG))
+
 /* A check failed. The runtime looks again, since the bounds may be out of date (the block was
  * resized or moved by realloc). It returns only if the access may go ahead. */
 AEGIS_HIDDEN void __aegis_miss(const aegis_site *site, aegis_word address, aegis_word base, aegis_word size);

@@ -50,6 +50,20 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 #define aegis_check_byte aegis_check_packed
 #define aegis_check_range_packed aegis_check_range
 
+/* The forms for code that runs too seldom to repay its size. A target may make each of them a call. */
+#define aegis_check_called(p, n, base, size, site) aegis_check(p, n, base, size, site)
+#define aegis_check_range_called aegis_check_range
+#define aegis_check_room_called aegis_check_room
+#define aegis_keep_called aegis_keep
+#define aegis_leave_called aegis_leave
+#define aegis_leave_to_called aegis_leave_to
+#define aegis_note_store_called aegis_note_store
+/* A look-up, and the first check that uses it: of n bytes at q, or of those from p up to `end`. */
+#define aegis_find_check(base, size, p, slot, k, q, n, site)                                       \
+    aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, site)
+#define aegis_find_room(base, size, p, slot, k, end, site) aegis_find_check(base, size, p, slot, k, p, end, site)
+#define aegis_freeing(p, site) __aegis_freeing(site, aegis_address(p))
+
 #define aegis_take(to_base, to_size, bounds)                                                     \
     { aegis_bounds found = bounds; to_base = found.base; to_size = found.size; }
 #define aegis_recover(base, size, p, slot, k)                                                      \

@@ -79,11 +79,6 @@
                      AEGIS_OUTLINE("lea %1,%0;push %4;push %3;push %2;push %0;", "__aegis_x86_store") \
                      : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
 
-#undef aegis_recover
-#define aegis_recover(base, size, p, slot, k)                                                      \
-    __asm__ volatile("lea %c4(%3),%1;call __aegis_x86_recover" : "=a"(base), "=d"(size)            \
-                     : "0"(aegis_address(p)), "r"(aegis_address(slot)), "i"(k) : "rcx", "r11", AEGIS_VECTORS)
-
 #undef aegis_recall
 #define aegis_recall(to_base, to_size, p, slot, memo)                                              \
     __asm__ volatile("cmp %5,%2;jne 8f;mov %3,%0;mov %4,%1"                                        \
@@ -99,4 +94,56 @@
                      "mov 8(%1),%%ecx;imul %%rcx,%0;shr $35,%0;imul 12(%1),%k0;sub %%r11,%0;mov -1(%0),%1;add $7,%0" \
                      AEGIS_OUTLINE("lea %3,%1;mov %2,%0;", "__aegis_x86_recover")                  \
                      : "=&a"(base), "=&d"(size) : "r"(p), "m"(*(aegis_ptr)(slot)) : "rcx", "r11", AEGIS_VECTORS)
+
+/* The forms that are calls. core/x86_64_called.h says which registers they use. The distance to the
+ * site follows the call as the operand of a `test`, so that debuggers see only instructions. */
+#define AEGIS_CALL(entry) "call __aegis_x86_" entry ";.byte 0xa9;.long %c[site]-."
+#define AEGIS_IN(base, size) "a"((aegis_word)(base)), "d"((aegis_word)(size))
+#define AEGIS_HAS_ENTRY(n) ((n) <= 16 && ((n) & ((n) - 1)) == 0)
+
+#undef aegis_check_called
+#define aegis_check_called(p, n, base, size, at)                                                   \
+    if (AEGIS_HAS_ENTRY(n))                                                                        \
+        __asm__ volatile(AEGIS_CALL("check%c0") : : "i"(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11"); \
+    else __asm__ volatile("push %0;" AEGIS_CALL("check") : : "i"(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11")
+
+#undef aegis_check_range_called
+#define aegis_check_range_called(p, n, base, size, at)                                             \
+    __asm__ volatile("push %0;" AEGIS_CALL("check_range") : : AEGIS_WORD(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11")
+
+#undef aegis_check_room_called
+#define aegis_check_room_called(record, end, at)                                                   \
+    __asm__ volatile("lea %0,%%r11;push %1;" AEGIS_CALL("check_room") : : "m"(record), "i"(end), [site] "i"(at) : "r11")
+
+#undef aegis_keep_called
+#define aegis_keep_called(record, p, base, size)                                                   \
+    __asm__ volatile("lea %0,%%r11;call __aegis_x86_keep" : "=m"(record) : "S"(p), AEGIS_IN(base, size) : "r11")
+
+#undef aegis_leave_called
+#define aegis_leave_called(p, base, size)                                                          \
+    __asm__ volatile("call __aegis_x86_leave" : : "S"(p), AEGIS_IN(base, size) : "r11", AEGIS_VECTORS)
+
+#undef aegis_leave_to_called
+#define aegis_leave_to_called(slot, p, base, size)                                                 \
+    __asm__ volatile("call __aegis_x86_leave_to" : : "c"(slot), "S"(p), AEGIS_IN(base, size) : "r11", AEGIS_VECTORS)
+
+#undef aegis_note_store_called
+#define aegis_note_store_called(slot, p, from)                                                     \
+    __asm__ volatile("push %2;call __aegis_x86_note_store" : : "c"(slot), "S"(p), AEGIS_WORD(from) : "r11", AEGIS_VECTORS)
+
+#define AEGIS_FIND(entry, base, size, p, slot, offset, ...)                                        \
+    __asm__ volatile("lea %c3(%2),%1;" entry : "=a"(base), "=d"(size)                              \
+                     : "r"(aegis_address(slot)), "i"(offset), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS)
+#undef aegis_recover
+#define aegis_recover(base, size, p, slot, k) AEGIS_FIND("call __aegis_x86_find", base, size, p, slot, k)
+#undef aegis_find_check
+#define aegis_find_check(base, size, p, slot, k, q, n, at)                                         \
+    if (AEGIS_HAS_ENTRY(n)) AEGIS_FIND(AEGIS_CALL("find_check%c5"), base, size, p, slot, k, "i"(n), "c"(q), [site] "i"(at)); \
+    else { aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, at); }
+#undef aegis_find_room
+#define aegis_find_room(base, size, p, slot, k, end, at)                                           \
+    AEGIS_FIND("push %5;" AEGIS_CALL("find_room"), base, size, p, slot, k, "i"(end), [site] "i"(at))
+
+#undef aegis_freeing
+#define aegis_freeing(p, at) __asm__ volatile(AEGIS_CALL("freeing") : : "D"(p), [site] "i"(at) : "r11", AEGIS_VECTORS)
 #endif

@@ -85,9 +85,11 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 	case len(checks) > 0:
 		reason = u.cover(blocks, checks)
 	}
-	if !hasInner && size <= maxHotValues && u.IsForSpeed() && reason != "" {
-		for _, b := range blocks {
-			u.Hot[b.ID] = true
+	for _, b := range blocks {
+		if reason == "" { // it runs only if the range test fails
+			u.Paces[b.ID] = Seldom
+		} else if u.Paces[b.ID] == Often && !hasInner && size <= maxHotValues {
+			u.Paces[b.ID] = Hot
 		}
 	}
 	for _, c := range checks {

@@ -61,7 +61,7 @@ type Unit struct {
 	Records       map[Point][]*Bounds  // what is put in a record after that
 	Memos         map[Point][]*Memo    // what starts afresh there
 	Loops         map[*ssa.Block]*Loop // by the block before the header
-	Hot           []bool               // by block: in a small innermost loop that has no fast copy
+	Paces         []Pace               // by block
 	ResultsWanted bool                 // some caller uses the bounds of its results
 	Callees       map[*ssa.Value]*Unit // the calls that pass bounds
 	Library       map[*ssa.Value]Library
@@ -112,7 +112,7 @@ func Make(m *mswasm.Module, options Options) *Plan {
 		u.settleAddresses()
 		u.findBounds()
 		u.findChecks()
-		u.Hot = make([]bool, len(u.Blocks))
+		u.guessPaces()
 		if !options.KeepChecks {
 			u.removeChecks()
 			u.removeSettledChecks()

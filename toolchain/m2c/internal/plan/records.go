@@ -21,9 +21,9 @@ const (
 	maxRoom       = 1<<16 - 1
 )
 
-// followsRoot reports whether a check and those merged into it lie at small constant offsets after
+// FollowsRoot reports whether a check and those merged into it lie at small constant offsets after
 // the root of their bounds.
-func (u *Unit) followsRoot(c *Check) bool {
+func (u *Unit) FollowsRoot(c *Check) bool {
 	base, offset := c.Pointer.Split()
 	start, size, _ := c.Layout()
 	return base == u.Bounds(base).Root && offset+start >= 0 && offset+start+int64(size) <= maxRoom
@@ -38,7 +38,7 @@ func (u *Unit) chooseRecords() {
 				continue
 			}
 			b := u.Bounds(c.Pointer)
-			if !u.followsRoot(c) || b.Kind <= Fixed {
+			if !u.FollowsRoot(c) || b.Kind <= Fixed {
 				continue
 			}
 			if b.Kind == Linked { // its record is static, and costs the function nothing

@@ -187,6 +187,7 @@ func shiftedCeiling(v *ssa.Value, most uint64) uint64 {
 const (
 	maxMergedSize = 255
 	maxMergedSpan = 1 << 15
+	maxMergedRun  = 512
 )
 
 // mergeChecks lets one check stand for a run of them on the same anchor, when only pure operations
@@ -206,7 +207,7 @@ func (u *Unit) mergeChecks() {
 					leader = nil
 					continue
 				}
-				if leader != nil && leader.Covered == c.Covered && leader.anchor() == a && hull.join(e).size() < maxMergedSpan {
+				if leader != nil && len(leader.Merged) < maxMergedRun && leader.Covered == c.Covered && leader.anchor() == a && hull.join(e).size() < maxMergedSpan {
 					leader.Merged, c.Removed, hull = append(leader.Merged, c), true, hull.join(e)
 				} else {
 					leader, hull = c, e

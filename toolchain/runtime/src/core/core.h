@@ -50,12 +50,21 @@ static inline word hash_word(word value, unsigned bits) {
     return value * (word)0x9e3779b97f4a7c15u >> (8 * sizeof value - bits);
 }
 
-/* A place in the source, unpacked from an aegis_site or an aegis_local. */
+/* sites.c. A place in the source, unpacked from an aegis_site or an aegis_local. */
 struct place {
     const char *file, *function, *object;
     unsigned line;
 };
 struct place __aegis_place(const void *record);
+/* Whether such a record is still mapped. Its library may have been unloaded. */
+bool __aegis_is_readable(const void *record);
+
+/* The rest of a site. A null one has no flags. */
+struct access {
+    unsigned flags, delta, size;
+    const aegis_site *next; /* if flags has AEGIS_SITE_MORE */
+};
+struct access __aegis_access(const aegis_site *site);
 
 enum storage { NOWHERE, NULL_OBJECT, HEAP, FREED, STACK, GLOBAL, THREAD };
 
@@ -146,8 +155,8 @@ __attribute__((weak)) void __aegis_walk_frames(frame_visitor *visit, void *conte
 __attribute__((weak)) word __aegis_function_at(word pc);
 
 /* The entries that touch the state of the process. Libraries of other releases call through this,
- * so a change needs a new STATE_VERSION. */
-enum { STATE_VERSION = 1 };
+ * so a change needs a new STATE_VERSION. Version 2 takes packed sites, and serves version 1 too. */
+enum { STATE_VERSION = 2 };
 struct entries {
     const aegis_heap_view *heap;
     bool (*owns_state)(void);

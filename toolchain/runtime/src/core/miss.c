@@ -84,7 +84,7 @@ aegis_bounds __aegis_second_look(const aegis_site *site, word address, word leng
     struct object target = __aegis_object_at(address);
     aegis_bounds current = after_realloc(bounds, target);
     if (aegis_within(address, length, current)) return current;
-    if (site && site->flags & AEGIS_SITE_ALLOCATOR) {
+    if (__aegis_access(site).flags & AEGIS_SITE_ALLOCATOR) {
         aegis_bounds pool = for_allocator(address, bounds);
         if (aegis_within(address, length, pool)) return pool;
     }
@@ -102,7 +102,7 @@ static aegis_bounds side_of(aegis_bounds bounds, word address) {
 
 void __aegis_miss_call(const aegis_site *site, word address, word length, aegis_bounds bounds, int access,
                        const char *callee) {
-    if (site && site->flags & AEGIS_SITE_LOG && __aegis_already_logged(site)) return;
+    if (__aegis_access(site).flags & AEGIS_SITE_LOG && __aegis_already_logged(site)) return;
     aegis_bounds current = __aegis_second_look(site, address, length, bounds);
     if (aegis_within(address, length, current)) return;
     if (reaches(current, address) && !is_unknown(current)) bounds = current;
@@ -112,12 +112,16 @@ void __aegis_miss_call(const aegis_site *site, word address, word length, aegis_
 }
 
 void __aegis_miss_range(const aegis_site *site, word address, word base, word size, word length) {
-    aegis_check_call(site, address, length, (aegis_bounds){base, size}, site->flags & AEGIS_SITE_WRITE, NULL);
+    int access = __aegis_access(site).flags & AEGIS_SITE_WRITE;
+    aegis_check_call(site, address, length, (aegis_bounds){base, size}, access, NULL);
 }
 
 void __aegis_miss(const aegis_site *site, word address, word base, word size) {
-    do __aegis_miss_range(site, address + site->delta, base, size, site->size);
-    while (site++->flags & AEGIS_SITE_MORE);
+    while (site) {
+        struct access access = __aegis_access(site);
+        __aegis_miss_range(site, address + access.delta, base, size, access.size);
+        site = access.flags & AEGIS_SITE_MORE ? access.next : NULL;
+    }
 }
 
 void __aegis_fault(const aegis_site *site, int fault) {

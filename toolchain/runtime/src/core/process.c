@@ -84,18 +84,20 @@ __attribute__((used)) const struct entries __aegis_entries = {
 AEGIS_HIDDEN __attribute__((used, retain))
 const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
 
-/* The note's type is STATE_VERSION, and it holds the distance to the image's entries. */
+/* A note's type is a version of the state that the image can serve, and it holds the distance to the image's entries. */
 struct note {
     uint32_t name_size, size, type;
     char name[8];
     int32_t distance;
 };
-_Static_assert(STATE_VERSION == 1, "the note below spells the version out");
+_Static_assert(STATE_VERSION == 2, "the notes below spell the versions out");
 __asm__(".pushsection .note.aegis, \"aR\", %note\n"
         ".balign 4\n"
-        ".long 6, 4, 1\n"
+        ".irp version, 1, 2\n"
+        ".long 6, 4, \\version\n"
         ".ascii \"Aegis\\0\\0\\0\"\n"
         ".long __aegis_entries - .\n"
+        ".endr\n"
         ".popsection");
 
 #ifdef AEGIS_LIBRARY

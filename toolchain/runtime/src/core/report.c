@@ -15,18 +15,6 @@ aegis_handler aegis_set_handler(aegis_handler next) {
     return __atomic_exchange_n(&handler, next, __ATOMIC_ACQ_REL);
 }
 
-static const char *after(const char *string) {
-    while (*string++) continue;
-    return string;
-}
-
-struct place __aegis_place(const void *record) {
-    const aegis_site *site = record;
-    if (!site) return (struct place){"", "", "", 0};
-    const char *file = (const char *)site + (int32_t)site->text, *function = after(file);
-    return (struct place){file, function, after(function), site->line};
-}
-
 /* Whether the site is in the set, after adding it if asked. A full set takes no more. */
 static bool find_logged(const aegis_site *site, bool add) {
     word first = hash_word((word)site, LOGGED_BITS);
@@ -81,12 +69,9 @@ static bool is_moved_local(struct object object) {
  * the library that it refers to may have been unloaded. */
 static uint64_t epitaph(struct object object) {
     word base = object.bounds.base;
-    aegis_site site;
     if (object.storage != FREED || base % 16 || page_at(base)->state < PAGE_SPAN || !is_quarantined(base)) return 0;
     uint64_t found = *epitaph_of(base);
-    word record = (word)(found >> EPITAPH_SHIFT);
-    if (found & BY_ADDRESS) return found;
-    return peek(&site, record, sizeof site) && peek(&site, record + (word)(int32_t)site.text, 1) ? found : 0;
+    return found & BY_ADDRESS || __aegis_is_readable((const void *)(word)(found >> EPITAPH_SHIFT)) ? found : 0;
 }
 
 static const void *origin_of(aegis_bounds bounds, struct object object) {
@@ -187,7 +172,7 @@ void __aegis_report(const struct fault *given) {
     struct object object = fault.on_stack ? (struct object){fault.bounds, STACK} : __aegis_object_at(fault.bounds.base);
     if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED)
         fault.kind = is_moved_local(object) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
-    unsigned flags = fault.site ? fault.site->flags : 0;
+    unsigned flags = __aegis_access(fault.site).flags;
     bool survivable = fault.kind < AEGIS_HEAP_CORRUPTION;
     if (flags & AEGIS_SITE_LOG && survivable && find_logged(fault.site, true)) return;
 

@@ -1,10 +1,10 @@
 /* The entries that aegis_x86_64.h calls from inside an asm statement. They keep every register, so
  * a check costs the code around it nothing. Only a miss saves the vector registers: the rest of the
  * core is compiled not to use them. */
-#include "pages.h"
-
 #if defined __x86_64__ && defined __LP64__
 #include <cpuid.h>
+
+#include "pages.h"
 
 /* Whether there is more vector state than fxsave knows. cpuid is slow under a hypervisor. */
 __attribute__((used)) static int has_xsave(void) {
@@ -74,6 +74,7 @@ __asm__(".macro begin name\n"
         ".else\n"
         "mov 16(%rbp), %rdi; mov 24(%rbp), %rsi; mov 32(%rbp), %rdx\n"
         ".if \\words > 3; mov 40(%rbp), %rcx; .else; xor %ecx, %ecx; .endif\n"
+        ".if \\words > 4; mov 48(%rbp), %r8; .endif\n"
         ".endif\n"
         ".if \\relative; add %rdx, %rsi; add %rcx, %rsi; .endif\n" /* the address came less base and size */
         "call \\target\n"
@@ -113,4 +114,6 @@ __asm__(".macro begin name\n"
         "pop %rbp; .cfi_def_cfa %rsp, 8; ret\n"
         "end __aegis_x86_recover\n"
         ".text\n");
+
+#include "x86_64_called.h"
 #endif
