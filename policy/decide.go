@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 )
 
@@ -39,6 +40,9 @@ func (p *Policy) Decide(relative string) Decision {
 			d.Settings = d.Settings.with(o.Settings)
 		}
 	}
+	if path := d.CheckedCCompiler; strings.Contains(path, "/") && !filepath.IsAbs(path) {
+		d.CheckedCCompiler = filepath.Join(p.Dir(), path)
+	}
 	return d
 }
 
@@ -50,6 +54,8 @@ func (s Settings) with(later Settings) Settings {
 		Exempt:      slices.Concat(s.Exempt, later.Exempt),
 		Allocators:  slices.Concat(s.Allocators, later.Allocators),
 		Bounds:      slices.Concat(s.Bounds, later.Bounds),
+
+		CheckedCCompiler: cmp.Or(later.CheckedCCompiler, s.CheckedCCompiler),
 	}
 }
 

@@ -59,6 +59,7 @@ func (s *Settings) fields() []field {
 		{"exempt", optional, list(&s.Exempt, readEntry[Exemption])},
 		{"allocators", optional, list(&s.Allocators, readEntry[Allocator])},
 		{"bounds", optional, list(&s.Bounds, readBound)},
+		{"checked_c_compiler", optional, text(&s.CheckedCCompiler)},
 	}
 }
 

@@ -50,6 +50,9 @@ type Settings struct {
 	Exempt      []Exemption
 	Allocators  []Allocator
 	Bounds      []Bound
+	// CheckedCCompiler compiles the generated C in place of clang. In a Decision, it is a name to
+	// look for on PATH, or an absolute path.
+	CheckedCCompiler string
 }
 
 // Override changes the settings of the protected files that it matches.

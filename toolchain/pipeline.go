@@ -139,6 +139,20 @@ func guarded(name string, stage func() ([]byte, error)) (result []byte, err erro
 // The code goes in on standard input under the user's name, so no temporary name reaches the object.
 func (c Clang) Emit(u Unit, code []byte, output ...string) error {
 	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
+	if u.CheckedCCompiler == "" {
+		return c.emit(u, code, flags, output)
+	}
+	second, err := findCheckedC(u)
+	if err != nil {
+		return err
+	}
+	if err := second.emit(u, code, checkedCFlags(flags), output); err != nil {
+		return fmt.Errorf("%s: the checked_c_compiler %s did not compile the generated C (%v)", u.Name, second.Path, err)
+	}
+	return nil
+}
+
+func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	if slices.Contains(u.Back, "-masm=intel") {
 		flags = append(flags, "-UAEGIS_NO_RED_ZONE") // which selects checks written in the other syntax
 	}

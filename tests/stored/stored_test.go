@@ -43,7 +43,9 @@ func TestObjectsOfVersion1(t *testing.T) {
 			}
 			difftest.MustCompile(t, dir, difftest.Host(t).Protected, "-O2", "main.c", "version1/"+stored, "-o", "app")
 			for i, use := range uses {
-				run := func(over string) difftest.Result { return difftest.Run(t, dir, time.Minute, "./app", fmt.Sprint(i), over) }
+				run := func(over string) difftest.Result {
+					return difftest.Run(t, dir, time.Minute, "./app", fmt.Sprint(i), over)
+				}
 				difftest.Same(t, run("0"), difftest.Result{Stdout: use.output + "\n"})
 				if strings.Contains(use.report, "freed") && stored != "temporal.o" {
 					continue

@@ -80,6 +80,18 @@ func (f *function) callWithBounds(v *ssa.Value, callee *plan.Unit) {
 	}
 }
 
+// isPlainCall reports whether a direct native call needs no cast, copy, variable arguments or check.
+func (f *function) isPlainCall(v *ssa.Value) bool {
+	s := v.Callee.Native
+	copies := slices.ContainsFunc(s.Params, func(n mswasm.Native) bool { return n.Passing > mswasm.Members })
+	return f.isDeclaredAsCalled(v) && !s.Variadic && !copies && f.Library[v] == nil
+}
+
+func (f *function) isDeclaredAsCalled(v *ssa.Value) bool {
+	declared := f.prototypes[v.Callee.Symbol]
+	return declared != nil && declared.Prototype() == v.Callee.Native.Prototype()
+}
+
 // nativeCallee casts the callee unless it is declared with the signature of this call.
 func (f *function) nativeCallee(v *ssa.Value) string {
 	s := v.Callee.Native
@@ -87,7 +99,7 @@ func (f *function) nativeCallee(v *ssa.Value) string {
 		return fmt.Sprintf("aegis_at(%s, %s)", f.functionType(s), f.expr(v.Args[0]))
 	}
 	name := f.calledName(v.Callee.Symbol)
-	if declared := f.prototypes[v.Callee.Symbol]; declared == nil || declared.Prototype() != s.Prototype() {
+	if !f.isDeclaredAsCalled(v) {
 		return fmt.Sprintf("aegis_at(%s, aegis_object(%s))", f.functionType(s), name)
 	}
 	return name

@@ -130,8 +130,9 @@ func (f *function) checkRange(at, pointer *ssa.Value, length string, write bool)
 
 func (f *function) checkAccess(c *plan.Check) {
 	start, size, deltas := c.Layout()
+	members := append([]*plan.Check{c}, c.Merged...)
 	var run []siteRecord
-	for i, member := range append([]*plan.Check{c}, c.Merged...) {
+	for i, member := range members {
 		record := f.siteRecord(member.At.Pos, f.objectName(c.Pointer), member.Write)
 		if record.delta, record.size = uint64(deltas[i]), member.Size; i < len(c.Merged) {
 			record.flags |= siteMore
@@ -139,6 +140,9 @@ func (f *function) checkAccess(c *plan.Check) {
 		run = append(run, record)
 	}
 	pointer, offset := c.Pointer.Split()
+	if f.viewed = nil; !c.ByRoom {
+		f.viewed = members
+	}
 	if c.ByRoom || f.finds[c] && f.FollowsRoot(c) {
 		f.checkRoom(c, uint64(offset+start), size, run)
 		return

@@ -19,7 +19,7 @@ func (f *function) label(b *ssa.Block) string {
 }
 
 func (f *function) block(b *ssa.Block) {
-	if len(b.Preds) > 0 {
+	if f.viewed = nil; len(b.Preds) > 0 {
 		fmt.Fprintf(f.body, "%s:;\n", f.label(b))
 		f.shown.Line++
 	}

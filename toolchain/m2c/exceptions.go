@@ -39,7 +39,7 @@ func (f *function) guarded(v *ssa.Value, call func()) {
 	if target, ok := f.Source.Attr("target"); ok {
 		attrs = []string{"target(" + quoteName(target) + ")"}
 	}
-	fmt.Fprintf(&f.data, "static%s void %s(void *context) {\n  %[2]s_context *c = context; aegis_word scratch;%s\n%s %s\n}\n", attributes(attrs), thunk, &enter, text, &leave)
+	fmt.Fprintf(&f.data, "static%s void %s(void *context) {\n  %[2]s_context *c = context; aegis_begin();%s\n%s %s\n}\n", attributes(attrs), thunk, &enter, text, &leave)
 	f.line("{ %s_context c = {%s }; %s = __aegis_try(%[1]s, &c);%[4]s }", thunk, &in, f.variable("exception", "aegis_word"), &out)
 	f.catches = true
 }

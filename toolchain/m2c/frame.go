@@ -32,6 +32,7 @@ func (f *function) layOutFrame() {
 	case len(locals) > 0:
 		f.marked = true
 		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
+		f.probe("frame", end+1)
 		list := f.table.addLocals(locals)
 		f.line("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list)
 		f.prepareMoves(list)
@@ -54,6 +55,16 @@ func (f *function) declareObject(v *ssa.Value) {
 		f.line(`%s; __asm__("" : "=m"(object%d));`, declaration, v.ID)
 	}
 	f.objects[v] = fmt.Sprintf("aegis_object(object%d)", v.ID)
+	f.probe(fmt.Sprint("object", v.ID), v.Size)
+}
+
+// guardPage is the least size of the gap below a stack.
+const guardPage = 4096
+
+func (f *function) probe(object string, size uint64) {
+	if size > guardPage {
+		f.line("(void)aegis_probe(aegis_object(%s), %d);", object, size)
+	}
 }
 
 func (f *function) releaseFrame() {

@@ -26,6 +26,7 @@ type function struct {
 	origins   map[*ssa.Value]string // their records
 	fast      *plan.Loop            // the loop whose fast copy is being written
 	finds     map[*plan.Check]bool  // the checks that look up their own bounds
+	viewed    []*plan.Check         // those that the last check stands for
 	at, shown mswasm.Position
 }
 
@@ -50,12 +51,14 @@ func (e *emitter) function(u *plan.Unit) {
 	if u.Source.Has("naked") {
 		f.nakedBody()
 	} else {
-		f.variable("scratch", "aegis_word")
+		f.line("aegis_begin();")
 		f.receiveParams()
 		f.layOutFrame()
-		for _, id := range u.Graph.Order {
-			f.block(u.Blocks[id])
-		}
+		f.scope("AEGIS_CHECKED", func() {
+			for _, id := range u.Graph.Order {
+				f.block(u.Blocks[id])
+			}
+		})
 	}
 	f.finish()
 }
@@ -187,6 +190,13 @@ func (f *function) line(format string, args ...any) {
 	f.body.WriteString("  ")
 	fmt.Fprintf(f.body, format, args...)
 	f.body.WriteByte('\n')
+}
+
+// scope puts statements in a checked or unchecked block of Checked C. To clang it is a plain block.
+func (f *function) scope(keyword string, write func()) {
+	f.line("%s {", keyword)
+	write()
+	f.line("}")
 }
 
 func (f *function) name(v *ssa.Value) string {

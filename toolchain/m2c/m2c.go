@@ -130,6 +130,7 @@ func (e *emitter) file() []byte {
 	e.startTemporal()
 	e.declareSymbols()
 	e.defineData()
+	e.code.WriteString(runtime.CheckedCHeader() + "\n")
 	for _, u := range e.plan.Units {
 		e.function(u)
 		e.remark(u)

@@ -2,8 +2,10 @@ package m2c
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -19,7 +21,13 @@ func hasOwnAccess(t mswasm.ValType, size uint64) bool {
 
 // place returns the lvalue that an access of a value of type t touches.
 func (f *function) place(v *ssa.Value, t mswasm.ValType) string {
-	return fmt.Sprintf("aegis_at(%s, %s)", f.memoryType(t, v.Size, v.Align, v.Mode != "plain"), f.expr(v.Args[0]))
+	accessor := "aegis_proved"
+	if f.needsRawPointers(v) {
+		accessor = "aegis_at"
+	} else if slices.ContainsFunc(f.viewed, func(c *plan.Check) bool { return c.At == v }) {
+		accessor = "aegis_viewed"
+	}
+	return fmt.Sprintf("%s(%s, %s)", accessor, f.memoryType(t, v.Size, v.Align, v.Mode != "plain"), f.expr(v.Args[0]))
 }
 
 func (f *function) load(v *ssa.Value) {

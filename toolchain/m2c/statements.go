@@ -3,6 +3,7 @@ package m2c
 import (
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"aegis/toolchain/m2c/internal/plan"
@@ -49,9 +50,30 @@ func fillTables() {
 	addSealedOperations()
 }
 
+// rawStatements hand an address to the compiler or the runtime, which checked scope forbids.
+// Their checks come before them.
+var rawStatements = []string{
+	"atomic.rmw", "atomic.cmpxchg", "memory.copy", "memory.move", "memory.fill", "alloca", "stack.restore",
+	"va_start", "va_end", "va_copy", "va_arg", "setjmp", "longjmp", "asm", ssa.CallIndirect,
+}
+
+func (f *function) needsRawPointers(v *ssa.Value) bool {
+	switch v.Op {
+	case "load":
+		return isAtomic(v) || !hasOwnAccess(v.Type, v.Size)
+	case "store":
+		return isAtomic(v) || !hasOwnAccess(v.Args[1].Type, v.Size)
+	case ssa.Call:
+		return v.Guarded || f.Callees[v] == nil && !f.isPlainCall(v)
+	}
+	return slices.Contains(rawStatements, v.Op)
+}
+
 func (f *function) statement(v *ssa.Value) {
 	switch write := statements[v.Op]; {
 	case f.inlined[v.ID]:
+	case f.sealed == nil && f.needsRawPointers(v):
+		f.scope("AEGIS_UNCHECKED", func() { write(f, v) })
 	case write != nil:
 		write(f, v)
 	default:

@@ -71,7 +71,7 @@ func (f *function) moveBlock(v *ssa.Value, size, site string) {
 // endBlocks ends the moved blocks whose cells lie below a stack pointer.
 func (f *function) endBlocks(below string) {
 	if f.variables["blocks"] != "" {
-		f.line("aegis_end_cells(blocks, %s);", below)
+		f.line("AEGIS_UNCHECKED { aegis_end_cells(blocks, %s); }", below)
 	}
 }
 

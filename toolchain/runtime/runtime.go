@@ -20,6 +20,12 @@ func Header() string {
 	return string(abi) + string(link) + string(access) + string(x86)
 }
 
+// CheckedCHeader returns what stands between the data and the functions of generated C.
+func CheckedCHeader() string {
+	checked, _ := files.ReadFile("include/aegis_checked_c.h")
+	return string(checked)
+}
+
 // SealedHeader returns what follows Header in C that is generated for safety: sealed.
 func SealedHeader() string {
 	sealed, _ := files.ReadFile("include/aegis_sealed.h")

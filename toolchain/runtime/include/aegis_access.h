@@ -5,7 +5,19 @@
 #define AEGIS_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define AEGIS_ALL (~(aegis_word)0)
 
+/* A Checked C compiler gets its own forms of some accessors, from aegis_checked_c.h. */
+#if defined __checkedc && !defined AEGIS_CHECKED_C
+#define AEGIS_CHECKED_C
+#endif
+#ifdef AEGIS_CHECKED_C
+typedef _Array_ptr<char> aegis_ptr;
+#else
 typedef char *aegis_ptr;
+#endif
+#define AEGIS_CHECKED
+#define AEGIS_UNCHECKED
+#define aegis_begin() aegis_word scratch
+
 typedef __UINT8_TYPE__ u8;
 typedef __UINT16_TYPE__ u16;
 typedef __UINT32_TYPE__ u32;
@@ -18,14 +30,19 @@ typedef float f32;
 typedef double f64;
 
 /* With -fno-strict-overflow this wraps, so an address may leave its object and come back. */
-#define aegis_add(p, n) ((p) + (__INTPTR_TYPE__)(n))
+#define aegis_add(p, n) ((aegis_ptr)((char *)(p) + (__INTPTR_TYPE__)(n)))
 #define aegis_index(p, i, scale) ((aegis_ptr)((char(*)[scale])(p) + (__INTPTR_TYPE__)(i)))
 #define aegis_address(p) ((aegis_word)(p))
 #define aegis_pointer(address) ((aegis_ptr)(aegis_word)(address))
 #define aegis_object(lvalue) ((aegis_ptr)&(lvalue))
 #define aegis_at(T, p) (*(T *)(p))
+/* A load or store that the last check covers, and one whose check m2c has proved needless or made earlier. */
+#define aegis_viewed aegis_at
+#define aegis_proved aegis_at
 #define aegis_bits(To, From, x) (((union { From from; To to; }){(x)}).to)
-#define aegis_constant(T, bytes) (((const struct __attribute__((packed, may_alias)) { T value; } *)(bytes))->value)
+#define aegis_unaligned(T, bytes) (((const struct __attribute__((packed, may_alias)) { T value; } *)(bytes))->value)
+#define aegis_constant aegis_unaligned
+#define aegis_peek(word, order) __atomic_load_n(&(word), order)
 
 /* How many addresses in an object have n bytes from there on. Being the same for every access of a
  * width, it leaves one comparison for each check. */
@@ -79,7 +96,7 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
     if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, 0)
 /* For a pointer about to be stored that is in range, or else is unchanged since it was loaded from `from`. */
 #define aegis_note_store(slot, p, from)                                                            \
-    if (AEGIS_UNLIKELY(__atomic_load_n(&__aegis_slot_strays, __ATOMIC_RELAXED)))                   \
+    if (AEGIS_UNLIKELY(aegis_peek(__aegis_slot_strays, __ATOMIC_RELAXED)))                         \
     __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
 /* For any other pointer about to be stored. */
 #define aegis_leave_to(slot, p, base, size)                                                        \
@@ -109,7 +126,7 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
 
 /* A global that the linker places has a static record, which is filled on first use. */
 #define aegis_link(record, p, hash)                                                                \
-    if (AEGIS_UNLIKELY(__atomic_load_n(&record.size, __ATOMIC_ACQUIRE) == 0)) __aegis_link(&record, aegis_address(p), hash)
+    if (AEGIS_UNLIKELY(aegis_peek(record.size, __ATOMIC_ACQUIRE) == 0)) __aegis_link(&record, aegis_address(p), hash)
 #define aegis_linked(to_base, to_size, record, p, hash) aegis_link(record, p, hash); to_base = record.base, to_size = record.size
 #define aegis_check_linked(record, p, hash, end, site)                                             \
     if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss_linked(site, &record, aegis_address(p), hash)
@@ -162,10 +179,12 @@ extern void aegis_stack_restore(aegis_ptr) __asm__("llvm.stackrestore.p0");
 extern aegis_ptr aegis_stack_save(void) __asm__("llvm.stacksave");
 extern void aegis_stack_restore(aegis_ptr) __asm__("llvm.stackrestore");
 #endif
+/* For a stack object that may be larger than the guard page. Clang's own probes see to it. */
+#define aegis_probe(p, n) (p)
 /* n bytes with unused ones on both sides. The limit keeps the sum from wrapping. */
 #define aegis_alloca(n, align, site)                                                               \
     (AEGIS_UNLIKELY((n) > AEGIS_ALL / 4) ? __aegis_fault(site, AEGIS_FAULT_STACK) : (void)0,       \
-     (aegis_ptr)__builtin_alloca_with_align((n) + (align) + 1, 8 * (align)) + (align))
+     aegis_add(aegis_probe((aegis_ptr)__builtin_alloca_with_align((n) + (align) + 1, 8 * (align)), (n) + (align)), align))
 #define aegis_va_list(p) (*(__builtin_va_list *)(p))
 
 AEGIS_INLINE u32 aegis_clz32(u32 x) { return x ? (u32)__builtin_clz(x) : 32; }

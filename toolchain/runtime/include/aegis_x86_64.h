@@ -3,7 +3,7 @@
  * at the end of the section and keeps every register. The compiler sees no branch and no call, so it
  * spills nothing for them, and compiles much sooner. The calls would overwrite a red zone. */
 #if defined AEGIS_NO_RED_ZONE && defined __x86_64__ && defined __LP64__ && defined __linux__ &&    \
-    defined __code_model_small__
+    defined __code_model_small__ && !defined AEGIS_CHECKED_C
 
 #define AEGIS_COLD(code) "\n9:\n.subsection 1\n8:" code "\n.previous"
 #define AEGIS_BACK ";.byte 0xe9;.long 9b-.-4" /* always five bytes, so that the entry can read it */
