@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -26,9 +27,6 @@ type Options struct {
 func Flags() []string {
 	return []string{"-S", "-emit-llvm", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-fno-discard-value-names"}
 }
-
-// A refusal unwinds to Translate from wherever something untranslatable is met.
-type refusal struct{ error }
 
 type translator struct {
 	options Options
@@ -61,15 +59,7 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
 		relative: map[*llvmir.Global]bool{},
 	}
-	defer func() {
-		if r := recover(); r != nil {
-			stop, ok := r.(refusal)
-			if !ok {
-				panic(r)
-			}
-			module, err = nil, stop.error
-		}
-	}()
+	defer refusal.Catch(&err)
 	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {
 		t.refuse("the target %s: only little-endian targets with 32- or 64-bit pointers are supported", ir.Triple)
 	}
@@ -86,7 +76,7 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 }
 
 func (t *translator) refuse(format string, args ...any) {
-	panic(refusal{fmt.Errorf("%v: cannot protect %s", t.out.Position(t.pos), fmt.Sprintf(format, args...))})
+	refusal.Raise("%v: cannot protect %s", t.out.Position(t.pos), fmt.Sprintf(format, args...))
 }
 
 func (t *translator) declareBodies() {

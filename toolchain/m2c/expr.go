@@ -34,8 +34,10 @@ var operations = map[string]string{
 	ssa.Select: "($2 ? $0 : $1)",
 
 	"address": "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
-	ssa.PhysicalMemory: "aegis_pointer(0)", "handle.setbounds": "$0",
+	ssa.PhysicalMemory: null, "handle.setbounds": "$0",
 }
+
+const null = "aegis_pointer(0)"
 
 var vectorOperations = map[string]string{
 	"convert_u": "__builtin_convertvector($0, $T)",
@@ -232,7 +234,7 @@ func (f *function) constant(v *ssa.Value) string {
 	}
 	switch t := v.Type; {
 	case t == mswasm.Handle:
-		return "aegis_pointer(0)"
+		return null
 	case t == mswasm.I32:
 		return fmt.Sprintf("%du", uint32(low))
 	case t == mswasm.I64:

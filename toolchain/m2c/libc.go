@@ -145,9 +145,11 @@ func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
 			if rule.Optional {
 				condition = args[rule.Pointer].Value
 			}
-			if !rule.IsRange() {
+			switch {
+			case condition == null:
+			case !rule.IsRange():
 				check(condition, rule.Call(f.site(v.Pos), args), rule.Performs())
-			} else {
+			default:
 				f.checkRange(v, v.Args[rule.Pointer], fmt.Sprintf("%s ? %s : 0", condition, rule.Length(args)), rule.Write)
 			}
 		}

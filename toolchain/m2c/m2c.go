@@ -12,6 +12,7 @@ import (
 
 	"aegis/internal/firmware"
 	"aegis/toolchain/internal/libc"
+	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/mswasm"
 	"aegis/toolchain/runtime"
@@ -48,9 +49,6 @@ func Flags(level string) []string {
 
 var violationFlags = map[string]uint32{"": 0, "abort": 0, "trap": siteTrap, "log": siteLog}
 
-// A refusal unwinds to Translate from wherever something untranslatable is met.
-type refusal struct{ error }
-
 // emitter holds the parts of the C file, which grow side by side.
 type emitter struct {
 	options Options
@@ -84,15 +82,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("invalid module: %w", err)
 	}
-	defer func() {
-		if r := recover(); r != nil {
-			stop, ok := r.(refusal)
-			if !ok {
-				panic(r)
-			}
-			c, err = nil, stop.error
-		}
-	}()
+	defer refusal.Catch(&err)
 	e := &emitter{options: options, m: m, declared: map[string]bool{}}
 	e.siteFlags = violationFlags[options.OnViolation]
 	physical := e.startBareMetal()
@@ -110,7 +100,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 }
 
 func (e *emitter) refuse(pos uint32, format string, args ...any) {
-	panic(refusal{fmt.Errorf("%v: cannot protect %s", e.m.Position(pos), fmt.Sprintf(format, args...))})
+	refusal.Raise("%v: cannot protect %s", e.m.Position(pos), fmt.Sprintf(format, args...))
 }
 
 func (e *emitter) isExempt(pos uint32) bool {

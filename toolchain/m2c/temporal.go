@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"aegis/toolchain/internal/graph"
+	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
@@ -21,7 +22,7 @@ func (e *emitter) startTemporal() {
 		return
 	}
 	if !strings.Contains(e.m.Triple, "-linux") {
-		panic(refusal{fmt.Errorf("safety: temporal needs Aegis's allocator, which runs only on Linux; use safety: spatial for %s", e.m.Triple)})
+		refusal.Raise("safety: temporal needs Aegis's allocator, which runs only on Linux; use safety: spatial for %s", e.m.Triple)
 	}
 	e.data.WriteString("static const char *const aegis_quarantine __attribute__((used)) = &__aegis_temporal;\n")
 }

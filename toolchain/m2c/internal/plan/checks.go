@@ -30,7 +30,7 @@ func (c *Check) IsAccess() bool { return !c.Leaves && c.Length == nil }
 
 func (u *Unit) findChecks() {
 	u.Checks = make([][]*Check, u.Count)
-	leaving := u.leavingAddresses()
+	u.findLeavingAddresses()
 	u.Each(func(v *ssa.Value) {
 		switch v.Op {
 		case "load":
@@ -52,7 +52,7 @@ func (u *Unit) findChecks() {
 		case "setjmp", "longjmp":
 			u.access(v, v.Args[0], 5*uint64(u.Word.Bytes()), v.Op == "setjmp")
 		case "address":
-			if leaving[v] {
+			if u.escapes[v.ID] {
 				u.leave(v, v.Args[0])
 			}
 		case ssa.Call, ssa.CallIndirect, "asm":
@@ -136,14 +136,14 @@ func writesOperand(v *ssa.Value, operand int) bool {
 	return false
 }
 
-// leavingAddresses finds the addresses that might become pointers again. One that is only compared,
+// findLeavingAddresses marks as escaping the addresses that might become pointers again. One that is only compared,
 // subtracted from another, or tested for alignment cannot.
-func (u *Unit) leavingAddresses() map[*ssa.Value]bool {
-	leaving := map[*ssa.Value]bool{}
+func (u *Unit) findLeavingAddresses() {
+	u.escapes = make([]bool, u.Count)
 	mark := func(values []*ssa.Value) {
 		for _, v := range values {
 			if v.Op == "address" {
-				leaving[v] = true
+				u.escapes[v.ID] = true
 			}
 		}
 	}
@@ -160,11 +160,6 @@ func (u *Unit) leavingAddresses() map[*ssa.Value]bool {
 	for _, b := range u.Blocks {
 		mark(b.Controls)
 	}
-	u.escapes = make([]bool, u.Count)
-	for v := range leaving {
-		u.escapes[v.ID] = true
-	}
-	return leaving
 }
 
 // IsComparison reports whether an operation compares integers or handles.

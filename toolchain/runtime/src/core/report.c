@@ -33,6 +33,12 @@ bool __aegis_already_logged(const aegis_site *site) {
 
 static const char *plural(word count) { return count == 1 ? "" : "s"; }
 
+/* For a number as it is spoken: eight, eleven, eighteen, eighty, eight hundred, eleven thousand. */
+static const char *article(word number) {
+    while (number >= 1000) number /= 1000;
+    return number == 8 || number == 11 || number == 18 || number / 10 == 8 || number / 100 == 8 ? "an" : "a";
+}
+
 static void print_headline(struct text *text, const struct fault *fault) {
     static const char names[][20] = {
         [AEGIS_OUT_OF_BOUNDS] = "out-of-bounds",        [AEGIS_USE_AFTER_FREE] = "use after free:",
@@ -58,7 +64,7 @@ static void print_position(struct text *text, word address, aegis_bounds bounds)
         offset -= bounds.size;
         relation = "past the end of";
     }
-    __aegis_print(text, "  the pointer is %u byte%s %s a ", offset, plural(offset), relation);
+    __aegis_print(text, "  the pointer is %u byte%s %s ", offset, plural(offset), relation);
 }
 
 static bool is_moved_local(struct object object) {
@@ -111,11 +117,12 @@ static void print_object(struct text *text, const struct fault *fault, struct ob
     if (is_unknown(bounds)) return __aegis_print(text, "  the pointer 0x%x is to no known object\n", fault->address);
     if (bounds.base == 0) return __aegis_print(text, "  the pointer is null plus %u\n", fault->address);
     print_position(text, fault->address, bounds);
-    if (object.storage == FREED) __aegis_print(text, is_moved_local(object) ? "dead " : "freed ");
+    if (object.storage == FREED) __aegis_print(text, is_moved_local(object) ? "a dead " : "a freed ");
+    else __aegis_print(text, "%s ", article(bounds.size));
     if (object.storage == NOWHERE && __aegis_on_own_stack(bounds.base)) object.storage = STACK;
     if (object.storage != FREED || bounds.size) __aegis_print(text, "%u-byte ", bounds.size);
     if (object.storage == HEAP && bounds.size < object.bounds.size)
-        __aegis_print(text, "part of a %u-byte ", object.bounds.size);
+        __aegis_print(text, "part of %s %u-byte ", article(object.bounds.size), object.bounds.size);
     __aegis_print(text, "%sobject", storages[is_moved_local(object) ? STACK : object.storage]);
     print_name(text, fault, object);
     __aegis_print(text, "\n");
