@@ -15,6 +15,7 @@
 package programs
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -35,6 +36,8 @@ const (
 	timeout       = time.Minute
 	defaultPolicy = "version: 1\nprotect: [\"**/*.c\"]\nexclude: [\"**/legacy*\"]\n"
 )
+
+var checkedC = flag.String("checked-c", "", "the path of a Checked C compiler for the generated C")
 
 var stopMark = regexp.MustCompile(`/\* STOP(?:: (.*?))? \*/`)
 
@@ -102,6 +105,9 @@ func load(t *testing.T, path string) *program {
 func (p *program) test(t *testing.T, host difftest.Target, level string) {
 	dir := t.TempDir()
 	for name, text := range p.files {
+		if name == "aegis.yaml" && *checkedC != "" {
+			text += fmt.Sprintf("checked_c_compiler: %q\n", *checkedC)
+		}
 		difftest.Write(t, filepath.Join(dir, name), text)
 	}
 	// Both builds have one name, which a program may print.

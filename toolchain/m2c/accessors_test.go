@@ -8,6 +8,7 @@ import (
 
 	"aegis/internal/moduletest"
 	"aegis/toolchain/m2c"
+	"aegis/toolchain/runtime"
 )
 
 var (
@@ -22,7 +23,7 @@ var (
 // rawAccesses returns the lines of function bodies that reach memory other than through an accessor.
 // A subscript may only declare an array of bytes, or pick a lane of a vector.
 func rawAccesses(code string) (lines []string, bodies int) {
-	_, generated, _ := strings.Cut(code, "} aegis_table = ")
+	_, generated, _ := strings.Cut(strings.Replace(code, runtime.CheckedCHeader(), "", 1), "} aegis_table = ")
 	for _, function := range functionBody.FindAllStringSubmatch(literal.ReplaceAllString(generated, `""`), -1) {
 		var vectors []string
 		for _, names := range vectorNames.FindAllStringSubmatch(function[0], -1) {
@@ -48,6 +49,29 @@ func TestRawAccessesAreSeen(t *testing.T) {
 		if got, _ := rawAccesses("} aegis_table = {};\nvoid f(aegis_ptr v0) {\n  u32x2 v2;\n  " + statement + "\n}\n"); len(got) != want {
 			t.Errorf("%s: found %q", statement, got)
 		}
+	}
+}
+
+var uncheckedBlock = regexp.MustCompile(`(?ms)^  AEGIS_UNCHECKED \{$.*?^  \}$`)
+
+// A Checked C compiler refuses aegis_at in checked scope, and checks each aegis_viewed itself.
+func TestStatementsAreInCheckedScope(t *testing.T) {
+	code, err := m2c.Translate(moduletest.EveryOpcode().Encode(), m2c.Options{KeepChecks: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, generated, _ := strings.Cut(string(code), runtime.CheckedCHeader())
+	viewed := 0
+	for _, function := range functionBody.FindAllString(generated, -1) {
+		frame, statements, found := strings.Cut(function, "AEGIS_CHECKED {")
+		checked := uncheckedBlock.ReplaceAllString(statements, "")
+		if !found || strings.Contains(frame+checked, "aegis_at(") || strings.Contains(function, "aegis_proved(") {
+			t.Errorf("this function has an access that no view covers:\n%s", function)
+		}
+		viewed += strings.Count(checked, "aegis_viewed(")
+	}
+	if viewed < 20 {
+		t.Errorf("only %d loads and stores go through a view", viewed)
 	}
 }
 
