@@ -22,9 +22,11 @@ func hasOwnAccess(t mswasm.ValType, size uint64) bool {
 // place returns the lvalue that an access of a value of type t touches.
 func (f *function) place(v *ssa.Value, t mswasm.ValType) string {
 	accessor := "aegis_proved"
-	if f.needsRawPointers(v) {
+	switch {
+	case f.needsRawPointers(v):
 		accessor = "aegis_at"
-	} else if slices.ContainsFunc(f.viewed, func(c *plan.Check) bool { return c.At == v }) {
+	case t == x87: // its C type is larger than the ten bytes that are accessed
+	case slices.ContainsFunc(f.viewed, func(c *plan.Check) bool { return c.At == v }):
 		accessor = "aegis_viewed"
 	}
 	return fmt.Sprintf("%s(%s, %s)", accessor, f.memoryType(t, v.Size, v.Align, v.Mode != "plain"), f.expr(v.Args[0]))

@@ -16,7 +16,7 @@ func (e *emitter) symbolName(index int) string {
 
 func linkerName(s *mswasm.Symbol) string {
 	if s.Linkage == mswasm.Private {
-		return ".L" + s.Name
+		return ".Lown." + s.Name // clang calls the generated C's own literals .L.str and so on
 	}
 	return s.Name
 }

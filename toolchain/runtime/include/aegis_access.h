@@ -165,8 +165,8 @@ AEGIS_INLINE int aegis_covers(aegis_word first, aegis_word step, aegis_word last
 /* A volatile struct is copied or cleared by a volatile memcpy. */
 #define aegis_copy_volatile(T, d, s) (*(volatile T *)(d) = *(volatile T *)(s))
 #define aegis_clear_volatile(T, d) (*(volatile T *)(d) = (T){0})
-#define aegis_read_bytes(variable, p, n) __builtin_memcpy(&(variable), p, n)
-#define aegis_write_bytes(p, variable, n) __builtin_memcpy(p, &(variable), n)
+#define aegis_read_bytes(variable, p, n) __builtin_memcpy(&(variable), (char *)(p), n)
+#define aegis_write_bytes(p, variable, n) __builtin_memcpy((char *)(p), &(variable), n)
 
 extern aegis_ptr aegis_new_segment(aegis_word) __asm__("malloc");
 extern void aegis_free_segment(aegis_ptr) __asm__("free");
