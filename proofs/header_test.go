@@ -19,19 +19,25 @@ const narrowWord = `#undef __UINTPTR_TYPE__
 #define __INTPTR_TYPE__ int
 `
 
-const headerRounds = 2000
+const (
+	headerRounds = 2000
+	x86          = "#define AEGIS_NO_RED_ZONE\n"
+)
 
 // TestHeader compares each function of Checks.v with its namesake in the headers that m2c pastes.
 func TestHeader(t *testing.T) {
 	for _, c := range []struct {
 		name, prelude string
 		bits          int
-	}{{"32", narrowWord, 32}, {"64", "", 64}, {"x86-64", "#define AEGIS_NO_RED_ZONE\n", 64}} {
+	}{
+		{"32", narrowWord, 32}, {"64", "", 64}, {"x86-64", x86, 64},
+		{"x86-64 calls", x86 + "#define CALLED\n", 64}, {"x86-64 calls with look-ups", x86 + "#define FOUND\n", 64},
+	} {
 		t.Run(c.name, func(t *testing.T) {
 			dir, root := t.TempDir(), testenv.Root()
 			difftest.Write(t, filepath.Join(dir, "pasted.h"), c.prelude+runtime.Header()+runtime.SealedHeader())
 			difftest.MustCompile(t, dir, []string{testenv.Clang(t)}, append(m2c.Flags("-O2"), "-mno-red-zone", "-UAEGIS_NO_RED_ZONE",
-				"-include", "pasted.h", "-include", filepath.Join(root, "toolchain/runtime/include/aegis_bare_access.h"),
+				"-I", filepath.Join(root, "toolchain/runtime/src/core"), "-include", "pasted.h", "-include", filepath.Join(root, "toolchain/runtime/include/aegis_bare_access.h"),
 				filepath.Join(root, "proofs/testdata/header.c"), "-o", "header")...)
 			eachSeed(t, func(t *testing.T, r random) { compareHeader(t, r, c.bits, filepath.Join(dir, "header")) })
 		})

@@ -19,6 +19,30 @@ __asm__(".text; __aegis_x86_miss: __aegis_x86_miss_here: __aegis_x86_miss_range:
         "and $-16, %rsp; call refuse");
 #endif
 
+/* The x86-64 forms that are calls take the place of the others, and run the runtime's own entries. */
+#if defined CALLED || defined FOUND
+__asm__(".macro begin name; \\name: .cfi_startproc; .endm\n"
+        ".macro end name; .cfi_endproc; .endm\n"
+        ".macro entry name, rest:vararg; \\name: jmp __aegis_x86_miss_here; .endm\n"
+        "__aegis_x86_recover: mov found(%rip), %rax; mov found + 8(%rip), %rdx; ret");
+#include "x86_64_called.h"
+__attribute__((used)) static aegis_bounds found;
+aegis_heap_view __aegis_heap; /* empty, so that every look-up gives `found` */
+int __aegis_slot_strays;
+__thread aegis_bounds __aegis_pending_free;
+#define aegis_check_byte aegis_check_packed
+#define aegis_check_range_packed aegis_check_range_called
+#endif
+#ifdef CALLED
+#define aegis_check_packed(p, k, ...) aegis_check_called(aegis_add(p, k), __VA_ARGS__)
+#define aegis_keep aegis_keep_called
+#define aegis_check_room aegis_check_room_called
+#elif defined FOUND
+#define FIND(macro, ...) ({ volatile aegis_bounds *to = &found; to->base = base, to->size = size; macro(base, size, p, 0, 0, __VA_ARGS__); })
+#define aegis_check_packed(q, k, n, base, size, site) FIND(aegis_find_check, aegis_add(q, k), n, site)
+#define aegis_check_room(record, end, site) FIND(aegis_find_room, end, site)
+#endif
+
 static const aegis_site site;
 
 /* The header asks for the runtime by this name. */

@@ -16,7 +16,8 @@ import (
 
 var costs = map[string]string{
 	"aegis_check": "check", "aegis_check_byte": "check", "aegis_check_packed": "check",
-	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range_packed": "range",
+	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range": "range", "aegis_check_range_packed": "range",
+	"aegis_find_check": "lookup check", "aegis_find_room": "lookup check",
 	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recall": "memo",
 	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
 }
@@ -32,13 +33,14 @@ func spending(code string) map[string][]string {
 		var slow, fast []string
 		into, hasCopy := &slow, false
 		for _, line := range strings.Split(function[2], "\n") {
-			switch name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "("); {
+			name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "(")
+			switch name = strings.TrimSuffix(name, "_called"); {
 			case strings.HasPrefix(line, "fast"):
 				into, hasCopy = &fast, true
 			case strings.HasPrefix(line, "block"):
 				into = &slow
-			case costs[name] != "":
-				*into = append(*into, costs[name])
+			default:
+				*into = append(*into, strings.Fields(costs[name])...)
 			}
 		}
 		for i, cost := range slow {

@@ -2,7 +2,6 @@ package m2c
 
 import (
 	"fmt"
-	"os"
 
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -153,9 +152,9 @@ func (f *function) checkAccess(c *plan.Check) {
 	switch b := f.Bounds(pointer); {
 	case f.finds[c]:
 		f.line("aegis_find_check(%s, aegis_add(%s, %d), %d, %s);", f.toFind(b), f.expr(pointer), offset+start, size, site)
-	case f.isCalled(c.At.Block) && (b.Kind > plan.Fixed || os.Getenv("KFIXED") != ""):
+	case f.isCalled(c.At.Block) && b.Kind > plan.Fixed:
 		f.line("aegis_check_called(aegis_add(%s, %d), %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
-	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) == plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block) && os.Getenv("KOPEN") == "":
+	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) == plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block):
 		f.line("%s(aegis_add(%s, %d), %d, %v, %s);", macro, f.expr(pointer), offset+start, size, within, site)
 	case size == 1:
 		f.line("aegis_check_byte(%s, %d, 1, %v, %s);", f.expr(pointer), offset+start, within, site)

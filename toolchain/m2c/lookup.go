@@ -2,9 +2,7 @@ package m2c
 
 import (
 	"fmt"
-	"os"
 	"slices"
-	"strings"
 
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -36,7 +34,7 @@ func (f *function) isCalled(b *ssa.Block) bool { return f.bare == nil && f.pace(
 
 // form returns the variant of a macro that suits a block.
 func (f *function) form(macro string, b *ssa.Block) string {
-	if f.isCalled(b) || f.bare == nil && f.Graph.Loop[b.ID] == -1 && strings.Contains(os.Getenv("KCALLED"), macro+",") {
+	if f.isCalled(b) {
 		return macro + "_called"
 	}
 	return macro
@@ -67,7 +65,7 @@ func (f *function) recoverAt(p plan.Point) {
 
 // sharesCall returns the check that can make a look-up in its own call, or nil.
 func (f *function) sharesCall(b *plan.Bounds, p plan.Point) *plan.Check {
-	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || f.bare != nil || f.pace(p.Block) == plan.Hot || os.Getenv("KNOFUSE") != "" ||
+	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || f.bare != nil || f.pace(p.Block) == plan.Hot ||
 		slices.Contains(f.Records[p], b) || f.Live != nil && slices.Contains(f.Live.Renewals[p], b) {
 		return nil
 	}

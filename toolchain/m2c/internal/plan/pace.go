@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"os"
 	"slices"
 
 	"aegis/toolchain/internal/graph"
@@ -30,7 +29,7 @@ func (u *Unit) guessPaces() {
 		b := u.Blocks[id]
 		rare[id] = b.Exit != ssa.Return && !slices.ContainsFunc(b.Succs, func(s *ssa.Block) bool { return !rare[s.ID] })
 	}
-	once := u.plan.Module.Symbols[u.Source.Symbol].Name == "main" || os.Getenv("KONCE") != ""
+	once := u.plan.Module.Symbols[u.Source.Symbol].Name == "main"
 	for _, id := range g.Order {
 		rare[id] = g.Loop[id] != id && (rare[id] || isUnlikely(u.Blocks[id]) || id != 0 && rare[g.Idom[id]])
 		if !rare[id] && (!once || g.Loop[id] != graph.None) {

@@ -27,7 +27,8 @@ __attribute__((used)) static void miss_room(const aegis_site *site, const aegis_
 }
 
 _Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER == 8 && AEGIS_LEAD == 7 &&
-                   sizeof(aegis_page) == 16 && NULL_PAGE == 4096,
+                   sizeof(aegis_page) == 16 && NULL_PAGE == 4096 && offsetof(aegis_record, room) == 24 &&
+                   offsetof(struct freeing, address) == 8,
                "the assembly below repeats these");
 
 /* Arguments are pushed, the last first, and the entry pops them. An outlined caller lies outside its

@@ -1,8 +1,6 @@
 /* The checks that aegis_x86_64.h makes calls of. Bounds are in rax and rdx, the address of an access or
  * of a slot in rcx, a pointer in rsi, and a further word on the stack. Each entry keeps every register
  * but r11 and its results. When its test fails, it hands over to an entry of x86_64.c. */
-_Static_assert(offsetof(aegis_record, room) == 24 && offsetof(struct freeing, address) == 8, "the assembly repeats these");
-
 __asm__(/* An entry that pops its word. The unwinder is told that the caller never pushed it. */
         ".macro begin_with name, words\n"
         "begin \\name\n"
@@ -49,7 +47,7 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
         "shl $4, %rax; add __aegis_heap + 16(%rip), %rax\n"
         "mov (%rax), %r11; add %rsi, %r11; jnc 5f\n"
         "mov 8(%rax), %edx; imul %r11, %rdx; shr $35, %rdx; imul 12(%rax), %edx\n"
-        "mov %rsi, %rax; sub %r11, %rax; add %rdx, %rax; mov -1(%rax), %rdx; add $7, %rax\n"
+        "sub %r11, %rdx; lea 7(%rsi, %rdx), %rax; mov -1(%rsi, %rdx), %rdx\n"
         "6:\n"
         ".endm\n"
 
