@@ -24,6 +24,17 @@ static void *brief(void *unused) {
     return unused;
 }
 
+/* Blocks that grow side by side, again and again, settle in the same pages. */
+static void does_not_creep(void) {
+    for (int round = 0; round < 100; round++) {
+        void *blocks[10] = {0};
+        for (size_t size = 64; size < 500000; size += size / 2)
+            for (int i = 0; i < 10; i++) EXPECT(blocks[i] = realloc(blocks[i], size));
+        for (int i = 0; i < 10; i++) free(blocks[i]);
+    }
+    EXPECT(mallinfo2().arena < 20 * MB);
+}
+
 static void grows_in_place_or_moves(void) {
     char *block = malloc(MB), *first = block;
     block[5] = 'x';
@@ -38,6 +49,7 @@ static void grows_in_place_or_moves(void) {
 int main(void) {
     long resident;
     grows_in_place_or_moves();
+    does_not_creep();
 
     /* glibc needs 32 bytes for a block of 24. */
     fill(24, 64 * MB / 32, &resident);

@@ -24,6 +24,7 @@ enum {
     MAX_CLASS_ALIGNMENT = 4096,
     SLICES = 16,             /* in a page; the unit in which resident memory is counted */
     LARGE_OFFSET = 64,       /* of a large block in its run */
+    REMAP_FROM = 8,          /* pages; a smaller block is quicker to copy */
     SETTLE_AT = 32 << 10,    /* bytes that a thread quarantines before it tells the others */
     GROUP = 8 * sizeof(word) /* a sweep takes as many blocks at a time as a word has bits */
 };
@@ -209,6 +210,8 @@ void __aegis_scan_blocks(word first, word stride, word chosen);
 void __aegis_scan_warily(word start, word size);
 /* Returns false if the rest of the process could not be seen. */
 bool __aegis_scan_roots(void);
+/* Reads a word that may not be there. */
+bool __aegis_peek_word(word address, word *value);
 bool __aegis_is_marked(word start, word size);
 /* Which of the chosen blocks are marked. */
 word __aegis_marked_among(word first, word stride, word chosen);

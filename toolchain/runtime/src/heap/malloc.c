@@ -13,8 +13,7 @@ enum {
     MAX_CACHED_STRIDE = 36 << 10,
     LENDERS = 3,      /* see lender_for */
     FLUSH_RATIO = 32, /* see economise */
-    MAX_SPARE = 8, /* pages */
-    REMAP_FROM = 8 /* pages; a smaller block is quicker to copy */
+    MAX_SPARE = 8     /* pages */
 };
 
 #if defined(__x86_64__) || defined(__i386__)

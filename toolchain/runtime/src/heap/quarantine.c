@@ -63,7 +63,7 @@ static void purge(uint32_t run) {
 static bool bury_if_abandoned(word block, word stride) {
     word named;
     const aegis_cell *cell = ACQUIRE(*cell_of(block, stride));
-    if (peek(&named, (word)&cell->block, sizeof named) && named == block) return false;
+    if (__aegis_peek_word((word)&cell->block, &named) && named == block) return false;
     __atomic_thread_fence(__ATOMIC_ACQUIRE);
     if (LOAD(*header_of(block))) bury(block, 0);
     return true;

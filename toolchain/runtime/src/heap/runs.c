@@ -179,12 +179,20 @@ static bool is_mapped_and_free(word page) {
     return __aegis_pages[page].state == PAGE_CLEAN || __aegis_pages[page].state == PAGE_DIRTY;
 }
 
-/* Where length pages begin that take in this free run and its free neighbours, or 0. */
+/* Where length pages begin that take in this free run and its free neighbours, or 0. The caller must
+ * take them, since a run may have been split there. */
 static uint32_t stretch_around(uint32_t run, word length) {
     uint32_t end = run;
     while (end - run < length && is_mapped_and_free(end)) end += __aegis_pages[end].length;
+    if (end - run >= length) return run;
     while (end - run < length && is_mapped_and_free(run - 1)) run = __aegis_pages[run - 1].head;
-    return end - run < length ? 0 : run;
+    if (end - run < length) return 0;
+    const struct page first = __aegis_pages[run];
+    uint32_t extra = end - run - (uint32_t)length;
+    remove_free(run);
+    if (extra) insert_free(run, extra, first.state, first.purged);
+    insert_free(run + extra, first.length - extra, first.state, first.purged);
+    return run + extra;
 }
 
 /* A dirty run that is too short still spares its pages a fault each. */
@@ -280,12 +288,21 @@ static bool is_free(uint32_t run) {
     return __aegis_pages[run].state >= PAGE_HOLE && __aegis_pages[run].state <= PAGE_DIRTY;
 }
 
+/* Growing in place is not worth new address space while there is room elsewhere, nor, for a short
+ * block, new memory while there is dirty room. */
+static bool should_move(uint32_t run, word length, bool at_frontier) {
+    const struct page *head = &__aegis_pages[run], *next = head + head->length;
+    bool faults = next->state != PAGE_DIRTY || head->length + next->length < length;
+    if ((at_frontier || (faults && head->length < REMAP_FROM)) && find_free(PAGE_DIRTY, length)) return true;
+    return at_frontier && find_free(PAGE_CLEAN, length);
+}
+
 /* Adds the free runs that follow, as far as they go toward length. */
 static bool grow(uint32_t run, word length) {
     const struct page *head = &__aegis_pages[run];
     uint32_t end = run + head->length;
     while (end - run < length && is_free(end)) end += __aegis_pages[end].length;
-    if (end - run < length && !__aegis_is_frontier(end)) return false;
+    if ((end - run < length && !__aegis_is_frontier(end)) || should_move(run, length, end - run < length)) return false;
     while (head->length < length) {
         uint32_t next = run + head->length;
         word more = length - head->length;

@@ -134,6 +134,8 @@ word __aegis_marked_among(word first, word stride, word chosen) {
     return marked;
 }
 
+bool __aegis_peek_word(word address, word *value) { return peek_as(thread, value, address, sizeof *value); }
+
 static void scan_copy(word start, word end) {
     for (word size; start < end; start += size) {
         size = end - start < CHUNK ? end - start : CHUNK;
