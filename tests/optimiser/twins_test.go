@@ -22,10 +22,12 @@ var costs = map[string]string{
 	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
 }
 
+// functions finds the source name and the body of each function in generated C.
+var functions = regexp.MustCompile(`(?ms)^__attribute__\(\(noinline[^\n]*? [hs]\d+_(\w+)\([^\n]*\{\n(.*?)^\}`)
+
 // spending returns what the functions in generated C spend, by source function. Native entries are left out.
 func spending(code string) map[string][]string {
 	spent := map[string][]string{}
-	functions := regexp.MustCompile(`(?ms)^__attribute__\(\(noinline[^\n]*? [hs]\d+_(\w+)\([^\n]*\{\n(.*?)^\}`)
 	for _, function := range functions.FindAllStringSubmatch(code, -1) {
 		if _, seen := spent[function[1]]; seen {
 			continue
@@ -55,17 +57,21 @@ func spending(code string) map[string][]string {
 	return spent
 }
 
-func generate(t *testing.T, flags ...string) (code, remarks string) {
-	dir := t.TempDir()
-	source, err := os.ReadFile("testdata/twins.c")
+func source(t *testing.T, name string) string {
+	text, err := os.ReadFile("testdata/" + name + ".c")
 	if err != nil {
 		t.Fatal(err)
 	}
-	difftest.Write(t, filepath.Join(dir, "twins.c"), string(source))
+	return string(text)
+}
+
+func generate(t *testing.T, name string, flags ...string) (code, remarks string) {
+	dir := t.TempDir()
+	difftest.Write(t, filepath.Join(dir, name+".c"), source(t, name))
 	// What the first clang leaves differs between versions, so the expectations are for one.
 	compiler := []string{filepath.Join(testenv.Bin(t), "aegis-cc"), "--aegis-clang=clang-19", "--aegis-keep=kept", "-O2", "-w"}
-	result := difftest.Compile(t, dir, append(compiler, flags...), "-c", "twins.c")
-	text, err := os.ReadFile(filepath.Join(dir, "kept/twins.checked.c"))
+	result := difftest.Compile(t, dir, append(compiler, flags...), "-c", name+".c")
+	text, err := os.ReadFile(filepath.Join(dir, "kept", name+".checked.c"))
 	if result.Status != 0 || err != nil {
 		t.Fatal(result, err)
 	}
@@ -79,12 +85,8 @@ type twin struct {
 }
 
 func twins(t *testing.T) []twin {
-	source, err := os.ReadFile("testdata/twins.c")
-	if err != nil {
-		t.Fatal(err)
-	}
 	var list []twin
-	for i, line := range strings.Split(string(source), "\n") {
+	for i, line := range strings.Split(source(t, "twins"), "\n") {
 		if parts := regexp.MustCompile(`(\w+)\(.*// spends:(.*)`).FindStringSubmatch(line); parts != nil {
 			list = append(list, twin{parts[1], i + 1, strings.Fields(parts[2])})
 		}
@@ -93,7 +95,7 @@ func twins(t *testing.T) []twin {
 }
 
 func TestTwins(t *testing.T) {
-	code, remarks := generate(t, "--aegis-remarks")
+	code, remarks := generate(t, "twins", "--aegis-remarks")
 	spent, lines := spending(code), map[string]int{}
 	for _, twin := range twins(t) {
 		got, found := spent[twin.name]
@@ -118,7 +120,7 @@ func TestTwins(t *testing.T) {
 }
 
 func TestEveryCheckStaysWhenAsked(t *testing.T) {
-	code, _ := generate(t, "--aegis-no-optimize")
+	code, _ := generate(t, "twins", "--aegis-no-optimize")
 	spent := spending(code)
 	for name, want := range map[string]string{
 		"constant_inside": "check", "between": "check check check", "neighbours": "check check", "upward": "check",

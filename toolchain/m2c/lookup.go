@@ -65,7 +65,7 @@ func (f *function) recoverAt(p plan.Point) {
 
 // sharesCall returns the check that can make a look-up in its own call, or nil.
 func (f *function) sharesCall(b *plan.Bounds, p plan.Point) *plan.Check {
-	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || f.bare != nil || f.pace(p.Block) == plan.Hot ||
+	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || !f.isCalled(p.Block) ||
 		slices.Contains(f.Records[p], b) || f.Live != nil && slices.Contains(f.Live.Renewals[p], b) {
 		return nil
 	}

@@ -88,7 +88,7 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 	for _, b := range blocks {
 		if reason == "" { // it runs only if the range test fails
 			u.Paces[b.ID] = Seldom
-		} else if u.Paces[b.ID] == Often && !hasInner && size <= maxHotValues {
+		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && size <= maxHotValues {
 			u.Paces[b.ID] = Hot
 		}
 	}

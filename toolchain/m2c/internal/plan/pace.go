@@ -18,10 +18,11 @@ const (
 )
 
 // guessPaces finds the blocks that seldom run: those on the way to a call that does not return, those
-// behind an unlikely branch, and those that run once. versionLoops then decides for innermost loops.
+// behind an unlikely branch, and those of main outside its loops. A function that is not optimised for
+// speed counts as main does. versionLoops then decides for innermost loops.
 func (u *Unit) guessPaces() {
 	u.Paces = make([]Pace, len(u.Blocks))
-	if !u.IsForSpeed() || u.Source.Has("cold") {
+	if u.Source.Has("minsize") || u.Source.Has("cold") {
 		return
 	}
 	g, rare := u.Graph, make([]bool, len(u.Blocks))
@@ -29,7 +30,7 @@ func (u *Unit) guessPaces() {
 		b := u.Blocks[id]
 		rare[id] = b.Exit != ssa.Return && !slices.ContainsFunc(b.Succs, func(s *ssa.Block) bool { return !rare[s.ID] })
 	}
-	once := u.plan.Module.Symbols[u.Source.Symbol].Name == "main"
+	once := !u.IsForSpeed() || u.plan.Module.Symbols[u.Source.Symbol].Name == "main"
 	for _, id := range g.Order {
 		rare[id] = g.Loop[id] != id && (rare[id] || isUnlikely(u.Blocks[id]) || id != 0 && rare[g.Idom[id]])
 		if !rare[id] && (!once || g.Loop[id] != graph.None) {

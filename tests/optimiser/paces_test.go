@@ -1,0 +1,25 @@
+package optimiser
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+)
+
+func TestRareChecksAreCalls(t *testing.T) {
+	code, _ := generate(t, "paces")
+	checks := map[string][]string{}
+	for _, function := range functions.FindAllStringSubmatch(code, -1) {
+		checks[function[1]] = append(checks[function[1]], regexp.MustCompile(`aegis_(find_)?check\w*`).FindAllString(function[2], -1)...)
+	}
+	wants := regexp.MustCompile(`(?:void|int) (\w+)\(.*// (call|in line)`).FindAllStringSubmatch(source(t, "paces"), -1)
+	if len(wants) == 0 {
+		t.Fatal("paces.c expects nothing")
+	}
+	for _, want := range wants {
+		got := checks[want[1]]
+		if len(got) != 1 || (strings.HasSuffix(got[0], "_called") || strings.Contains(got[0], "find")) != (want[2] == "call") {
+			t.Errorf("%s has %q, want one check, %s", want[1], got, want[2])
+		}
+	}
+}
