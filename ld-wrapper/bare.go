@@ -108,9 +108,27 @@ func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
 // semihostingSymbols show that picolibc's or newlib's semihosting is in an image.
 var semihostingSymbols = []string{"sys_semihost", "initialise_monitor_handles"}
 
+// wideHelpers are what the checks of some wide functions call. The runtime's references are weak,
+// since a small C library has none of them.
+var wideHelpers = []struct{ checked, helpers []string }{
+	{[]string{"wscanf", "fwscanf", "swscanf", "vwscanf", "vfwscanf", "vswscanf"}, []string{"fwscanf", "swscanf"}},
+	{[]string{"swprintf"}, []string{"vswprintf"}},
+}
+
+func definesAny(im *image, names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return findDefined(im.symbols, name) != nil })
+}
+
 func (l *firmwareLink) decide(probe *image) error {
-	if slices.ContainsFunc(semihostingSymbols, func(name string) bool { return findDefined(probe.symbols, name) != nil }) {
+	if definesAny(probe, semihostingSymbols) {
 		l.objects = append(l.objects, l.runtime.Semihost)
+	}
+	for _, wide := range wideHelpers {
+		for _, helper := range wide.helpers {
+			if definesAny(probe, wide.checked) {
+				l.options = append(l.options, "-u", helper)
+			}
+		}
 	}
 	if !l.record.Compact && findDefined(probe.symbols, "aegis_on_violation") != nil {
 		l.options = append(l.options, "-u", "__aegis_describe")

@@ -9,6 +9,11 @@
 
 #include "format.h"
 
+#if !__STDC_HOSTED__ /* as in scan.c */
+#pragma weak vswprintf
+#pragma weak wcsftime
+#endif
+
 /* Whether capacity promises more than d has, even with the bounds that hold now. */
 static bool overstated(const aegis_site *site, aegis_span *d, aegis_word capacity, aegis_word unit) {
     if (capacity <= room(*d, unit) || unbounded(*d)) return false;
@@ -93,9 +98,9 @@ void __aegis_libc_date(const aegis_site *site, POINTER(d), aegis_word capacity, 
     aegis_span d = SPAN(d);
     if (!overstated(site, &d, capacity, unit)) return;
     if (room(d, unit) && format_date((void *)d.address, room(d, unit), format_address, time_address, unit)) return;
-    wchar_t probe = -1;
-    format_date(&probe, 1, format_address, time_address, unit);
-    if (!room(d, unit) || char_at((aegis_word)&probe, 0, unit)) overflows(site, d, unit);
+    wchar_t probe[2] = {-1}; /* newlib and picolibc also terminate what they cut short */
+    format_date(probe, 2, format_address, time_address, unit);
+    if (!room(d, unit) || char_at((aegis_word)probe, 0, unit)) overflows(site, d, unit);
 }
 
 #ifdef __linux__

@@ -11,6 +11,15 @@
 
 #include "format.h"
 
+/* Firmware may lack these. It needs them only if it calls their like itself, and then the link asks for them. */
+#if !__STDC_HOSTED__
+#pragma weak fwscanf
+#pragma weak swscanf
+#ifdef __PICOLIBC__
+#pragma weak stdin
+#endif
+#endif
+
 enum { MAX_FORMAT = 4096, PIECE_EXTRA = 40 };
 
 typedef struct {
