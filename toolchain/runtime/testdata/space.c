@@ -4,6 +4,8 @@
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "expect.h"
 
@@ -24,15 +26,25 @@ static void *brief(void *unused) {
     return unused;
 }
 
+static long faults(void) {
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    return usage.ru_minflt;
+}
+
 /* Blocks that grow side by side, again and again, settle in the same pages. */
-static void does_not_creep(void) {
-    for (int round = 0; round < 100; round++) {
-        void *blocks[10] = {0};
+static void settles(void) {
+    long before = faults();
+    for (int round = 0; round < 200; round++) {
+        char *blocks[10] = {0};
         for (size_t size = 64; size < 500000; size += size / 2)
-            for (int i = 0; i < 10; i++) EXPECT(blocks[i] = realloc(blocks[i], size));
+            for (int i = 0; i < 10; i++) {
+                EXPECT(blocks[i] = realloc(blocks[i], size));
+                for (size_t at = 0; at < size; at += 4096) blocks[i][at] = 1;
+            }
         for (int i = 0; i < 10; i++) free(blocks[i]);
     }
-    EXPECT(mallinfo2().arena < 20 * MB);
+    EXPECT(faults() - before < 30000);
 }
 
 static void grows_in_place_or_moves(void) {
@@ -48,8 +60,11 @@ static void grows_in_place_or_moves(void) {
 
 int main(void) {
     long resident;
+    int status;
+    /* Both need a new heap. */
+    if (fork() == 0) return settles(), 0;
+    EXPECT(wait(&status) > 0 && status == 0);
     grows_in_place_or_moves();
-    does_not_creep();
 
     /* glibc needs 32 bytes for a block of 24. */
     fill(24, 64 * MB / 32, &resident);
