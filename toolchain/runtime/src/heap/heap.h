@@ -133,7 +133,9 @@ bool __aegis_trim(void);
  * spared is how many slices the caller has given back already. */
 void __aegis_lower_to_ceiling(word spared);
 
-static inline bool is_over_ceiling(word more) { return LOAD(__aegis_totals.resident) + more > LOAD(__aegis_totals.ceiling); }
+static inline bool is_over_ceiling(word more) {
+    return LOAD(__aegis_totals.resident) + more > LOAD(__aegis_totals.ceiling);
+}
 
 static inline void set_touched(struct page *page, word slices) {
     if (slices != page->touched) __atomic_fetch_add(&__aegis_totals.resident, slices - page->touched, __ATOMIC_RELAXED);

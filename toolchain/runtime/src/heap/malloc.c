@@ -277,8 +277,8 @@ static NOINLINE void free_slowly(word block, const struct page *page, word calle
 /* The usual case under quarantine needs no call. */
 static inline void free_watched(word block, const struct page *page, word caller) {
     word unsettled = __aegis_unsettled + __aegis_heap.pages[page_index(block)].stride;
-    if (unlikely(LOAD(page->watched) != QUARANTINING || page->locals || unsettled >= SETTLE_AT || cache.state == UNSTARTED))
-        return free_slowly(block, page, caller);
+    bool usual = LOAD(page->watched) == QUARANTINING && !page->locals && cache.state != UNSTARTED;
+    if (unlikely(!usual || unsettled >= SETTLE_AT)) return free_slowly(block, page, caller);
     __aegis_unsettled = unsettled;
     bury(block, epitaph_for(take_site(block), caller));
 }

@@ -69,8 +69,9 @@ static bool bury_if_abandoned(word block, word stride) {
     return true;
 }
 
-/* Sorts some blocks without a branch. Another thread may be taking one from its cache and filling it,
- * so the header is read second: if it is 0 after what looked like an epitaph, the block has been freed. */
+/* Returns a bit for each live block, and sets one for each that is due, without a branch that depends on
+ * them. Another thread may be taking one from its cache and filling it, so the header is read second:
+ * if it is 0 after what looked like an epitaph, the block has been freed. */
 static word sort_group(word first, word stride, word count, word *due) {
     const word wanted = __aegis_fresh_epitaph ^ ODD_EPOCH;
     word live = 0, dead = 0;

@@ -1,6 +1,7 @@
 /* Runs of pages. A free run is dirty, clean or a hole, and merges with neighbours of its own kind.
  * Dirty runs are reused first. Past an allowance they go back to the system; the allowance grows
- * when that turns out to have been a waste, and fades with time. */
+ * when that turns out to have been a waste, and fades with time. They also go before resident memory
+ * sets a new peak. */
 #include <time.h>
 
 #include "heap.h"
