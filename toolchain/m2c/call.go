@@ -136,10 +136,10 @@ func (f *function) nativeCall(v *ssa.Value, callee string) string {
 	switch {
 	case !slices.ContainsFunc(v.Results, func(r *ssa.Value) bool { return r != nil }):
 	case s.Result[0].Passing == mswasm.Direct:
-		statement = f.name(v.Results[0]) + " = " + statement
+		statement = f.name(v.Results[0]) + " = " + f.unpack(s.Result[0], strings.TrimSuffix(statement, ";"), 0) + ";"
 	default:
 		setup += f.nativeType(s.Result[0]) + " r = "
-		statement += f.takeResults(v, func(i int) string { return unpack(s.Result[0], "r", i) })
+		statement += f.takeResults(v, func(i int) string { return f.unpack(s.Result[0], "r", i) })
 	}
 	if setup == "" {
 		return statement

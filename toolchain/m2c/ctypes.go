@@ -2,6 +2,7 @@ package m2c
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/mswasm"
@@ -142,15 +143,34 @@ func (e *emitter) nativeType(n mswasm.Native) string {
 	case n.Passing == mswasm.Members:
 		var members []string
 		for _, t := range n.Types {
-			members = append(members, e.exactType(t, false))
+			members = append(members, e.passedType(t, false))
 		}
 		return e.structType(members)
 	}
-	return e.exactType(n.Types[0], n.Signed)
+	return e.passedType(n.Types[0], n.Signed)
+}
+
+// isHalfPair reports whether t is two 16-bit floats that travel in a vector register. As a C vector
+// they would go in an integer one, so they are passed as a complex number.
+func (e *emitter) isHalfPair(t mswasm.ValType) bool {
+	return t.Lanes == 2 && t.Bits == 16 && !t.Lane().IsInt() && e.isX86()
+}
+
+func (e *emitter) passedType(t mswasm.ValType, signed bool) string {
+	if e.isHalfPair(t) {
+		return e.typedef("aegis_halves", func() string { return "_Complex _Float16 %s" })
+	}
+	return e.exactType(t, signed)
 }
 
 // pack makes the native value n from its members.
 func (e *emitter) pack(n mswasm.Native, members []string) string {
+	members = slices.Clone(members)
+	for i, t := range n.Types {
+		if e.isHalfPair(t) {
+			members[i] = fmt.Sprintf("aegis_bits(%s, %s, %s)", e.passedType(t, false), e.ctype(t), members[i])
+		}
+	}
 	if n.Passing == mswasm.Direct {
 		return "(" + e.nativeType(n) + ")" + members[0]
 	}
@@ -158,14 +178,17 @@ func (e *emitter) pack(n mswasm.Native, members []string) string {
 }
 
 // unpack returns a member of a native value.
-func unpack(n mswasm.Native, value string, i int) string {
-	switch {
-	case n.Passing == mswasm.Direct:
-		return value
-	case isX87Pair(n):
+func (e *emitter) unpack(n mswasm.Native, value string, i int) string {
+	if isX87Pair(n) {
 		return [...]string{"__real__ ", "__imag__ "}[i] + value
 	}
-	return fmt.Sprint(value, ".m", i)
+	if n.Passing != mswasm.Direct {
+		value = fmt.Sprint(value, ".m", i)
+	}
+	if t := n.Types[i]; e.isHalfPair(t) {
+		return fmt.Sprintf("aegis_bits(%s, %s, %s)", e.ctype(t), e.passedType(t, false), value)
+	}
+	return value
 }
 
 // returnedStruct returns the struct that a signature returns through a hidden pointer, on the targets

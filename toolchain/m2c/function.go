@@ -141,7 +141,7 @@ func (f *function) receiveParams() {
 			f.set(f.Params[first], "aegis_object("+name+")")
 		default:
 			for j := range n.Types {
-				f.set(f.Params[first+j], unpack(n, name, j))
+				f.set(f.Params[first+j], f.unpack(n, name, j))
 			}
 		}
 	})

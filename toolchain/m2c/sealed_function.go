@@ -195,7 +195,7 @@ func (f *function) takeParams(getsArguments bool) []string {
 			continue
 		}
 		for j, t := range n.Types {
-			switch value := unpack(n, name, j); {
+			switch value := f.unpack(n, name, j); {
 			case t != mswasm.Handle:
 				args = append(args, value)
 			case getsArguments && (i == 1 || i == 2):
