@@ -115,7 +115,7 @@ func newInvocation(role Role, s settings, words []string) (*invocation, error) {
 		v.words = slices.Concat(first, words)
 	}
 	v.line = clangargs.Parse(v.words, role == CXX || slices.Contains(words, "--driver-mode=g++"))
-	return v, nil
+	return v, v.line.CheckConfigs()
 }
 
 func readLauncher(command string) ([]string, error) {
