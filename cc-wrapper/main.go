@@ -12,9 +12,9 @@ import (
 
 	"github.com/mattn/go-shellwords"
 
-	_ "aegis/internal/bigstack" // for a quick start
 	"aegis/internal/clangargs"
 	"aegis/internal/proc"
+	"aegis/internal/shortcut"
 	"aegis/internal/version"
 	"aegis/policy"
 	"aegis/toolchain"
@@ -29,9 +29,6 @@ const (
 	CXX Role = "aegis-c++"
 	LD  Role = "aegis-ld"
 )
-
-// activeVariable is set for every child, and holds the clang that was chosen.
-const activeVariable = "AEGIS_ACTIVE"
 
 // Main runs one command line and returns the exit status. It does not return if clang alone can do the job.
 func Main(role Role, args []string) int {
@@ -62,6 +59,9 @@ type invocation struct {
 	finder   policy.Finder
 
 	profileFlags []string // what the profile added to words
+	headerDir    string   // where the sources were told to find aegis.h
+	variables    []string // the AEGIS_ variables as they came
+	flagged      bool     // a flag may have overridden one of them
 }
 
 func run(role Role, args []string) error {
@@ -69,6 +69,7 @@ func run(role Role, args []string) error {
 	if err != nil {
 		return err
 	}
+	given := len(words)
 	s, words, err := readSettings(words)
 	switch {
 	case err != nil:
@@ -87,10 +88,11 @@ func run(role Role, args []string) error {
 	if role == LD && isRawLink(words) {
 		return v.rawLink()
 	}
-	if outer := os.Getenv(activeVariable); outer != "" {
+	if outer := os.Getenv(shortcut.ActiveVariable); outer != "" {
 		return fmt.Errorf("%s runs Aegis again, which would never end; set AEGIS_CLANG to the real clang", outer)
 	}
-	if err := os.Setenv(activeVariable, v.driver.Path); err != nil {
+	v.variables, v.flagged = shortcut.Variables(), len(words) != given
+	if err := os.Setenv(shortcut.ActiveVariable, v.driver.Path); err != nil {
 		return err
 	}
 	return v.route()
@@ -135,11 +137,13 @@ func readLauncher(command string) ([]string, error) {
 	return words, nil
 }
 
+var execute = syscall.Exec // Tests look at what would run.
+
 // replaceWith makes this process clang, so that signals, streams and status are exactly clang's.
 func replaceWith(c toolchain.Clang, args []string) error {
 	if !proc.Fits(args) {
 		return c.Run(args, nil) // Somebody has to remove the response file.
 	}
 	words := c.Command(args)
-	return fmt.Errorf("cannot run %s: %w", words[0], syscall.Exec(words[0], words, os.Environ()))
+	return fmt.Errorf("cannot run %s: %w", words[0], execute(words[0], words, os.Environ()))
 }

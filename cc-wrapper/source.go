@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"aegis/internal/clangargs"
+	"aegis/internal/shortcut"
 	"aegis/policy"
 	"aegis/toolchain/runtime"
 )
@@ -111,7 +112,8 @@ func (v *invocation) offerHeader(sources []source) {
 	if err != nil {
 		return // Only a source that includes it is affected, and clang will say so.
 	}
-	for _, variable := range []string{"C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"} {
+	v.headerDir = dir
+	for _, variable := range shortcut.HeaderVariables {
 		_ = os.Setenv(variable, strings.Join(append(filepath.SplitList(os.Getenv(variable)), dir), ":"))
 	}
 }
@@ -122,31 +124,21 @@ func (v *invocation) policyFlags(sources ...source) []string {
 	if wanted, _, _ := v.line.Dependencies(); !wanted && !v.line.Has("-M", "-MM") {
 		return nil
 	}
-	var flags []string
+	var policies []string
 	for _, s := range sources {
 		if s.Policy == nil || s.isPreprocessed() {
 			continue
 		}
-		if entry := "-fdepfile-entry=" + policyAsSeenBy(s); !slices.Contains(flags, entry) {
-			flags = append(flags, "-Xclang", entry)
+		if entry := policyAsSeenBy(s); !slices.Contains(policies, entry) {
+			policies = append(policies, entry)
 		}
 	}
-	// Clang puts these entries first, where $< and the kernel's fixdep expect the source, so the source
-	// is made an entry too. Under -MP, that would cost the first header its phony rule. A distcc
-	// host would take the entry for the source itself.
-	phony := v.line.Has("-MP") || strings.Contains(strings.Join(v.line.Values("-Wp,", "-Xclang", "-Xpreprocessor"), ","), "-MP")
-	if len(flags) > 0 && len(sources) == 1 && sources[0].Value != "-" && !phony && len(v.compiler.Launcher) == 0 {
-		flags = append([]string{"-Xclang", "-fdepfile-entry=" + withoutLeadingDots(sources[0].Value)}, flags...)
+	first := ""
+	// A distcc host would take the source's entry for the source itself.
+	if len(sources) == 1 && sources[0].Value != "-" && len(v.compiler.Launcher) == 0 {
+		first = sources[0].Value
 	}
-	return flags
-}
-
-// withoutLeadingDots spells a path as clang does in a dependency file.
-func withoutLeadingDots(path string) string {
-	for strings.HasPrefix(path, "./") {
-		path = strings.TrimLeft(path[1:], "/")
-	}
-	return path
+	return v.line.DependencyEntries(first, policies...)
 }
 
 // policyAsSeenBy spells the policy's path as the build spells the source's, so that a tree which is

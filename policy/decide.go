@@ -64,17 +64,30 @@ type Finder struct {
 	Explicit string // if not empty, the only policy
 
 	byDir    map[string]*Policy // the result of searching upward from each folder seen
+	sources  map[*Policy][]byte
 	explicit *Policy
 	lastPath string // a compile asks twice about its one source
 	last     Decision
 }
+
+func (f *Finder) load(path string) (*Policy, error) {
+	p, source, err := load(path)
+	if f.sources == nil {
+		f.sources = map[*Policy][]byte{}
+	}
+	f.sources[p] = source
+	return p, err
+}
+
+// Source returns the bytes from which the finder read a policy. The file may have changed since.
+func (f *Finder) Source(p *Policy) string { return string(f.sources[p]) }
 
 // Default returns the policy that applies where no source file has one of its own: the explicit
 // one, or the nearest above the working directory. It is nil if there is none.
 func (f *Finder) Default() (p *Policy, err error) {
 	if f.Explicit != "" {
 		if f.explicit == nil {
-			f.explicit, err = Load(f.Explicit)
+			f.explicit, err = f.load(f.Explicit)
 		}
 		return f.explicit, err
 	}
@@ -192,7 +205,7 @@ func (f *Finder) above(dir string) (p *Policy, err error) {
 	_, err = os.Lstat(path)
 	switch {
 	case !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) && !errors.Is(err, fs.ErrPermission):
-		p, err = Load(path)
+		p, err = f.load(path)
 	case filepath.Dir(dir) != dir:
 		p, err = f.above(filepath.Dir(dir))
 	default:

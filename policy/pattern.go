@@ -116,6 +116,9 @@ func isSeveral(text string) bool {
 	return false
 }
 
+// Glob returns the pattern as doublestar is given it.
+func (p Pattern) Glob() string { return p.glob }
+
 // Match reports whether the pattern matches a file, given its path from the policy's folder dir.
 func (p Pattern) Match(dir, relative string) bool {
 	if path.IsAbs(p.glob) {

@@ -90,21 +90,27 @@ type Window struct {
 
 // Load reads the policy at path.
 func Load(path string) (*Policy, error) {
+	p, _, err := load(path)
+	return p, err
+}
+
+// load also returns the bytes that it read.
+func load(path string) (*Policy, []byte, error) {
 	file, err := textfile.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("cannot read the policy: %w", err)
+		return nil, nil, fmt.Errorf("cannot read the policy: %w", err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
 	if err != nil {
-		return nil, fmt.Errorf("cannot read the policy: %w", err)
+		return nil, nil, fmt.Errorf("cannot read the policy: %w", err)
 	}
 	p, err := parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s:%w", path, err)
+		return nil, nil, fmt.Errorf("%s:%w", path, err)
 	}
 	p.Path, err = filepath.Abs(path)
-	return p, err
+	return p, data, err
 }
 
 // Dir returns the folder that the patterns are relative to.

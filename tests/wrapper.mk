@@ -4,7 +4,7 @@ test-configure: build test-packages
 	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/wrapper -count=1 -timeout 30m -tags slow -run TestSlow
 
 bench-pass-through: build test-packages
-	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/wrapper -run '^$$' -bench PassThrough -benchtime 200x
+	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/wrapper -run '^$$' -bench PassThrough -benchtime 400x
 
 fuzz-wrapper:
 	$(GO) test ./policy -run '^$$' -fuzz FuzzParse -fuzztime 1m

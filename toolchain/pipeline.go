@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"aegis/internal/locate"
 	"aegis/internal/proc"
 	"aegis/policy"
 )
@@ -107,7 +108,7 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 // systemDirs returns where clang and the system keep their headers. Asking clang would cost a third run.
 func (c Clang) systemDirs() []string {
 	dirs := []string{"/usr/include", "/usr/local/include", "/usr/lib", "/usr/lib64"}
-	if dir, err := filepath.EvalSymlinks(c.libraryDir()); err == nil && filepath.IsAbs(dir) {
+	if dir, err := filepath.EvalSymlinks(locate.LibraryDir(c.Path)); err == nil && filepath.IsAbs(dir) {
 		dirs = append(dirs, dir)
 	}
 	return dirs

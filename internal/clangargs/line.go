@@ -109,18 +109,6 @@ func (l Line) CheckProtectable() error {
 	return nil
 }
 
-// Dependencies reports whether the line asks for a dependency file beside the output, and whether
-// it names the file and the target. Clang rewrites -Wp,-MD,FILE, and drops any longer list.
-func (l Line) Dependencies() (wanted, hasFile, hasTarget bool) {
-	wanted, hasFile = l.Has("-MD", "-MMD"), l.Has("-MF")
-	for _, list := range l.Values("-Wp,") {
-		if parts := strings.Split(list, ","); parts[0] == "-MD" || parts[0] == "-MMD" {
-			wanted, hasFile = true, hasFile || len(parts) == 2
-		}
-	}
-	return wanted, hasFile, l.Has("-MT", "-MQ")
-}
-
 // FullDebug reports whether the line asks for debug information about variables.
 func (l Line) FullDebug() bool {
 	full := false

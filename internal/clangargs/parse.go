@@ -3,7 +3,7 @@
 package clangargs
 
 import (
-	"path/filepath"
+	"path"
 	"slices"
 	"strings"
 	"sync"
@@ -64,7 +64,7 @@ type option struct {
 const longestName = 40
 
 var options = sync.OnceValue(func() map[string]option {
-	byName := make(map[string]option, 512)
+	byName := make(map[string]option, 448) // the most that fit in 512 slots
 	for _, row := range table {
 		for name := range strings.FieldsSeq(row.names) {
 			byName[name] = option{row.steps, row.form}
@@ -75,7 +75,7 @@ var options = sync.OnceValue(func() map[string]option {
 
 // Parse reads words, whose response files are already expanded. cxx says that the driver is clang++.
 func Parse(words []string, cxx bool) Line {
-	var line Line
+	line := Line{Args: make([]Arg, 0, len(words))}
 	language, onlyInputs := "", false
 	for len(words) > 0 {
 		word := words[0]
@@ -176,8 +176,8 @@ func input(path, language string, cxx bool) Arg {
 }
 
 // KindOf classifies a file by its suffix.
-func KindOf(path string) Kind {
-	suffix := filepath.Ext(path)
+func KindOf(file string) Kind {
+	suffix := path.Ext(file)
 	for kind, list := range suffixes {
 		for known := range strings.FieldsSeq(list) {
 			if known == suffix {

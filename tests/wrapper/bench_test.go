@@ -1,6 +1,7 @@
 package wrapper
 
 import (
+	"math/rand"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,19 +12,30 @@ import (
 	"aegis/internal/testenv"
 )
 
-// BenchmarkPassThrough measures what aegis-cc adds to the compile of a legacy file, beside what ccache
-// adds when it is disabled and when it misses. The commands take turns, and each figure is the median of the
-// differences from plain clang in the same turn.
+// emptyProgram is the least that a wrapper written in Go can cost.
+const emptyProgram = `package main
+import ("os"; "syscall")
+func main() { panic(syscall.Exec(os.Args[1], os.Args[1:], os.Environ())) }
+`
+
+// BenchmarkPassThrough measures what aegis-cc adds to the compile of a legacy file, beside an empty Go program
+// and what ccache adds when it is disabled and when it misses. The commands take turns in a shuffled order, and
+// each figure is the median of the differences from plain clang in the same turn.
 func BenchmarkPassThrough(b *testing.B) {
 	dir := b.TempDir()
 	rules, err := os.ReadFile(filepath.Join(testenv.Root(), "aegis.yaml"))
 	if err != nil {
 		b.Fatal(err)
 	}
-	for name, text := range map[string][]byte{"aegis.yaml": rules, "a.c": []byte("int f(int *p) { return *p; }\n")} {
+	for name, text := range map[string][]byte{"aegis.yaml": rules, "empty.go": []byte(emptyProgram), "a.c": []byte("int f(int *p) { return *p; }\n")} {
 		if err := os.WriteFile(filepath.Join(dir, name), text, 0o644); err != nil {
 			b.Fatal(err)
 		}
+	}
+	build := exec.Command("go", "build", "empty.go")
+	build.Dir, build.Env = dir, append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
+		b.Fatalf("%v\n%s", err, out)
 	}
 	clang, ccache := testenv.Clang(b), testenv.Tool(b, "ccache")
 	commands := []struct {
@@ -32,25 +44,30 @@ func BenchmarkPassThrough(b *testing.B) {
 	}{
 		{"clang", "", []string{clang}},
 		{"aegis-cc-added", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc")}},
+		{"aegis-cc-no-shortcut-added", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc"), "--aegis-emit=object"}},
+		{"empty-go-added", "", []string{filepath.Join(dir, "empty"), clang}},
 		{"ccache-disabled-added", "CCACHE_DISABLE=1", []string{ccache, clang}},
 		{"ccache-miss-added", "CCACHE_RECACHE=1", []string{ccache, clang}},
 	}
 	samples := map[string][]time.Duration{}
+	random := rand.New(rand.NewSource(1))
 	for b.Loop() {
-		var plainWall, plainCPU time.Duration
-		for i, c := range commands {
+		wall, cpu := make([]time.Duration, len(commands)), make([]time.Duration, len(commands))
+		for _, i := range random.Perm(len(commands)) {
+			c := commands[i]
 			cmd := exec.Command(c.words[0], append(c.words[1:], "-O2", "-MMD", "-c", "a.c")...)
 			cmd.Dir, cmd.Env = dir, append(os.Environ(), "CCACHE_DIR="+filepath.Join(dir, "cache"), c.env)
 			start := time.Now()
 			if out, err := cmd.CombinedOutput(); err != nil {
 				b.Fatalf("%v: %v\n%s", c.words, err, out)
 			}
-			wall, cpu := time.Since(start), cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
-			samples[c.metric+"-wall-ms"] = append(samples[c.metric+"-wall-ms"], wall-plainWall)
-			samples[c.metric+"-cpu-ms"] = append(samples[c.metric+"-cpu-ms"], cpu-plainCPU)
-			if i == 0 {
-				plainWall, plainCPU = wall, cpu
-			}
+			wall[i], cpu[i] = time.Since(start), cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
+		}
+		var plainWall, plainCPU time.Duration
+		for i, c := range commands {
+			samples[c.metric+"-wall-ms"] = append(samples[c.metric+"-wall-ms"], wall[i]-plainWall)
+			samples[c.metric+"-cpu-ms"] = append(samples[c.metric+"-cpu-ms"], cpu[i]-plainCPU)
+			plainWall, plainCPU = wall[0], cpu[0]
 		}
 	}
 	for metric, times := range samples {

@@ -6,32 +6,11 @@ import (
 	"encoding/hex"
 	"os"
 	"path/filepath"
-	"strconv"
 	"syscall"
 
+	"aegis/internal/locate"
 	"aegis/internal/proc"
 )
-
-// cacheRoots returns the folders to try in turn. Only the last may be in a place that others share.
-func cacheRoots() []string {
-	var roots []string
-	if dir, err := os.UserCacheDir(); err == nil {
-		roots = append(roots, filepath.Join(dir, "aegis"))
-	}
-	if shared, err := filepath.Abs(os.TempDir()); err == nil {
-		roots = append(roots, filepath.Join(shared, "aegis-cache-"+strconv.Itoa(os.Geteuid())))
-	}
-	return roots
-}
-
-// isPrivate reports whether nobody else can have put anything in dir.
-func isPrivate(dir string) bool {
-	info, err := os.Lstat(dir)
-	if err != nil || !info.IsDir() || info.Mode()&0o022 != 0 {
-		return false
-	}
-	return int(info.Sys().(*syscall.Stat_t).Uid) == os.Geteuid()
-}
 
 func isComplete(dir string, contents []string) bool {
 	for _, name := range contents {
@@ -54,8 +33,8 @@ func digest(key []string) string {
 // exists. A folder appears whole or not at all, and of many processes only one does the work.
 func cached(kind string, key, contents []string, fill func(dir string) error) (string, error) {
 	name := kind + "-" + digest(key)
-	for _, root := range cacheRoots() {
-		if os.MkdirAll(root, 0o700) != nil || !isPrivate(root) {
+	for _, root := range locate.CacheRoots() {
+		if os.MkdirAll(root, 0o700) != nil || !locate.IsPrivate(root) {
 			continue
 		}
 		dir := filepath.Join(root, name)
