@@ -57,29 +57,34 @@ func (g generator) loop(number int) string {
 	return b.String() + "}\nreturn sum;\n}\n"
 }
 
-func (g generator) program() string {
+// program ends with an array of its loops, which has the given declaration.
+func program(array string, loop func(number int) string) string {
 	var b, names strings.Builder
 	for _, bits := range []int{8, 16, 32, 64} {
 		fmt.Fprintf(&b, "typedef __UINT%d_TYPE__ u%[1]d __attribute__((aligned(1), may_alias));\n", bits)
 	}
 	for i := range loopsPerProgram {
-		b.WriteString(g.loop(i))
+		b.WriteString(loop(i))
 		fmt.Fprintf(&names, "loop%d, ", i)
 	}
-	return b.String() + "long (*const loops[])(char *, char *, long, long, long, long) = {" + names.String() + "0};\n"
+	return b.String() + array + " = {" + names.String() + "0};\n"
 }
 
 func TestRandomLoopsStopAtTheSameAccess(t *testing.T) {
-	driver, err := os.ReadFile("testdata/driver.c")
-	if err != nil {
-		t.Fatal(err)
-	}
+	compareWithPlain(t, "driver", func(g generator) string {
+		return program("long (*const loops[])(char *, char *, long, long, long, long)", g.loop)
+	}, map[string]int{"aegis_word last =": loopsPerProgram / 2})
+}
+
+// compareWithPlain runs random programs with and without the optimisations, which must leave at least so many traces.
+func compareWithPlain(t *testing.T, driver string, generate func(generator) string, traces map[string]int) {
+	t.Parallel()
 	host := difftest.Host(t)
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			dir := t.TempDir()
-			difftest.Write(t, filepath.Join(dir, "driver.c"), string(driver))
-			difftest.Write(t, filepath.Join(dir, "loops.c"), generator{rand.New(rand.NewPCG(seed, 7))}.program())
+			difftest.Write(t, filepath.Join(dir, "driver.c"), source(t, driver))
+			difftest.Write(t, filepath.Join(dir, "loops.c"), generate(generator{rand.New(rand.NewPCG(seed, 7))}))
 			difftest.Write(t, filepath.Join(dir, "aegis.yaml"), "version: 1\nprotect: [loops.c]\non_violation: trap\n")
 			run := func(flag string) difftest.Result {
 				difftest.MustCompile(t, dir, host.Protected, flag, "-O2", "-fwrapv", "-w", "loops.c", "driver.c")
@@ -90,10 +95,14 @@ func TestRandomLoopsStopAtTheSameAccess(t *testing.T) {
 			plain, optimised := run("--aegis-no-optimize"), run("--aegis-keep=kept")
 			difftest.Same(t, optimised, plain)
 			code, err := os.ReadFile(filepath.Join(dir, "kept/loops.checked.c"))
-			copies := strings.Count(string(code), "aegis_word last =")
+			for trace, least := range traces {
+				if count := strings.Count(string(code), trace); count < least {
+					t.Errorf("the trial is too weak: %d of %q (%v)", count, trace, err)
+				}
+			}
 			stops, runs := strings.Count(plain.Stdout, ": stop"), strings.Count(plain.Stdout, ": ran")
-			if total := loopsPerProgram * inputsPerLoop; err != nil || stops+runs != total || min(stops, runs) < total/10 || copies < loopsPerProgram/2 {
-				t.Errorf("the trial is too weak: %d stops, %d clean runs, %d fast copies (%v)\n%v", stops, runs, copies, err, plain)
+			if total := loopsPerProgram * inputsPerLoop; stops+runs != total || min(stops, runs) < total/10 {
+				t.Errorf("the trial is too weak: %d stops, %d clean runs\n%v", stops, runs, plain)
 			}
 		})
 	}

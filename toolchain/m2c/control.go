@@ -43,6 +43,8 @@ func (f *function) block(b *ssa.Block) {
 	case ssa.Jump:
 		if loop := f.Loops[b]; loop != nil {
 			f.enterLoop(b, loop)
+		} else if scan := f.Scans[b]; scan != nil {
+			f.enterScan(b, scan)
 		} else {
 			f.line("%s", f.edge(b, 0))
 		}
@@ -108,36 +110,6 @@ func (f *function) edge(from *ssa.Block, succ int) string {
 		return "{ " + moves + jump + " }"
 	}
 	return jump
-}
-
-// enterLoop writes the range test, and after it the fast copy.
-func (f *function) enterLoop(before *ssa.Block, loop *plan.Loop) {
-	f.line("{ %s}", f.moves(before, 0))
-	last, tests := "0", []string{"last != AEGIS_ALL"}
-	if c := loop.Count; c != nil {
-		most := fmt.Sprintf("(%s)-1", f.ctype(c.From.Type))
-		if last = fmt.Sprintf("aegis_last_pass(%s, %s, %s, %d, %s)", f.expr(c.From), f.expr(c.Step), f.expr(c.Limit), bit(c.Inclusive), most); c.Exact {
-			last = fmt.Sprintf("aegis_exact_pass(%s, %s, %s, %s)", f.expr(c.From), f.expr(c.Step), f.expr(c.Limit), most)
-		}
-	}
-	for _, s := range loop.Spans {
-		within := bounds{"0", "1ull << 32"}
-		if s.Bounds != nil {
-			within = f.bounds(s.Bounds.Root)
-		}
-		if s.Length == 0 { // a pointer that only leaves may also stand at the end
-			within.size = fmt.Sprintf("(aegis_word)%s + (%[1]s != AEGIS_ALL)", within.size)
-		}
-		tests = append(tests, fmt.Sprintf("aegis_covers(%s + (aegis_word)%d, %s, last - %d, %d, %v)",
-			f.expr(s.First), s.Offset, f.expr(s.Step), bit(s.Early), max(s.Length, 1), within))
-	}
-	f.line("{ aegis_word last = %s;", last)
-	f.line("  if (AEGIS_UNLIKELY(!(%s))) goto %s; }", strings.Join(tests, " && "), f.label(loop.Blocks[0]))
-	f.fast = loop
-	for _, b := range loop.Blocks {
-		f.block(b)
-	}
-	f.fast = nil
 }
 
 func bit(b bool) int {

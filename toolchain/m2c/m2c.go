@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"aegis/internal/firmware"
 	"aegis/toolchain/internal/libc"
@@ -95,7 +96,8 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
 		e.siteFlags |= siteAllocator
 	}
-	e.plan = plan.Make(m, plan.Options{Physical: physical, KeepChecks: options.KeepChecks, Temporal: e.isTemporal(), Exempt: e.isExempt, Library: e.library})
+	e.plan = plan.Make(m, plan.Options{Physical: physical, KeepChecks: options.KeepChecks, Temporal: e.isTemporal(),
+		Scans: physical == nil && strings.HasPrefix(m.Triple, "x86_64"), Exempt: e.isExempt, Library: e.library})
 	return e.file(), nil
 }
 

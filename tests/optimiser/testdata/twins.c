@@ -2,6 +2,7 @@
 //
 //   check    a bounds check          room     a check against a record     range  a check of variable length
 //   covered  a check that the fast copy of its loop leaves out
+//   skip     a search that passes over ordinary bytes before a loop
 //   lookup   bounds from an address  memo     the same, remembered across passes
 //   stray    a test of a leaving pointer                                   frame  locals made known to the runtime
 //
@@ -75,6 +76,15 @@ long words_index(int *a, int *k, int n) { long s = 0; for (int i = 0; i < n; i++
 long squares(int *a, long n) { long s = 0; for (long i = 0; i < n; i++) s += a[i * i]; return s; } // spends: check
 long until_zero(int *a) { long s = 0; do s++; while (*a++); return s; } // spends: check
 long with_call(int *a, int n) { long s = 0; for (int i = 0; i < n; i++) unknown(), s += a[i]; return s; } // spends: check
+
+// Scans.
+long to_newline(char *p) { long n = 0; while (p[n] && p[n] != '\n') n++; return n; } // spends: skip check
+long to_wanted(char *p, char c) { long n = 0; while (p[n] != c) n++; return n; } // spends: skip check
+long to_control(char *p) { long n = 0; while (p[n] >= ' ') n++; return n; } // spends: check
+long to_volatile(volatile char *p) { long n = 0; while (p[n] != '\n') n++; return n; } // spends: check
+long every_second(char *p) { long n = 0; while (p[n] != '\n') n += 2; return n; } // spends: check
+long summing(char *p) { long s = 0; char c; do s += c = *p++; while (c != '\n'); return s; } // spends: check
+long to_five(char *p) { for (long n = 0;; n++) switch (p[n]) case 0: case 2: case 4: case 6: case 9: return n; } // spends: check
 
 // A pointer that is loaded again on every pass.
 void reloaded(char **slot, long n) { for (long i = 0; i < n; i++) (*slot)[i * i] = 1; } // spends: covered memo check

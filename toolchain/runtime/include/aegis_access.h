@@ -156,6 +156,10 @@ AEGIS_INLINE int aegis_covers(aegis_word first, aegis_word step, aegis_word last
     return offset < limit && travel < limit - offset;
 }
 
+/* A number of bytes from `first` on that are in bounds and are none of four stops. A target may find more. */
+#define aegis_skip(first, base, size, ...) 0
+#define aegis_skipped(first, count) aegis_proved(u8, aegis_pointer((first) + (count) - 1))
+
 #define aegis_copy(d, da, s, sa, n) __builtin_memcpy(aegis_aligned(d, da), aegis_aligned(s, sa), n)
 #define aegis_move(d, da, s, sa, n) __builtin_memmove(aegis_aligned(d, da), aegis_aligned(s, sa), n)
 #define aegis_fill(d, da, byte, sa, n) __builtin_memset(aegis_aligned(d, da), byte, n)

@@ -95,6 +95,24 @@
                      AEGIS_OUTLINE("lea %3,%1;mov %2,%0;", "__aegis_x86_recover")                  \
                      : "=&a"(base), "=&d"(size) : "r"(p), "m"(*(aegis_ptr)(slot)) : "rcx", "r11", AEGIS_VECTORS)
 
+/* No load leaves the bounds, or enters a page that reading byte by byte would not reach. */
+#ifdef __SSE2__
+#undef aegis_skip
+AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word size, u8 a, u8 b, u8 c, u8 d) {
+    typedef u8 bytes __attribute__((vector_size(16), aligned(1), may_alias));
+    typedef char lanes __attribute__((vector_size(16)));
+    aegis_word at = first;
+    if (AEGIS_UNLIKELY(first % 4096 > 4096 - 16)) return 0;
+    for (; at - base < aegis_limit(size, 16); at = (at | 15) + 1) {
+        bytes read = *(const bytes *)at;
+        __asm__("" : "+x"(read)); /* those after the first stop may never have been written */
+        u32 stops = __builtin_ia32_pmovmskb128((lanes)((read == a) | (read == b) | (read == c) | (read == d)));
+        if (stops) return at - first + __builtin_ctz(stops);
+    }
+    return at - first;
+}
+#endif
+
 /* The forms that are calls. core/x86_64_called.h says which registers they use. The distance to the
  * site follows the call as the operand of a `test`, so that debuggers see only instructions. */
 #define AEGIS_CALL(entry) "call __aegis_x86_" entry ";.byte 0xa9;.long %c[site]-."

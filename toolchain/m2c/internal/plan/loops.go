@@ -50,7 +50,7 @@ func (u *Unit) versionLoops() {
 			outer[g.Outer[header]] = true
 		}
 	}
-	u.Loops = map[*ssa.Block]*Loop{}
+	u.Loops, u.Scans = map[*ssa.Block]*Loop{}, map[*ssa.Block]*Scan{}
 	for _, header := range g.Order {
 		if blocks := members[header]; blocks != nil {
 			u.versionLoop(blocks, outer[header])
@@ -82,6 +82,8 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 		reason = "the function is not optimised for speed"
 	case size > maxLoopValues:
 		reason = "the loop is too large to copy"
+	case u.skipsAhead(blocks):
+		reason = "it is made only on the passes that a search for the next special byte does not skip"
 	case len(checks) > 0:
 		reason = u.cover(blocks, checks)
 	}
@@ -97,6 +99,17 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 			c.Covered, c.Reason = false, reason
 		}
 	}
+}
+
+func (u *Unit) skipsAhead(blocks []*ssa.Block) bool {
+	if !u.plan.options.Scans || u.Source.Has("target") { // which may forbid vectors
+		return false
+	}
+	scan := u.findScan(blocks)
+	if scan != nil {
+		u.Scans[u.Blocks[u.Graph.Idom[blocks[0].ID]]] = scan
+	}
+	return scan != nil
 }
 
 // cover makes the Loop. If that is not worth it, it returns why.

@@ -14,6 +14,7 @@ import (
 type Options struct {
 	KeepChecks bool                  // remove, merge and hoist nothing
 	Temporal   bool                  // blocks and locals are checked for being alive
+	Scans      bool                  // the target can search many bytes at a time
 	Exempt     func(pos uint32) bool // whether accesses at a position go unchecked
 	// Library describes a call whose effect on its pointers is known, and returns nil for any other.
 	Library  func(call *ssa.Value) Library
@@ -61,6 +62,7 @@ type Unit struct {
 	Records       map[Point][]*Bounds  // what is put in a record after that
 	Memos         map[Point][]*Memo    // what starts afresh there
 	Loops         map[*ssa.Block]*Loop // by the block before the header
+	Scans         map[*ssa.Block]*Scan // likewise
 	Paces         []Pace               // by block
 	ResultsWanted bool                 // some caller uses the bounds of its results
 	Callees       map[*ssa.Value]*Unit // the calls that pass bounds

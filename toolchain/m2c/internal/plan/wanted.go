@@ -108,6 +108,9 @@ func (d *demand) startAtExit(u *Unit, b *ssa.Block) {
 			}
 		}
 	}
+	if scan := u.Scans[b]; scan != nil {
+		d.want(u, scan.Bounds.Root, Point{b, AtExit})
+	}
 	for _, v := range b.Controls {
 		if u.LeavesAtReturn(v) {
 			d.want(u, v, Point{b, AtExit})
