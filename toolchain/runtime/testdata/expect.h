@@ -14,10 +14,24 @@ static inline uint32_t next_random(uint64_t *state) {
     return (uint32_t)(*state >> 33);
 }
 
-/* Both the inline and the full look-up give address the bounds [base, base + size]. */
+static inline aegis_bounds as_protected_code_would(aegis_word address) {
+#ifdef __x86_64__
+    aegis_bounds found;
+    __asm__ volatile("sub $128, %%rsp; call __aegis_x86_find; add $128, %%rsp"
+                     : "=a"(found.base), "=d"(found.size) : "S"(address), "d"((aegis_word)0) : "r11", "memory");
+    return found;
+#else
+    return aegis_recover_inline(address, 0);
+#endif
+}
+
+/* Every way of looking up gives address the bounds [base, base + size], also once the answer is remembered. */
 static inline int has_bounds(const void *address, const void *base, size_t size) {
-    aegis_bounds quick = aegis_recover_inline((aegis_word)address, 0), full = __aegis_recover((aegis_word)address, 0);
-    return quick.base == (aegis_word)base && quick.size == size && full.base == quick.base && full.size == size;
+    aegis_word at = (aegis_word)address;
+    aegis_bounds found[] = {as_protected_code_would(at), aegis_recover_inline(at, 0), __aegis_recover(at, 0), as_protected_code_would(at)};
+    for (int i = 0; i < 4; i++)
+        if (found[i].base != (aegis_word)base || found[i].size != size) return 0;
+    return 1;
 }
 
 /* A line of /proc/self/statm in megabytes: 0 is the address space and 1 the resident set. */

@@ -100,6 +100,8 @@ struct global_table {
     struct global entries[]; /* objects, thread-locals, then markers, each sorted */
 };
 extern const struct global_table __aegis_globals;
+extern uint64_t __aegis_known_globals[256];
+enum { KNOWN_GLOBAL_HASH = 0x61c88647 };
 aegis_bounds __aegis_find_global(word address);
 aegis_bounds __aegis_find_thread_local(word address);
 const struct global_table *__aegis_table_of(word address);

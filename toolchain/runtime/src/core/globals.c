@@ -62,11 +62,29 @@ static inline const struct global_table *table_of(word address) {
 
 const struct global_table *__aegis_table_of(word address) { return table_of(address); }
 
+/* Keeps an answer about the program's own globals for x86_64_outside.h, in one word, which nothing can tear:
+ * the address, counted from within the first row, in 32 bits; its offset in the object in 16; and the size, or 0
+ * if there is no object. */
+#if defined __x86_64__ && defined __LP64__ && !defined AEGIS_LIBRARY
+uint64_t __aegis_known_globals[256];
+
+static inline void remember_global(word address, aegis_bounds found) {
+    word key = address - ((word)__aegis_known_globals + 4), row = (uint32_t)key;
+    if (!is_unknown(found)) row |= (address - found.base) << 32 | found.size << 48;
+    if (key == (word)(int32_t)key && (is_unknown(found) || found.size - 1 < UINT16_MAX))
+        STORE(__aegis_known_globals[(uint32_t)key * KNOWN_GLOBAL_HASH >> 24], row);
+}
+#else
+#define remember_global(address, found) (void)0
+#endif
+
 aegis_bounds __aegis_find_global(word address) {
     const struct global_table *table = table_of(address);
     if (!table) return UNKNOWN;
     word origin = origin_of(table), offset = address - origin;
-    return bounds_in(table->entries, table->objects, entry_at(table, offset), origin, offset);
+    aegis_bounds found = bounds_in(table->entries, table->objects, entry_at(table, offset), origin, offset);
+    if (table == &__aegis_globals) remember_global(address, found);
+    return found;
 }
 
 static aegis_bounds thread_local_at(word address, bool by_name) {

@@ -28,7 +28,7 @@ static struct {
     word high;
     struct stack *stack;
 } threads[MAX_THREADS];
-static unsigned thread_count;
+unsigned __aegis_list_count;
 uint8_t __aegis_stack_hints[4096];
 word __aegis_first_stack;
 
@@ -51,9 +51,9 @@ void __aegis_stop_stacks(void) {
     struct stack *stack = __aegis_stack;
     if (stack->top != stack->bottom || stack->bottom == &no_entry) return;
     /* This may be exit, not dlclose, and then other threads still read the list. */
-    for (unsigned row = 0; row < thread_count; row++)
+    for (unsigned row = 0; row < __aegis_list_count; row++)
         if (threads[row].stack != stack && LOAD(threads[row].high)) return;
-    for (unsigned row = 0; row < thread_count; row++)
+    for (unsigned row = 0; row < __aegis_list_count; row++)
         if (threads[row].stack == stack) PUBLISH(threads[row].stack, NULL);
     __aegis_stack = &finished;
     SYSTEM(munmap, stack, (word)(stack->limit + 1) - (word)stack);
@@ -83,7 +83,7 @@ static struct stack *start_thread(void) {
     stack->bottom->frame = high;
     if (first) __aegis_first_stack = high;
     PUBLISH(threads[row].stack, stack);
-    for (unsigned count; (count = LOAD(thread_count)) <= row;) SWAP(thread_count, count, row + 1);
+    for (unsigned count; (count = LOAD(__aegis_list_count)) <= row;) SWAP(__aegis_list_count, count, row + 1);
     for (word below = 0; below <= USUAL_STACK; below += 1 << 20)
         STORE(__aegis_stack_hints[((high - below) >> 20) % COUNT(__aegis_stack_hints)], 1);
     if (has_exit_key) pthread_setspecific(exit_key, &threads[row].high);
@@ -93,7 +93,7 @@ static struct stack *start_thread(void) {
 const struct stack *__aegis_other_stack(word address) {
     const struct stack *nearest = NULL;
     word least = USUAL_STACK;
-    for (unsigned row = 0, count = LOAD(thread_count); row < count; row++) {
+    for (unsigned row = 0, count = LOAD(__aegis_list_count); row < count; row++) {
         word distance = LOAD(threads[row].high) - address;
         if (distance >= least) continue;
         least = distance;
@@ -249,7 +249,7 @@ static void forget_between(struct entry *entry, const struct entry *last, aegis_
 }
 
 void __aegis_forget_image(aegis_bounds mapped) {
-    for (unsigned row = 0; row < LOAD(thread_count); row++) {
+    for (unsigned row = 0; row < LOAD(__aegis_list_count); row++) {
         struct stack *stack = ACQUIRE(threads[row].stack);
         if (!stack) continue;
         forget_between(stack->bottom, LOAD(stack->top), mapped);

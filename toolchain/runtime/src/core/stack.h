@@ -38,6 +38,8 @@ static inline bool in_first_stack(word address) {
     return depth < USUAL_STACK && address - here < depth;
 }
 
+extern unsigned __aegis_list_count; /* the most threads that have had a list at once */
+
 /* Set for each megabyte, modulo the array, that may be part of some thread's stack. */
 extern uint8_t __aegis_stack_hints[4096];
 

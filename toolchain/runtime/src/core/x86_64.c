@@ -5,6 +5,8 @@
 #include <cpuid.h>
 
 #include "pages.h"
+#include "stack.h"
+#include "x86_64_outside.h"
 
 /* Whether there is more vector state than fxsave knows. cpuid is slow under a hypervisor. */
 __attribute__((used)) static int has_xsave(void) {
@@ -104,9 +106,10 @@ __asm__(".macro begin name\n"
         "mov (%rcx), %r11; add %r11, %rax; jnc 1f\n"
         "mov 8(%rcx), %edx; imul %rdx, %rax; shr $35, %rax; imul 12(%rcx), %eax; sub %r11, %rax\n"
         "mov -1(%rax), %rdx; add $7, %rax; ret\n"
-        "1: sub %r11, %rax\n"
-        "2: cmp $4096, %rax; jae 3f; cmpl $0, __aegis_slot_strays(%rip); jne 3f\n"
+        "1: sub %r11, %rax; jmp 3f\n"
+        "2: .Loutside_heap: cmp $4096, %rax; jae 4f; cmpl $0, __aegis_slot_strays(%rip); jne 3f\n"
         "xor %eax, %eax; xor %edx, %edx; ret\n"
+        "4: recover_outside\n"
         "3: push %rbp; .cfi_adjust_cfa_offset 8; .cfi_offset %rbp, -16\n"
         "mov %rsp, %rbp; .cfi_def_cfa_register %rbp\n"
         ".irp r, rsi, rdi, r8, r9, r10; push %\\r; .endr\n"
