@@ -37,6 +37,8 @@ func spending(code string) map[string][]string {
 		for _, line := range strings.Split(function[2], "\n") {
 			name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "(")
 			switch name = strings.TrimSuffix(name, "_called"); {
+			case strings.TrimSpace(line) == "mark = 0;":
+				*into = append(*into, "late")
 			case strings.Contains(line, "aegis_skip("):
 				*into = append(*into, "skip")
 			case strings.HasPrefix(line, "fast"):

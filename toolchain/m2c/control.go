@@ -23,6 +23,9 @@ func (f *function) block(b *ssa.Block) {
 		fmt.Fprintf(f.body, "%s:;\n", f.label(b))
 		f.shown.Line++
 	}
+	if b == f.Entering {
+		f.line("%s", f.enter)
+	}
 	for _, v := range b.Values {
 		f.moveTo(v.Pos)
 		f.recoverAt(plan.Point{Block: b, Index: v.Index})

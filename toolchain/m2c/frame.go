@@ -34,7 +34,11 @@ func (f *function) layOutFrame() {
 		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
 		f.probe("frame", end+1)
 		list := f.table.addLocals(locals)
-		f.line("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list)
+		if f.enter = fmt.Sprintf("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list); f.Entering == nil {
+			f.line("%s", f.enter)
+		} else {
+			f.line("mark = 0;")
+		}
 		f.prepareMoves(list)
 	case f.marked:
 		f.line("%s = __aegis_mark();", f.variable("mark", "aegis_word"))
@@ -70,7 +74,11 @@ func (f *function) probe(object string, size uint64) {
 func (f *function) releaseFrame() {
 	if f.marked {
 		f.endLocals()
-		f.line("__aegis_release(mark);")
+		if f.Entering != nil {
+			f.line("if (mark) __aegis_release(mark);")
+		} else {
+			f.line("__aegis_release(mark);")
+		}
 	}
 }
 

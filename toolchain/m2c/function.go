@@ -20,7 +20,8 @@ type function struct {
 	variables map[string]string // to their types
 	inlined   []bool            // by value: written where it is used
 	objects   map[*ssa.Value]string
-	marked    bool // the variable mark holds the list of stack objects as it was on entry
+	marked    bool   // the variable mark holds the list of stack objects as it was on entry
+	enter     string // the statement that enters the frame
 	catches   bool
 	moved     []*ssa.Value          // the locals that move to the heap
 	origins   map[*ssa.Value]string // their records

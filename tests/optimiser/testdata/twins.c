@@ -3,6 +3,7 @@
 //   check    a bounds check          room     a check against a record     range  a check of variable length
 //   covered  a check that the fast copy of its loop leaves out
 //   skip     a search that passes over ordinary bytes before a loop
+//   late     the frame is made known only on the paths that need it
 //   lookup   bounds from an address  memo     the same, remembered across passes
 //   stray    a test of a leaving pointer                                   frame  locals made known to the runtime
 //
@@ -17,6 +18,7 @@ struct node { struct node *next; int value; };
 struct sink { char *out; size_t used; };
 int table[256], smaller[255];
 extern int elsewhere[256];
+char *volatile stored;
 void unknown(void);
 extern void (*native)(char *);
 
@@ -64,6 +66,8 @@ void stored_moved(struct sink *s) { s[1].out = s->out + 1; } // spends: check lo
 // Only locals that escape are entered in the runtime's list.
 int local_lent(int i) { char b[8] = "abcdefg"; b[i & 7] = 0; return second(b, i); } // spends:
 int local_released(int i) { char b[8] = "abcdefg"; native(b); return b[i & 7]; } // spends: room frame
+void local_seldom(int i) { char b[8]; if (i) stored = b, unknown(); } // spends: late frame
+void local_always(int i) { char b[8]; stored = b; if (i) unknown(); } // spends: frame
 
 // Range tests.
 long upward(int *a, int n) { long s = 0; for (int i = 0; i < n; i++) s += a[i]; return s; } // spends: covered

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -86,4 +87,49 @@ func (u *Unit) released(v *ssa.Value) []*ssa.Value {
 		return kept
 	}
 	return nil
+}
+
+// delayEntering finds the last block outside loops that comes before every use of an escaping local, other
+// than arithmetic, so that the other paths do not pay for telling the runtime.
+func (u *Unit) delayEntering() {
+	g, home := u.Graph, graph.None
+	// Blocks must be entered after the frame, and a second return would find an old mark.
+	eager := u.Live != nil || u.plan.options.KeepChecks || !u.IsForSpeed() || !g.Reducible
+	use := func(block int, values ...*ssa.Value) {
+		for _, v := range values {
+			if v.Type != mswasm.Handle || u.Bounds(v).Root.Op != "stack" || !u.Escapes(u.Bounds(v).Root) {
+				continue
+			}
+			for home != graph.None && !g.Dominates(home, block) {
+				home = g.Idom[home]
+			}
+			if home == graph.None {
+				home = block
+			}
+		}
+	}
+	u.Each(func(v *ssa.Value) {
+		eager = eager || v.Op == "alloca" || v.Op == "stack.save" || v.Op == "setjmp" || v.Guarded || v.Callee != nil && v.Callee.Has("returns_twice")
+		switch v.Op {
+		case ssa.Phi:
+			for i, arg := range v.Args {
+				use(v.Block.Preds[i].ID, arg)
+			}
+		case ssa.Add:
+		default:
+			use(v.Block.ID, v.Args...)
+		}
+	})
+	for _, id := range g.Order {
+		use(id, u.Blocks[id].Controls...)
+	}
+	if eager || home == graph.None {
+		return
+	}
+	for g.Loop[home] != graph.None {
+		home = g.Idom[home]
+	}
+	if home != 0 {
+		u.Entering = u.Blocks[home]
+	}
 }

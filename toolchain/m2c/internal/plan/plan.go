@@ -63,6 +63,7 @@ type Unit struct {
 	Memos         map[Point][]*Memo    // what starts afresh there
 	Loops         map[*ssa.Block]*Loop // by the block before the header
 	Scans         map[*ssa.Block]*Scan // likewise
+	Entering      *ssa.Block           // where the runtime is told of the escaping locals, if not on entry
 	Paces         []Pace               // by block
 	ResultsWanted bool                 // some caller uses the bounds of its results
 	Callees       map[*ssa.Value]*Unit // the calls that pass bounds
@@ -132,6 +133,9 @@ func Make(m *mswasm.Module, options Options) *Plan {
 		}
 	}
 	p.findEscapes()
+	for _, u := range p.Units {
+		u.delayEntering()
+	}
 	p.planLiveness()
 	return p
 }
