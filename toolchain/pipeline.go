@@ -79,7 +79,8 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	if u.FullDebug {
 		lines[0] = "-g"
 	}
-	flags := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path})
+	usual := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path})
+	flags := slices.Concat(inliningFlags(u.Level), usual) // first, so that the user's win
 	args := slices.Concat(flags, u.Input)
 	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 		return nil, err
@@ -90,6 +91,12 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	ir, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("%s: clang wrote no IR: %w", u.Name, err)
+	}
+	if len(flags) > len(usual) && mayNeedInlining(ir) {
+		flags = usual
+		if ir, err = c.inlineAsUsual(u, flags, path); err != nil {
+			return nil, err
+		}
 	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
 	if ir, err = c.keepNarrowedCalls(u, flags, path, ir); err != nil {

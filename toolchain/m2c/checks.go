@@ -154,7 +154,7 @@ func (f *function) checkAccess(c *plan.Check) {
 		f.line("aegis_find_check(%s, aegis_add(%s, %d), %d, %s);", f.toFind(b), f.expr(pointer), offset+start, size, site)
 	case f.isCalled(c.At.Block) && b.Kind > plan.Fixed:
 		f.line("aegis_check_called(aegis_add(%s, %d), %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
-	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) == plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block):
+	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) >= plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block):
 		f.line("%s(aegis_add(%s, %d), %d, %v, %s);", macro, f.expr(pointer), offset+start, size, within, site)
 	case size == 1:
 		f.line("aegis_check_byte(%s, %d, 1, %v, %s);", f.expr(pointer), offset+start, within, site)

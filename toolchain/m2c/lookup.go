@@ -25,7 +25,7 @@ func (f *function) slot(v *ssa.Value) string {
 
 func (f *function) pace(b *ssa.Block) plan.Pace {
 	if f.fast != nil {
-		return plan.Hot
+		return plan.Tight
 	}
 	return f.Paces[b.ID]
 }
@@ -92,7 +92,7 @@ func (f *function) lookUp(b *plan.Bounds, at *ssa.Block) {
 		f.line("aegis_linked(%v, %s);", to, f.linked(b))
 	case b.Memo != nil && f.Graph.InLoop(b.Memo.Header, at.ID):
 		f.line("aegis_recall(%v, %s, %s, %s);", to, pointer, f.slotOf(b.Root), f.record("memo", b.Memo.ID))
-	case f.pace(at) == plan.Hot:
+	case f.pace(at) == plan.Tight:
 		f.line("aegis_recover_hot(%v, %s, %s);", to, pointer, f.slotOf(b.Root))
 	default:
 		f.line("aegis_recover(%s);", f.toFind(b))

@@ -96,3 +96,9 @@ void reloaded_after_call(char **slot, long n) { for (long i = 0; i < n; i++) unk
 
 void fixed_copy(void *from) { memcpy(table, from, 200); } // spends: check
 void variable_copy(void *from, size_t n) { memcpy(table, from, n); } // spends: range range
+
+// A function that is mostly accesses is not copied into its callers.
+static void touch_often(volatile int *p) { *p = *p + *p + *p + *p + *p + *p + *p + *p + *p + *p + *p; } // spends: check
+static void touch_twice(volatile int *p) { *p = *p; }
+void calls_bulky(int *p, int *q) { touch_often(p), touch_often(q); } // spends:
+void calls_slight(int *p, int *q) { touch_twice(p), touch_twice(q); } // spends: check check

@@ -91,7 +91,9 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 		if reason == "" { // it runs only if the range test fails
 			u.Paces[b.ID] = Seldom
 		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && size <= maxHotValues {
-			u.Paces[b.ID] = Hot
+			if u.Paces[b.ID] = Tight; calls {
+				u.Paces[b.ID] = Hot
+			}
 		}
 	}
 	for _, c := range checks {

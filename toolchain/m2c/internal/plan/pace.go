@@ -14,7 +14,8 @@ type Pace uint8
 const (
 	Seldom Pace = iota // checks and look-ups are calls
 	Often              // checks are in line
-	Hot                // so are look-ups
+	Hot                // and in a form that clang can partly move out of the loop
+	Tight              // look-ups are in line too, since the loop makes no other call
 )
 
 // guessPaces finds the blocks that seldom run: those on the way to a call that does not return, those
