@@ -44,6 +44,11 @@ int on_one_path(int *p, int c) { if (c) *(volatile int *)p = 1; unknown(); retur
 
 // Neighbouring checks.
 int neighbours(struct pair *p) { return p->a + p->b; } // spends: check
+int same_element(struct pair *p, int i) { return p[i].a + p[i].b; } // spends: check
+int same_cell(struct pair (*p)[3], int i, int j) { return p[i][j].a + p[i][j].b; } // spends: check
+int other_element(struct pair *p, int i, int j) { return p[i].a + p[j].b; } // spends: check check
+int other_widening(struct pair *p, int i) { return p[i].a + p[(unsigned)i].b; } // spends: check check
+int other_scale(struct pair *p, int i) { return p[i].a + ((struct wide *)p)[i].f[1]; } // spends: check check
 int volatile_neighbours(volatile struct pair *p) { return p->a + p->b; } // spends: check check
 int other_objects(struct pair *p, struct pair *q) { return p->a + q->b; } // spends: check check
 

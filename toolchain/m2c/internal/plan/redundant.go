@@ -20,7 +20,7 @@ func anchorOf(pointer *ssa.Value) (anchor, int64) {
 		return anchor{base: rest}, offset
 	}
 	base, inner := rest.Args[0].Split()
-	return anchor{base: base, index: rest.Args[1]}, offset + inner
+	return anchor{base: base.Canonical(), index: rest.Args[1].Canonical()}, offset + inner
 }
 
 // An extent is the bytes from low up to high, counted from an anchor.

@@ -15,6 +15,24 @@ func (f *Func) simplify() {
 	f.Each(narrowStack)
 	f.applyReplacements()
 	f.dropUnused()
+	f.findLikes()
+}
+
+// findLikes sees through the way in which a[i].x and a[i].y each scale the index for themselves.
+func (f *Func) findLikes() {
+	first := map[valueKey]*Value{}
+	f.Each(func(v *Value) {
+		switch v.Op {
+		case Add, "add", "sub", "mul", "shl", "convert_s", "convert_u":
+			key := valueKey{op: v.Op, t: v.Type}
+			for i, arg := range v.Args {
+				key.args[i] = arg.Canonical()
+			}
+			if v.like = first[key]; v.like == nil {
+				first[key] = v
+			}
+		}
+	})
 }
 
 func resolved(v *Value) *Value {

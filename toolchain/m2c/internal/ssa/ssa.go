@@ -44,6 +44,7 @@ type Value struct {
 	Tail        bool         // this call takes the place of its caller
 
 	replacement *Value
+	like        *Value // an earlier value that does the same arithmetic on the same operands
 }
 
 // Exit says how a block ends.
@@ -139,6 +140,15 @@ func (v *Value) Int() (int64, bool) {
 		return int64(int32(v.Imm)), true
 	}
 	return int64(v.Imm), v.Type == mswasm.I64
+}
+
+// Canonical returns one value for all that do the same arithmetic on the same operands. It only names
+// them, and need not dominate v.
+func (v *Value) Canonical() *Value {
+	if v.like != nil {
+		return v.like
+	}
+	return v
 }
 
 // maxChain bounds walks through chains of operations, which keeps analyses linear.
