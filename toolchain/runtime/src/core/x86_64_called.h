@@ -43,7 +43,7 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
 
         /* From a pointer, and its slot in rdx, to bounds. find_elsewhere must follow the code that uses them. */
         ".macro find\n"
-        "mov %rsi, %rax; shr $16, %rax; sub __aegis_heap(%rip), %rax; cmp __aegis_heap + 8(%rip), %rax; jae 4f\n"
+        "mov %rsi, %rax; shr $16, %rax; sub __aegis_heap(%rip), %rax; cmp __aegis_heap + 8(%rip), %rax; jae 5f\n"
         "shl $4, %rax; add __aegis_heap + 16(%rip), %rax\n"
         "mov (%rax), %r11; add %rsi, %r11; jnc 5f\n"
         "mov 8(%rax), %edx; imul %r11, %rdx; shr $35, %rdx; imul 12(%rax), %edx\n"
@@ -52,7 +52,6 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
         ".endm\n"
 
         ".macro find_elsewhere\n"
-        "4: mov %rsi, %rax; save %rcx; call .Loutside_heap; pop %rcx; .cfi_adjust_cfa_offset -8; jmp 6b\n"
         "5: mov %rsi, %rax; save %rcx; call __aegis_x86_recover; pop %rcx; .cfi_adjust_cfa_offset -8; jmp 6b\n"
         ".endm\n"
 
