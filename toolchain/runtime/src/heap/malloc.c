@@ -13,7 +13,6 @@ enum {
     MAX_CACHED_STRIDE = 36 << 10,
     LENDERS = 3,      /* see lender_for */
     FLUSH_RATIO = 32, /* see economise */
-    FLUSH_FATIGUE = 8,
     MAX_SPARE = 8     /* pages */
 };
 
@@ -29,7 +28,6 @@ static THREAD_LOCAL struct {
     int room[CLASSES];
     word spare; /* the last freed block that was too big for a list */
     word grown; /* pages taken at the peak since the last flush */
-    word flushes;
     enum { UNSTARTED, CACHING, FINISHED } state;
 } cache;
 
@@ -81,13 +79,11 @@ static void flush(bool all) {
 void __aegis_flush_cache(void) { flush(true); }
 
 /* Before the heap takes pages that could set a new peak, cached blocks go back, since one can hold
- * a whole span. That may free the very spans that are wanted next, so a larger heap does it less often,
- * and so does a thread that has done it many times. */
+ * a whole span. That may free the very spans that are wanted next, so a larger heap does it less often. */
 static void economise(word length) {
     if (LOAD(__aegis_totals.dirty) >= length || !is_over_ceiling(length * SLICES)) return;
-    if ((cache.grown += length) < LOAD(__aegis_totals.used) / FLUSH_RATIO + cache.flushes / FLUSH_FATIGUE) return;
+    if ((cache.grown += length) < LOAD(__aegis_totals.used) / FLUSH_RATIO) return;
     cache.grown = 0;
-    cache.flushes += cache.flushes < FLUSH_FATIGUE * MAX_SPARE;
     flush(false);
 }
 
