@@ -52,14 +52,14 @@ func hash(text string) uint64 {
 
 func noteName(key string) string { return "/policy-" + strconv.FormatUint(hash(key)>>32%slots, 16) }
 
-// seal ends a note, so that one which a crash cut short cannot pass for a policy with fewer patterns.
-func seal(body string) string { return "\x00" + strconv.FormatUint(hash(body), 36) }
+// seal ends a note, so that one which was cut short, or mixed with another, cannot pass for a policy with other patterns.
+func seal(key, body string) string { return "\x00" + strconv.FormatUint(hash(key+body), 36) }
 
 // Leave saves the note for later compiles under the same policy and variables. If it cannot, they are only slower.
 func (n Note) Leave(policyText string, variables []string) {
 	key := keyOf(policyText, variables)
 	body := strings.Join(slices.Concat([]string{n.HeaderDir}, n.Protect, []string{""}, n.Exclude), "\x00")
-	text := key + body + seal(body)
+	text := key + body + seal(key, body)
 	roots := locate.CacheRoots()
 	i := slices.IndexFunc(roots, func(root string) bool { return strings.HasPrefix(n.HeaderDir, root+"/") })
 	if key == "" || len(text) >= maxBytes || i < 0 || !locate.IsPrivate(roots[i]) {
@@ -85,7 +85,7 @@ func recall(policy string) (n Note, ok bool) {
 	body := text[:max(0, strings.LastIndexByte(text, 0))]
 	fields := strings.Split(body, "\x00")
 	gap := slices.Index(fields, "")
-	if !ok || text[len(body):] != seal(body) || gap < 1 {
+	if !ok || text[len(body):] != seal(key, body) || gap < 1 {
 		return n, false
 	}
 	n = Note{HeaderDir: fields[0], Protect: fields[1:gap], Exclude: fields[gap+1:]}
