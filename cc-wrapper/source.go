@@ -113,9 +113,7 @@ func (v *invocation) offerHeader(sources []source) {
 		return // Only a source that includes it is affected, and clang will say so.
 	}
 	v.headerDir = dir
-	for _, variable := range shortcut.HeaderVariables {
-		_ = os.Setenv(variable, strings.Join(append(filepath.SplitList(os.Getenv(variable)), dir), ":"))
-	}
+	shortcut.OfferHeader(dir, func(name, value string) { _ = os.Setenv(name, value) })
 }
 
 // policyFlags puts each source's policy in the dependency file, protected or not, so that an edit

@@ -1,10 +1,6 @@
 package toolchain
 
-import (
-	"bytes"
-	"os"
-	"slices"
-)
+import "bytes"
 
 // inliningFlags tell the first clang that a load or store, with its check, is as large as six instructions.
 // Otherwise it would copy as small the very functions that grow most. Other levels ask for little
@@ -40,12 +36,4 @@ func mayNeedInlining(ir []byte) bool {
 		}
 	}
 	return false
-}
-
-// inlineAsUsual compiles the unit again with flags, which write to path. Its warnings have been shown.
-func (c Clang) inlineAsUsual(u Unit, flags []string, path string) ([]byte, error) {
-	if err := c.Direct().Run(slices.Concat(flags, []string{"-w", "-Qunused-arguments"}, u.Input), nil); err != nil {
-		return nil, err
-	}
-	return os.ReadFile(path)
 }

@@ -132,11 +132,7 @@ func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte)
 	if !u.mayDefineNarrowed(ir) {
 		return ir, nil
 	}
-	c, flags = c.Direct(), slices.Concat(flags, []string{"-w", "-Qunused-arguments"})
-	if err := c.Run(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, u.Input), nil); err != nil {
-		return nil, err
-	}
-	plain, err := os.ReadFile(path)
+	plain, err := c.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, u.Input), nil, path)
 	if err != nil {
 		return nil, err
 	}
@@ -144,8 +140,5 @@ func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte)
 	if pinned == nil {
 		return ir, nil
 	}
-	if err := c.Run(append(flags, "-x", "ir", "-"), pinned); err != nil {
-		return nil, err
-	}
-	return os.ReadFile(path)
+	return c.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), pinned, path)
 }

@@ -94,7 +94,7 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	}
 	if len(flags) > len(usual) && mayNeedInlining(ir) {
 		flags = usual
-		if ir, err = c.inlineAsUsual(u, flags, path); err != nil {
+		if ir, err = c.compileAgain(slices.Concat(flags, u.Input), nil, path); err != nil {
 			return nil, err
 		}
 	}
@@ -110,6 +110,14 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		return nil, err
 	}
 	return module, u.keep(".mswasm", module)
+}
+
+// compileAgain returns the IR that args write to path. The warnings have been shown already.
+func (c Clang) compileAgain(args []string, input []byte, path string) ([]byte, error) {
+	if err := c.Direct().Run(slices.Concat(args, []string{"-w", "-Qunused-arguments"}), input); err != nil {
+		return nil, err
+	}
+	return os.ReadFile(path)
 }
 
 // systemDirs returns where clang and the system keep their headers. Asking clang would cost a third run.

@@ -23,8 +23,12 @@ import (
 // ActiveVariable is set for every child of the wrapper, and holds the clang that was chosen.
 const ActiveVariable = "AEGIS_ACTIVE"
 
-// HeaderVariables are where the folder of aegis.h is added.
-var HeaderVariables = []string{"C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"}
+// OfferHeader calls set for each variable through which sources find aegis.h, with dir added to its value.
+func OfferHeader(dir string, set func(name, value string)) {
+	for _, name := range []string{"C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"} {
+		set(name, strings.Join(append(locate.SplitList(os.Getenv(name)), dir), ":"))
+	}
+}
 
 // Take replaces this process with clang, or returns with nothing changed. cxx says that the program is aegis-c++.
 func Take(cxx bool) {
@@ -97,8 +101,6 @@ func environment(driver, headerDir string) []string {
 		}
 	}
 	set(ActiveVariable, driver)
-	for _, name := range HeaderVariables {
-		set(name, strings.Join(append(locate.SplitList(os.Getenv(name)), headerDir), ":"))
-	}
+	OfferHeader(headerDir, set)
 	return env
 }

@@ -93,23 +93,19 @@ func (u *Unit) released(v *ssa.Value) []*ssa.Value {
 // than arithmetic, so that the other paths do not pay for telling the runtime.
 func (u *Unit) delayEntering() {
 	g, home := u.Graph, graph.None
-	// Blocks must be entered after the frame, and a second return would find an old mark.
-	eager := u.Live != nil || u.plan.options.KeepChecks || !u.IsForSpeed() || !g.Reducible
+	if u.Live != nil || u.plan.options.KeepChecks || !u.IsForSpeed() || !g.Reducible {
+		return
+	}
 	use := func(block int, values ...*ssa.Value) {
 		for _, v := range values {
-			if v.Type != mswasm.Handle || u.Bounds(v).Root.Op != "stack" || !u.Escapes(u.Bounds(v).Root) {
-				continue
-			}
-			for home != graph.None && !g.Dominates(home, block) {
-				home = g.Idom[home]
-			}
-			if home == graph.None {
-				home = block
+			if v.Type == mswasm.Handle && u.Bounds(v).Root.Op == "stack" && u.Escapes(u.Bounds(v).Root) {
+				home = u.aboveBoth(home, block)
 			}
 		}
 	}
+	eager := false // Blocks must be entered after the frame, and a second return would find an old mark.
 	u.Each(func(v *ssa.Value) {
-		eager = eager || v.Op == "alloca" || v.Op == "stack.save" || v.Op == "setjmp" || v.Guarded || v.Callee != nil && v.Callee.Has("returns_twice")
+		eager = eager || v.Op == "alloca" || v.Op == "stack.save" || v.Guarded || returnsTwice(v)
 		switch v.Op {
 		case ssa.Phi:
 			for i, arg := range v.Args {
@@ -132,4 +128,19 @@ func (u *Unit) delayEntering() {
 	if home != 0 {
 		u.Entering = u.Blocks[home]
 	}
+}
+
+// aboveBoth returns the last block that dominates two. The first may be graph.None.
+func (u *Unit) aboveBoth(home, block int) int {
+	if home == graph.None {
+		return block
+	}
+	for !u.Graph.Dominates(home, block) {
+		home = u.Graph.Idom[home]
+	}
+	return home
+}
+
+func returnsTwice(v *ssa.Value) bool {
+	return v.Op == "setjmp" || v.Callee != nil && v.Callee.Has("returns_twice")
 }

@@ -106,7 +106,7 @@ func (u *Unit) numberEpochs() {
 	g, live, last := u.Graph, u.Live, 0
 	live.before, live.after, live.freesIn = make([]int, u.Count), make([]int, len(u.Blocks)), map[int]bool{}
 	u.Each(func(v *ssa.Value) {
-		live.twice = live.twice || v.Op == "setjmp" || v.Callee != nil && v.Callee.Has("returns_twice")
+		live.twice = live.twice || returnsTwice(v)
 		if u.mayFree(v) {
 			for header := g.Loop[v.Block.ID]; header != graph.None && !live.freesIn[header]; header = g.Outer[header] {
 				live.freesIn[header] = true
@@ -265,13 +265,10 @@ func (u *Unit) planMoves() {
 		if v.Op != "stack" || !u.Escapes(v) {
 			return
 		}
-		home, seen := homes[v]
-		for seen && !g.Dominates(home, block) {
-			home = g.Idom[home]
+		if home, seen := homes[v]; seen {
+			block = u.aboveBoth(home, block)
 		}
-		if homes[v] = home; !seen {
-			homes[v] = block
-		}
+		homes[v] = block
 	}
 	u.Each(func(v *ssa.Value) {
 		for i, arg := range v.Args {

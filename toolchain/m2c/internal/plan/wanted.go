@@ -177,10 +177,7 @@ func (u *Unit) dominating(uses []Point, root *ssa.Value) []Point {
 		}
 	}
 	if len(points) > maxRecoveries {
-		above := points[0].Block.ID
-		for !g.Dominates(above, points[len(points)-1].Block.ID) {
-			above = g.Idom[above]
-		}
+		above := u.aboveBoth(points[0].Block.ID, points[len(points)-1].Block.ID)
 		points = []Point{hoist(Point{u.Blocks[above], AtExit})}
 	}
 	return points
