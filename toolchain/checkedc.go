@@ -16,7 +16,7 @@ func findCheckedC(u Unit) (Clang, error) {
 }
 
 // olderFlags replaces the flags that are newer than the clang 8 that Checked C compilers may derive from.
-var olderFlags = map[string][]string{"-std=gnu2x": {"-std=gnu11"}, "-fstack-clash-protection": nil}
+var olderFlags = map[string][]string{"-std=gnu2x": {"-std=gnu11"}, "-fstack-clash-protection": nil, "-mno-tls-direct-seg-refs": nil}
 
 // checkedCFlags adapts the second clang's flags. Such a compiler may not define __checkedc, and does
 // not default to the position-independent code that the link expects.

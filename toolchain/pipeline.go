@@ -12,6 +12,7 @@ import (
 	"aegis/internal/locate"
 	"aegis/internal/proc"
 	"aegis/policy"
+	"aegis/toolchain/internal/tuning"
 )
 
 // Unit is one C file on its way through the stages.
@@ -156,7 +157,7 @@ func guarded(name string, stage func() ([]byte, error)) (result []byte, err erro
 func (c Clang) Emit(u Unit, code []byte, output ...string) error {
 	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
 	if u.CheckedCCompiler == "" {
-		return c.emit(u, code, flags, output)
+		return c.emit(u, code, append(flags, tuning.Flags(code, u.Level, u.Back)...), output)
 	}
 	second, err := findCheckedC(u)
 	if err != nil {

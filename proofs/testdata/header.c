@@ -15,7 +15,7 @@ void __aegis_miss_range(const aegis_site *site, aegis_word address, aegis_word b
 #undef aegis_stop
 #define aegis_stop(text) refuse()
 #ifdef AEGIS_NO_RED_ZONE
-__asm__(".text; __aegis_x86_miss: __aegis_x86_miss_here: __aegis_x86_miss_range: __aegis_x86_miss_room:"
+__asm__(".text; __aegis_x86_stub: __aegis_x86_miss_here: __aegis_x86_miss_range: __aegis_x86_missed_offset:"
         "and $-16, %rsp; call refuse");
 #endif
 
@@ -30,42 +30,43 @@ __attribute__((used)) static aegis_bounds found;
 aegis_heap_view __aegis_heap; /* empty, so that every look-up gives `found` */
 int __aegis_slot_strays;
 __thread aegis_bounds __aegis_pending_free;
-#define aegis_check_byte aegis_check_packed
+#define aegis_check_first aegis_check_packed
 #define aegis_check_range_packed aegis_check_range_called
 #endif
 #ifdef CALLED
-#define aegis_check_packed(p, k, ...) aegis_check_called(aegis_add(p, k), __VA_ARGS__)
+#define aegis_check_packed aegis_check_called
 #define aegis_keep aegis_keep_called
 #define aegis_check_room aegis_check_room_called
 #elif defined FOUND
 #define FIND(macro, ...) ({ volatile aegis_bounds *to = &found; to->base = base, to->size = size; macro(base, size, p, 0, 0, __VA_ARGS__); })
-#define aegis_check_packed(q, k, n, base, size, site) FIND(aegis_find_check, aegis_add(q, k), n, site)
+#define aegis_check_packed(q, n, base, size, site) FIND(aegis_find_check, q, n, site)
 #define aegis_check_room(record, end, site) FIND(aegis_find_room, end, site)
 #endif
 
-static const aegis_site site;
+static const struct { u32 packed[1]; } aegis_table;
+#define SITE aegis_packed_site(aegis_table.packed)
 
 /* The header asks for the runtime by this name. */
 const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_runtime = 0;
 
 #define ASKED(word) (strcmp(name, word) == 0)
-/* These take the length, and a distance from the pointer, as constants. */
-#define PACKED(macro, k, length) \
-    if (n == length) { macro(aegis_add(p, -(k)), k, length, base, size, &site); }
+/* These take the length as a constant. */
+#define PACKED(macro, length) \
+    if (n == length) { macro(p, length, base, size, SITE); }
 #define ROOM(end) \
-    if (n == end) { aegis_check_room(record, end, &site); }
+    if (n == end) { aegis_check_room(record, end, SITE); }
 
 static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
     aegis_word scratch;
-    if (ASKED("check")) { aegis_check(p, n, base, size, &site); }
+    if (ASKED("check")) { aegis_check(p, n, base, size, SITE); }
     if (ASKED("check_or_stop")) { aegis_check_or_stop(p, n, base, size, 0); }
-    if (ASKED("check_range")) aegis_check_range(p, n, base, size, &site);
-    if (ASKED("check_range_packed")) aegis_check_range_packed(p, n, base, size, &site);
+    if (ASKED("check_range")) aegis_check_range(p, n, base, size, SITE);
+    if (ASKED("check_range_packed")) aegis_check_range_packed(p, n, base, size, SITE);
     if (ASKED("check_packed")) {
-        PACKED(aegis_check_byte, 5, 1)
-        PACKED(aegis_check_packed, 0, 2)
-        PACKED(aegis_check_packed, -24, 8)
-        PACKED(aegis_check_packed, 70000, 300)
+        PACKED(aegis_check_first, 1)
+        PACKED(aegis_check_packed, 2)
+        PACKED(aegis_check_packed, 8)
+        PACKED(aegis_check_packed, 300)
     }
     if (ASKED("check_room")) {
         aegis_record record;

@@ -72,7 +72,7 @@ func program(array string, loop func(number int) string) string {
 
 func TestRandomLoopsStopAtTheSameAccess(t *testing.T) {
 	compareWithPlain(t, "driver", func(g generator) string {
-		return program("long (*const loops[])(char *, char *, long, long, long, long)", g.loop)
+		return program(functionList, g.loop)
 	}, map[string]int{"aegis_word last =": loopsPerProgram / 2})
 }
 
@@ -95,15 +95,23 @@ func compareWithPlain(t *testing.T, driver string, generate func(generator) stri
 			plain, optimised := run("--aegis-no-optimize"), run("--aegis-keep=kept")
 			difftest.Same(t, optimised, plain)
 			code, err := os.ReadFile(filepath.Join(dir, "kept/loops.checked.c"))
-			for trace, least := range traces {
-				if count := strings.Count(string(code), trace); count < least {
-					t.Errorf("the trial is too weak: %d of %q (%v)", count, trace, err)
-				}
+			if err != nil {
+				t.Fatal(err)
 			}
+			mustHold(t, string(code), traces)
 			stops, runs := strings.Count(plain.Stdout, ": stop"), strings.Count(plain.Stdout, ": ran")
 			if total := loopsPerProgram * inputsPerLoop; stops+runs != total || min(stops, runs) < total/10 {
 				t.Errorf("the trial is too weak: %d stops, %d clean runs\n%v", stops, runs, plain)
 			}
 		})
+	}
+}
+
+func mustHold(t *testing.T, code string, traces map[string]int) {
+	t.Helper()
+	for trace, least := range traces {
+		if count := strings.Count(code, trace); count < least {
+			t.Errorf("the trial is too weak: %d of %q", count, trace)
+		}
 	}
 }

@@ -23,3 +23,22 @@ func TestRareChecksAreCalls(t *testing.T) {
 		}
 	}
 }
+
+func TestForms(t *testing.T) {
+	code, _ := generate(t, "forms")
+	last := map[string]string{}
+	for _, function := range functions.FindAllStringSubmatch(code, -1) {
+		for _, form := range regexp.MustCompile(`aegis_(check|leave_to|find_leave_to|note_store)\w*`).FindAllString(function[2], -1) {
+			last[function[1]] = form
+		}
+	}
+	wants := regexp.MustCompile(`(\w+)\(.*// (aegis_\w+)`).FindAllStringSubmatch(source(t, "forms"), -1)
+	if len(wants) == 0 {
+		t.Fatal("forms.c expects nothing")
+	}
+	for _, want := range wants {
+		if last[want[1]] != want[2] {
+			t.Errorf("%s ends with %q, want %s", want[1], last[want[1]], want[2])
+		}
+	}
+}

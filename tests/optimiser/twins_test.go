@@ -15,9 +15,9 @@ import (
 )
 
 var costs = map[string]string{
-	"aegis_check": "check", "aegis_check_byte": "check", "aegis_check_packed": "check",
+	"aegis_check": "check", "aegis_check_first": "check", "aegis_check_last": "check", "aegis_check_packed": "check",
 	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range": "range", "aegis_check_range_packed": "range",
-	"aegis_find_check": "lookup check", "aegis_find_room": "lookup check",
+	"aegis_find_check": "lookup check", "aegis_find_room": "lookup check", "aegis_find_leave_to": "lookup stray",
 	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recall": "memo",
 	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
 }
@@ -36,7 +36,7 @@ func spending(code string) map[string][]string {
 		into, hasCopy := &slow, false
 		for _, line := range strings.Split(function[2], "\n") {
 			name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "(")
-			switch name = strings.TrimSuffix(name, "_called"); {
+			switch name = strings.TrimSuffix(strings.TrimSuffix(name, "_called"), "_near"); {
 			case strings.TrimSpace(line) == "mark = 0;":
 				*into = append(*into, "late")
 			case strings.Contains(line, "aegis_skip("):

@@ -63,6 +63,46 @@ func TestCodeGenerationFlags(t *testing.T) {
 	}
 }
 
+func TestFramePointerIsLeftToTheUser(t *testing.T) {
+	if runtime.GOARCH != "amd64" {
+		t.Skip("the pattern is x86-64's")
+	}
+	t.Parallel()
+	dir, host := t.TempDir(), difftest.Host(t)
+	difftest.Write(t, filepath.Join(dir, "caller.c"), "int callee(void);\nint caller(void) { STATEMENT; return callee() + 1; }\n")
+	for _, c := range []struct {
+		statement, flag string
+		want            bool
+	}{{"", "-g0", true}, {"", "-fomit-frame-pointer", false}, {`__asm__("nop")`, "-g0", false}} {
+		difftest.MustCompile(t, dir, host.Protected, "-O2", "-DSTATEMENT="+c.statement, c.flag, "-c", "caller.c")
+		dump := difftest.Run(t, dir, timeout, testenv.Tool(t, "objdump"), "-d", "caller.o").Stdout
+		if strings.Contains(dump, "%rsp,%rbp") != c.want {
+			t.Errorf("with %q and %s, want a frame pointer: %v\n%s", c.statement, c.flag, c.want, dump)
+		}
+	}
+}
+
+func TestLinkedBitcodeKeepsItsReports(t *testing.T) {
+	t.Parallel()
+	dir, host := t.TempDir(), difftest.Host(t)
+	difftest.Write(t, filepath.Join(dir, "first.c"), "__attribute__((noinline)) int first(int *p, int i) { return p[i]; }\n")
+	difftest.Write(t, filepath.Join(dir, "second.c"), `int first(int *, int);
+__attribute__((noinline)) int second(int *p, int i) { return p[i]; }
+int main(int argc, char **argv) { int a[3] = {0}; return first(a, argc == 2 ? 3 : 2) + second(a, argc == 3 ? 3 : 2); }
+`)
+	host.Protected = append(host.Protected, "--aegis-clang=clang-19")
+	difftest.MustCompile(t, dir, host.Protected, "-O2", "-c", "-emit-llvm", "first.c", "second.c")
+	difftest.MustCompile(t, dir, []string{testenv.Tool(t, "llvm-link-19")}, "first.bc", "second.bc", "-o", "both.bc")
+	difftest.MustCompile(t, dir, []string{testenv.Tool(t, "clang-19")}, "-O2", "-c", "both.bc")
+	difftest.MustCompile(t, dir, host.Protected, "both.o")
+	for count, want := range []string{"", "first.c:1 in first", "second.c:2 in second"} {
+		result := difftest.Run(t, dir, timeout, append([]string{"./a.out"}, slices.Repeat([]string{"x"}, count)...)...)
+		if (result.Status == 0) != (want == "") || !strings.Contains(result.Stderr, want) {
+			t.Errorf("want %q, got %v", want, result)
+		}
+	}
+}
+
 const volatileSource = `struct device { unsigned char flag; unsigned short half; unsigned word; unsigned long long wide; unsigned low : 3, high : 29; float real; };
 extern volatile struct device device;
 int drive(void) {

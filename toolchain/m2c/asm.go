@@ -29,6 +29,7 @@ func (a *asmStatement) operand(constraint, ctype, name, value string) string {
 }
 
 func (f *function) inlineAsm(v *ssa.Value) {
+	f.hasAssembly = true
 	if strings.TrimSpace(v.Words[mswasm.AsmText]) != "" {
 		f.noteUnchecked("asm", v.Pos, v.Words[mswasm.AsmText])
 	}

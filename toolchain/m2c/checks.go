@@ -99,8 +99,11 @@ func (f *function) checks(v *ssa.Value) {
 	stored := v.Op == "store" && v.Args[1].Type == mswasm.Handle
 	for _, c := range f.liveChecks(v) {
 		switch pointer := f.expr(c.Pointer); {
+		case c.Leaves && f.finds[c]:
+			f.line("aegis_find_leave_to(%s, %s, %s);", f.toFind(f.Bounds(c.Pointer)), f.expr(v.Args[0]), pointer)
+			stored = false
 		case c.Leaves && stored:
-			f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), f.slot(v.Args[0]), pointer, f.bounds(c.Pointer))
+			f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), f.expr(v.Args[0]), pointer, f.bounds(c.Pointer))
 			stored = false
 		case c.Leaves:
 			f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), pointer, f.bounds(c.Pointer))
@@ -114,16 +117,12 @@ func (f *function) checks(v *ssa.Value) {
 	}
 	// The slot may be on record for a stray with the very address that is now stored rightly.
 	if stored && f.Bounds(v.Args[1]).Kind > plan.Unbounded {
-		f.line("%s(%s, %s, %s);", f.form("aegis_note_store", v.Block), f.slot(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
+		f.line("%s(%s, %s, %s);", f.form("aegis_note_store", v.Block), f.expr(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
 	}
 }
 
 func (f *function) checkRange(at, pointer *ssa.Value, length string, write bool) {
-	macro := "aegis_check_range"
-	if f.bare == nil && !f.isCalled(at.Block) {
-		macro += "_packed"
-	}
-	macro, site := f.checker(f.form(macro, at.Block), pointer, f.siteRecord(at.Pos, f.objectName(pointer), write))
+	macro, site := f.checker(f.form("aegis_check_range", at.Block), pointer, f.siteRecord(at.Pos, f.objectName(pointer), write))
 	f.line("%s(%s, %s, %v, %s);", macro, f.expr(pointer), length, f.bounds(pointer), site)
 }
 
@@ -146,19 +145,11 @@ func (f *function) checkAccess(c *plan.Check) {
 		f.checkRoom(c, uint64(offset+start), size, run)
 		return
 	}
-	within := f.bounds(pointer)
-	macro, site := f.checker("aegis_check", pointer, run...)
-	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.
-	switch b := f.Bounds(pointer); {
-	case f.finds[c]:
-		f.line("aegis_find_check(%s, aegis_add(%s, %d), %d, %s);", f.toFind(b), f.expr(pointer), offset+start, size, site)
-	case f.isCalled(c.At.Block) && b.Kind > plan.Fixed:
-		f.line("aegis_check_called(aegis_add(%s, %d), %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
-	case f.bare != nil || b.Kind <= plan.Fixed || f.pace(c.At.Block) >= plan.Hot && f.IsOutsideLoop(b.Root, c.At.Block):
-		f.line("%s(aegis_add(%s, %d), %d, %v, %s);", macro, f.expr(pointer), offset+start, size, within, site)
-	case size == 1:
-		f.line("aegis_check_byte(%s, %d, 1, %v, %s);", f.expr(pointer), offset+start, within, site)
-	default:
-		f.line("aegis_check_packed(%s, %d, %d, %v, %s);", f.expr(pointer), offset+start, size, within, site)
+	address := fmt.Sprintf("aegis_add(%s, %d)", f.expr(pointer), offset+start)
+	macro, site := f.checker(f.accessForm(c, size), pointer, run...)
+	if f.finds[c] {
+		f.line("aegis_find_check(%s, %s, %d, %s);", f.toFind(f.Bounds(pointer)), address, size, site)
+	} else {
+		f.line("%s(%s, %d, %v, %s);", macro, address, size, f.bounds(pointer), site)
 	}
 }

@@ -23,6 +23,9 @@ func (f *function) block(b *ssa.Block) {
 		fmt.Fprintf(f.body, "%s:;\n", f.label(b))
 		f.shown.Line++
 	}
+	if f.staysRolled(b) {
+		f.line("aegis_rolled(%s_again);", f.label(b))
+	}
 	if b == f.Entering {
 		f.line("%s", f.enter)
 	}
@@ -108,7 +111,11 @@ func (f *function) moves(from *ssa.Block, succ int) string {
 }
 
 func (f *function) edge(from *ssa.Block, succ int) string {
-	jump := "goto " + f.label(from.Succs[succ]) + ";"
+	to := from.Succs[succ]
+	jump := "goto " + f.label(to) + ";"
+	if f.staysRolled(to) && f.Graph.Dominates(to.ID, from.ID) {
+		jump = "goto " + f.label(to) + "_again;"
+	}
 	if moves := f.moves(from, succ); moves != "" {
 		return "{ " + moves + jump + " }"
 	}

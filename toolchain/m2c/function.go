@@ -123,7 +123,11 @@ func (e *emitter) takerDeclarator(u *plan.Unit) string {
 	if len(params) == 0 {
 		params = []string{"void"}
 	}
-	return fmt.Sprintf("%s %s(%s)", e.takerResult(u), e.unitName(u), strings.Join(append(params, bounds...), ", "))
+	result := e.takerResult(u)
+	if len(e.takerResults(u)) > len(u.Source.Type.Results) && !u.IsShared() {
+		result += " AEGIS_RETURNS_BOUNDS"
+	}
+	return fmt.Sprintf("%s %s(%s)", result, e.unitName(u), strings.Join(append(params, bounds...), ", "))
 }
 
 func (f *function) receiveParams() {

@@ -11,33 +11,9 @@ import (
 // slotOf returns where a handle was loaded from, or 0.
 func (f *function) slotOf(v *ssa.Value) string {
 	if v.Op == "load" {
-		return f.slot(v.Args[0])
+		return f.expr(v.Args[0])
 	}
 	return "0"
-}
-
-func (f *function) slot(v *ssa.Value) string {
-	if root := f.Bounds(v).Root; root.Op == ssa.Global && f.m.Symbols[root.Imm].TLS != "" {
-		return "aegis_flat(" + f.expr(v) + ")"
-	}
-	return f.expr(v)
-}
-
-func (f *function) pace(b *ssa.Block) plan.Pace {
-	if f.fast != nil {
-		return plan.Tight
-	}
-	return f.Paces[b.ID]
-}
-
-func (f *function) isCalled(b *ssa.Block) bool { return f.bare == nil && f.pace(b) == plan.Seldom }
-
-// form returns the variant of a macro that suits a block.
-func (f *function) form(macro string, b *ssa.Block) string {
-	if f.isCalled(b) {
-		return macro + "_called"
-	}
-	return macro
 }
 
 func (f *function) record(prefix string, id int) string {
@@ -56,7 +32,11 @@ func (f *function) recoverAt(p plan.Point) {
 	}
 	f.afterLookUps(p)
 	for _, b := range f.Records[p] {
-		f.line("%s(%s, %s, %v);", f.form("aegis_keep", p.Block), f.record("record", b.Root.ID), f.expr(b.Root), f.bounds(b.Root))
+		macro := f.form("aegis_keep", p.Block)
+		if b.Kind == plan.Recovered && f.looksUpByCall(p.Block) { // which has left its operands in the right registers
+			macro = "aegis_keep_called"
+		}
+		f.line("%s(%s, %s, %v);", macro, f.record("record", b.Root.ID), f.expr(b.Root), f.bounds(b.Root))
 	}
 	for _, m := range f.Memos[p] {
 		f.line("aegis_forget(%s);", f.record("memo", m.ID))
@@ -65,7 +45,7 @@ func (f *function) recoverAt(p plan.Point) {
 
 // sharesCall returns the check that can make a look-up in its own call, or nil.
 func (f *function) sharesCall(b *plan.Bounds, p plan.Point) *plan.Check {
-	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || !f.isCalled(p.Block) ||
+	if b.Kind != plan.Recovered || b.Memo != nil || p.Index == plan.AtExit || !f.looksUpByCall(p.Block) ||
 		slices.Contains(f.Records[p], b) || f.Live != nil && slices.Contains(f.Live.Renewals[p], b) {
 		return nil
 	}
@@ -73,7 +53,7 @@ func (f *function) sharesCall(b *plan.Bounds, p plan.Point) *plan.Check {
 		if f.Bounds(c.Pointer) != b {
 			continue
 		}
-		if c.IsAccess() && c.Size <= maxSiteSize && !c.ByRoom {
+		if c.IsAccess() && c.Size <= maxSiteSize && !c.ByRoom || c.Leaves && c.At.Op == "store" {
 			return c
 		}
 		break
@@ -106,7 +86,7 @@ func (f *function) toFind(b *plan.Bounds) string {
 	if b.Root.Op == "load" {
 		var base *ssa.Value
 		base, offset = b.Root.Args[0].Split()
-		slot = f.slot(base)
+		slot = f.expr(base)
 	}
 	return fmt.Sprintf("%v, %s, %s, %d", f.bounds(b.Root), f.expr(b.Root), slot, offset)
 }

@@ -9,10 +9,18 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
+// staysRolled reports whether a block begins the checked copy of a loop, which is not worth unrolling.
+func (f *function) staysRolled(b *ssa.Block) bool {
+	if f.fast != nil || f.Graph.Loop[b.ID] != b.ID {
+		return false
+	}
+	return f.Loops[f.Blocks[f.Graph.Idom[b.ID]]] != nil
+}
+
 // enterLoop writes the range test, and after it the fast copy.
 func (f *function) enterLoop(before *ssa.Block, loop *plan.Loop) {
 	f.line("{ %s}", f.moves(before, 0))
-	last, tests := "0", []string{"last != AEGIS_ALL"}
+	last, tests := "0", []string{"(last != AEGIS_ALL)"}
 	if c := loop.Count; c != nil {
 		most := fmt.Sprintf("(%s)-1", f.ctype(c.From.Type))
 		if last = fmt.Sprintf("aegis_last_pass(%s, %s, %s, %d, %s)", f.expr(c.From), f.expr(c.Step), f.expr(c.Limit), bit(c.Inclusive), most); c.Exact {
@@ -31,7 +39,7 @@ func (f *function) enterLoop(before *ssa.Block, loop *plan.Loop) {
 			f.expr(s.First), s.Offset, f.expr(s.Step), bit(s.Early), max(s.Length, 1), within))
 	}
 	f.line("{ aegis_word last = %s;", last)
-	f.line("  if (AEGIS_UNLIKELY(!(%s))) goto %s; }", strings.Join(tests, " && "), f.label(loop.Blocks[0]))
+	f.line("  if (AEGIS_UNLIKELY(!(%s))) goto %s; }", strings.Join(tests, " & "), f.label(loop.Blocks[0]))
 	f.fast = loop
 	for _, b := range loop.Blocks {
 		f.block(b)

@@ -60,6 +60,9 @@ func (t *table) intern(parts ...string) int {
 	}
 	if _, ok := t.texts[text]; !ok {
 		t.texts[text] = t.text.Len()
+		if first := len(parts[0]) + 1; len(parts) == 3 { // a packed place names these two apart
+			t.texts[text[:first]], t.texts[text[first:]] = t.text.Len(), t.text.Len()+first
+		}
 		t.text.WriteString(text)
 	}
 	return t.texts[text]

@@ -14,6 +14,8 @@ typedef _Array_ptr<char> aegis_ptr;
 #else
 typedef char *aegis_ptr;
 #endif
+/* The convention of a function of this file alone that returns a pointer with its bounds. */
+#define AEGIS_RETURNS_BOUNDS
 #define AEGIS_CHECKED
 #define AEGIS_UNCHECKED
 #define aegis_begin() aegis_word scratch
@@ -63,12 +65,18 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 
 /* The forms for places where the compiler could not simplify a check anyway. A target may have
  * better ones, which can use the function's variable `scratch`. */
-#define aegis_check_packed(p, k, n, base, size, site) aegis_check(aegis_add(p, k), n, base, size, site)
-#define aegis_check_byte aegis_check_packed
+#define aegis_check_packed aegis_check
+/* For bytes that are all in bounds if the first one is, or if the last one is. */
+#define aegis_check_first aegis_check
+#define aegis_check_last aegis_check
 #define aegis_check_range_packed aegis_check_range
 
+/* The forms for code outside tight loops. A target may make them smaller, and a little slower. */
+#define aegis_leave_to_near aegis_leave_to
+#define aegis_note_store_near aegis_note_store
+
 /* The forms for code that runs too seldom to repay its size. A target may make each of them a call. */
-#define aegis_check_called(p, n, base, size, site) aegis_check(p, n, base, size, site)
+#define aegis_check_called aegis_check
 #define aegis_check_range_called aegis_check_range
 #define aegis_check_room_called aegis_check_room
 #define aegis_keep_called aegis_keep
@@ -79,6 +87,9 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 #define aegis_find_check(base, size, p, slot, k, q, n, site)                                       \
     aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, site)
 #define aegis_find_room(base, size, p, slot, k, end, site) aegis_find_check(base, size, p, slot, k, p, end, site)
+/* A look-up, and the test of q, which is made from p and is about to be stored. */
+#define aegis_find_leave_to(base, size, p, slot, k, to, q)                                         \
+    aegis_recover(base, size, p, slot, k); aegis_leave_to(to, q, base, size)
 #define aegis_freeing(p, site) __aegis_freeing(site, aegis_address(p))
 
 #define aegis_take(to_base, to_size, bounds)                                                     \
@@ -87,8 +98,6 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
     aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot) + (k)))
 #define aegis_recover_hot(base, size, p, slot)                                                     \
     aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot)))
-/* Keeps the address of a thread-local from becoming an operand with a segment. */
-#define aegis_flat(p) ({ aegis_ptr flat = p; __asm__("" : "+r"(flat)); flat; })
 
 #define aegis_strays(p, base, size) AEGIS_UNLIKELY(aegis_address(p) - (base) > (size))
 /* For a pointer that goes to native code, or becomes an integer. */
@@ -131,6 +140,9 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
 #define aegis_check_linked(record, p, hash, end, site)                                             \
     if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss_linked(site, &record, aegis_address(p), hash)
 
+/* Stands at the head of a loop, whose later passes begin at the label. */
+#define aegis_rolled(again) _Pragma("clang loop unroll(disable)") for (;;) { break; again:; }
+
 /* The number of a loop's last pass, for a counter of at most `most` that rises from `from` by `step`
  * while it is below (or at) the limit. AEGIS_ALL if it might wrap or never end. */
 AEGIS_INLINE aegis_word aegis_last_pass(aegis_word from, aegis_word step, aegis_word limit, int inclusive,
@@ -146,14 +158,15 @@ AEGIS_INLINE aegis_word aegis_exact_pass(aegis_word from, aegis_word step, aegis
     return step != 0 && distance % step == 0 ? distance / step : AEGIS_ALL;
 }
 
-/* Whether n bytes at first + k * step are in bounds for every k from 0 to last. */
+/* Whether n bytes at first + k * step are in bounds for every k from 0 to last. It does not
+ * branch, so that clang can work out parts of it before an outer loop. */
 AEGIS_INLINE int aegis_covers(aegis_word first, aegis_word step, aegis_word last, aegis_word n, aegis_word base,
                               aegis_word size) {
     int falls = (__INTPTR_TYPE__)step < 0;
     aegis_word travel;
-    if (__builtin_mul_overflow(falls ? -step : step, last, &travel)) return 0;
+    int wraps = __builtin_mul_overflow(falls ? -step : step, last, &travel);
     aegis_word offset = (falls ? first - travel : first) - base, limit = aegis_limit(size, n);
-    return offset < limit && travel < limit - offset;
+    return !wraps & (offset < limit) & (travel < limit - offset);
 }
 
 /* A number of bytes from `first` on that are in bounds and are none of four stops. A target may find more. */

@@ -5,6 +5,10 @@
 #if defined AEGIS_NO_RED_ZONE && defined __x86_64__ && defined __LP64__ && defined __linux__ &&    \
     defined __code_model_small__ && !defined AEGIS_CHECKED_C
 
+/* It differs from C's in returning up to four words in registers. */
+#undef AEGIS_RETURNS_BOUNDS
+#define AEGIS_RETURNS_BOUNDS __attribute__((swiftcall))
+
 #define AEGIS_COLD(code) "\n9:\n.subsection 1\n8:" code "\n.previous"
 #define AEGIS_BACK ";.byte 0xe9;.long 9b-.-4" /* always five bytes, so that the entry can read it */
 #define AEGIS_OUTLINE(pushes, entry) AEGIS_COLD(pushes "call " entry AEGIS_BACK)
@@ -23,20 +27,49 @@
 #endif
 #define AEGIS_WORD(x) "re"((aegis_word)(x))
 
-#undef aegis_miss
-#define aegis_miss(site, p, base, size)                                                            \
-    __asm__ volatile("push %4;push %3;push %2;lea %c1(%%rip),%0;push %0;call __aegis_x86_miss_here" \
-                     : "=r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size))
+/* The distance to the site follows a call as the operand of a `test`, so that debuggers see only instructions. */
+#define AEGIS_CALL(entry) "call __aegis_x86_" entry ";.byte 0xa9;.long %c[site]-."
 
-/* The second subtraction borrows if the offset is below the size, and leaves minus the bytes that remain. */
-#define AEGIS_PACKED(test, p, k, n, base, size, site)                                              \
-    __asm__ volatile("lea %c5(%2),%0;sub %3,%0;sub %4,%0;" test "jae 8f"                           \
-                     AEGIS_MISS("push %4;push %3;push %0;", "__aegis_x86_miss")                    \
-                     : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), "i"(k), "i"(1 - (n)))
+/* It passes the offset, which the test has just worked out. */
+#undef aegis_miss
+#define aegis_miss(at, p, base, size)                                                              \
+    __asm__ volatile("push %2;push %1;push %0;" AEGIS_CALL("missed_offset")                        \
+                     : : AEGIS_WORD(aegis_address(p) - (base)), AEGIS_WORD(base), AEGIS_WORD(size), [site] "i"(at) : "r11")
+
+/* The rare path of the commonest checks is a stub: a call, a byte that names the registers of the base and
+ * the size, the distance back, and twice the site's index in the table, plus 1 if the check was of the last
+ * byte. %rsp as the base says that r11 points to a record. The first stub brings the routine that they
+ * all call, which supplies the table. The bitcode of several files may be linked before this is assembled. */
+__asm__(".ifndef .Laegis_number\n"
+        ".set .Laegis_number, 0\n"
+        ".irp name, rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15\n"
+        ".set .Laegis_\\name, .Laegis_number; .set .Laegis_number, .Laegis_number + 1\n"
+        ".endr\n"
+        ".macro aegis_stub base, size, table, words, index\n"
+        "call .Lstubs.\\table; .byte .Laegis_\\base + 16 * .Laegis_\\size; .uleb128 . - 9b; .uleb128 \\index\n"
+        ".ifndef .Lstubs.\\table\n"
+        ".pushsection .text, 2\n"
+        ".Lstubs.\\table: push %r11; lea \\words(%rip), %r11; jmp __aegis_x86_stub\n"
+        ".popsection\n"
+        ".endif\n"
+        ".endm\n"
+        ".endif");
+#define AEGIS_STUB(setup, registers) AEGIS_COLD(setup "aegis_stub " registers ",%c[table],%c[words],%c[index]")
+#define AEGIS_INDEX(site, last)                                                                    \
+    [table] "i"(&aegis_table), [words] "i"(aegis_table.packed),                                    \
+        [index] "i"(((const char *)(site) - (const char *)aegis_table.packed) / 4 * 2 + (last))
+
+/* The second subtraction borrows if the offset is below the size, and leaves minus the bytes that remain.
+ * The address is a memory operand so that lea can work it out. */
+#define AEGIS_PACKED(test, p, n, base, size, site, last)                                           \
+    __asm__ volatile("lea %0,%%r11;sub %1,%%r11;sub %2,%%r11;" test "jae 8f" AEGIS_STUB("", "%V1,%V2") \
+                     : : "m"(*(p)), "r"((aegis_word)(base)), "r"((aegis_word)(size)), "i"(1 - (n)), AEGIS_INDEX(site, last) : "r11")
 #undef aegis_check_packed
-#define aegis_check_packed(p, k, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %6,%0;7:", p, k, n, base, size, site)
-#undef aegis_check_byte
-#define aegis_check_byte(p, k, n, base, size, site) AEGIS_PACKED("", p, k, n, base, size, site)
+#define aegis_check_packed(p, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %3,%%r11;7:", p, n, base, size, site, 0)
+#undef aegis_check_first
+#define aegis_check_first(p, n, base, size, site) AEGIS_PACKED("", p, n, base, size, site, 0)
+#undef aegis_check_last
+#define aegis_check_last(p, n, base, size, site) AEGIS_PACKED("", aegis_add(p, (n) - 1), n, base, size, site, 1)
 
 #undef aegis_check_range_packed
 #define aegis_check_range_packed(p, n, base, size, site)                                           \
@@ -46,8 +79,8 @@
 
 #undef aegis_check_room
 #define aegis_check_room(record, end, site)                                                        \
-    __asm__ volatile("cmpq %3,%2;jb 8f" AEGIS_MISS("lea %4,%0;push %0;", "__aegis_x86_miss_room")   \
-                     : "=r"(scratch) : "i"(site), "m"(record.room), "i"(end), "m"(record))
+    __asm__ volatile("cmpq %2,%0;jb 8f" AEGIS_STUB("lea %1,%%r11;", "rsp,rsp")                     \
+                     : : "m"(record.room), "m"(record), "i"(end), AEGIS_INDEX(site, 0) : "r11")
 
 #undef aegis_check_linked
 #define aegis_check_linked(record, p, hash, end, site)                                             \
@@ -75,7 +108,7 @@
 
 #undef aegis_leave_to
 #define aegis_leave_to(slot, p, base, size)                                                        \
-    __asm__ volatile("mov %2,%0;sub %3,%0;cmp %4,%0;ja 8f;cmpl $0,__aegis_slot_strays(%%rip);jne 8f" \
+    __asm__ volatile("mov %2,%0;sub %3,%0;cmp %4,%0;ja 7f;cmpl $0,__aegis_slot_strays(%%rip);7:ja 8f" \
                      AEGIS_OUTLINE("lea %1,%0;push %4;push %3;push %2;push %0;", "__aegis_x86_store") \
                      : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
 
@@ -113,9 +146,19 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
 }
 #endif
 
-/* The forms that are calls. core/x86_64_called.h says which registers they use. The distance to the
- * site follows the call as the operand of a `test`, so that debuggers see only instructions. */
-#define AEGIS_CALL(entry) "call __aegis_x86_" entry ";.byte 0xa9;.long %c[site]-."
+/* The near forms jump over their rare path, which spares them two long jumps. */
+#undef aegis_note_store_near
+#define aegis_note_store_near(slot, p, from)                                                       \
+    __asm__ volatile("cmpl $0,__aegis_slot_strays(%%rip);je 9f;lea %0,%%r11;push %2;push %1;call __aegis_x86_noted;9:" \
+                     : : "m"(*(slot)), "r"(p), AEGIS_WORD(from) : "r11", AEGIS_VECTORS)
+
+#undef aegis_leave_to_near
+#define aegis_leave_to_near(slot, p, base, size)                                                   \
+    __asm__ volatile("mov %1,%%r11;sub %2,%%r11;cmp %3,%%r11;ja 8f;cmpl $0,__aegis_slot_strays(%%rip);je 9f;" \
+                     "8:lea %0,%%r11;push %3;push %2;push %1;call __aegis_x86_left_to;9:"          \
+                     : : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : "r11", AEGIS_VECTORS)
+
+/* The forms that are calls. core/x86_64_called.h says which registers they use. */
 #define AEGIS_IN(base, size) "a"((aegis_word)(base)), "d"((aegis_word)(size))
 #define AEGIS_HAS_ENTRY(n) ((n) <= 16 && ((n) & ((n) - 1)) == 0)
 
@@ -149,18 +192,25 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
 #define aegis_note_store_called(slot, p, from)                                                     \
     __asm__ volatile("push %2;call __aegis_x86_note_store" : : "c"(slot), "S"(p), AEGIS_WORD(from) : "r11", AEGIS_VECTORS)
 
-#define AEGIS_FIND(entry, base, size, p, slot, offset, ...)                                        \
-    __asm__ volatile("lea %c3(%2),%1;" entry : "=a"(base), "=d"(size)                              \
-                     : "r"(aegis_address(slot)), "i"(offset), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS)
+#define AEGIS_FIND(first, entry, base, size, p, slot, offset, ...)                                 \
+    if (sizeof(slot) == sizeof(int)) /* a plain 0 */                                               \
+        __asm__ volatile(first "xor %k1,%k1;" entry : "=a"(base), "=d"(size)                       \
+                         : "i"(0), "i"(0), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS);          \
+    else __asm__ volatile(first "lea %c3(%2),%1;" entry : "=a"(base), "=d"(size)                   \
+                          : "r"(aegis_address(slot)), "i"(offset), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS)
 #undef aegis_recover
-#define aegis_recover(base, size, p, slot, k) AEGIS_FIND("call __aegis_x86_find", base, size, p, slot, k)
+#define aegis_recover(base, size, p, slot, k) AEGIS_FIND("", "call __aegis_x86_find", base, size, p, slot, k)
 #undef aegis_find_check
 #define aegis_find_check(base, size, p, slot, k, q, n, at)                                         \
-    if (AEGIS_HAS_ENTRY(n)) AEGIS_FIND(AEGIS_CALL("find_check%c5"), base, size, p, slot, k, "i"(n), "c"(q), [site] "i"(at)); \
+    if (AEGIS_HAS_ENTRY(n)) { AEGIS_FIND("", AEGIS_CALL("find_check%c5"), base, size, p, slot, k, "i"(n), "c"(q), [site] "i"(at)); } \
     else { aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, at); }
 #undef aegis_find_room
 #define aegis_find_room(base, size, p, slot, k, end, at)                                           \
-    AEGIS_FIND("push %5;" AEGIS_CALL("find_room"), base, size, p, slot, k, "i"(end), [site] "i"(at))
+    AEGIS_FIND("", "push %5;" AEGIS_CALL("find_room"), base, size, p, slot, k, "i"(end), [site] "i"(at))
+
+#undef aegis_find_leave_to
+#define aegis_find_leave_to(base, size, p, slot, k, to, q)                                         \
+    AEGIS_FIND("lea %6,%%r11;", "call __aegis_x86_find_leave_to", base, size, p, slot, k, "c"(q), "m"(*(to)))
 
 #undef aegis_freeing
 #define aegis_freeing(p, at) __asm__ volatile(AEGIS_CALL("freeing") : : "D"(p), [site] "i"(at) : "r11", AEGIS_VECTORS)

@@ -211,3 +211,13 @@ type Point struct {
 const AtExit = math.MaxInt
 
 func before(v *ssa.Value) Point { return Point{v.Block, v.Index} }
+
+// HasConstantSize reports whether bounds are those of a new block whose size is a constant, unless it is null.
+func (u *Unit) HasConstantSize(b *Bounds) bool {
+	call := b.Root
+	if call.Op == ssa.Result {
+		call = call.Args[0]
+	}
+	isFresh := call.Op == "new_segment" || u.Library[call] != nil && u.Library[call].IsFresh()
+	return b.Kind == Made && isFresh && !slices.ContainsFunc(call.Args, func(v *ssa.Value) bool { return v.Op != ssa.Const && v.Type != mswasm.Handle })
+}

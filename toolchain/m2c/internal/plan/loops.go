@@ -90,10 +90,8 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 	for _, b := range blocks {
 		if reason == "" { // it runs only if the range test fails
 			u.Paces[b.ID] = Seldom
-		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && size <= maxHotValues {
-			if u.Paces[b.ID] = Tight; calls {
-				u.Paces[b.ID] = Hot
-			}
+		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && !calls && size <= maxHotValues {
+			u.Paces[b.ID] = Tight
 		}
 	}
 	for _, c := range checks {

@@ -13,8 +13,7 @@ type Pace uint8
 // The paces.
 const (
 	Seldom Pace = iota // checks and look-ups are calls
-	Often              // checks are in line
-	Hot                // and in a form that clang can partly move out of the loop
+	Often              // checks are in line, unless they can share the call of a look-up
 	Tight              // look-ups are in line too, since the loop makes no other call
 )
 

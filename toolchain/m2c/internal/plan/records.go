@@ -38,11 +38,14 @@ func (u *Unit) chooseRecords() {
 				continue
 			}
 			b := u.Bounds(c.Pointer)
-			if !u.FollowsRoot(c) || b.Kind <= Fixed {
+			if !u.FollowsRoot(c) || b.Kind <= Fixed || u.HasConstantSize(b) {
 				continue
 			}
 			if b.Kind == Linked { // its record is static, and costs the function nothing
 				c.ByRoom = u.plan.Module.Symbols[b.Root.Imm].TLS == ""
+				continue
+			}
+			if u.Paces[v.Block.ID] == Seldom { // a call is as small without a record
 				continue
 			}
 			if weight[b]++; weight[b] == 1 {

@@ -64,7 +64,7 @@ func (u *Unit) removeChecks() {
 					continue
 				}
 				if undo[id] = append(undo[id], change{a, known, had}); had {
-					e = e.join(known)
+					c.passed, e = &known, e.join(known)
 				}
 				passed[a] = e
 			}
@@ -247,15 +247,30 @@ func isArithmetic(v *ssa.Value) bool {
 	return len(v.Args) > 0 && len(v.Results) > 0
 }
 
-// Layout returns the bytes that a check and those merged into it need, counted from its Pointer,
-// and where in them each access starts.
-func (c *Check) Layout() (start int64, size uint64, deltas []int64) {
-	_, own := c.extent()
-	hull := own
+// Ends reports which ends of a check's bytes might be out of bounds. An end cannot be, if a byte
+// beyond it has passed an earlier check and the other end passes this one.
+func (c *Check) Ends() (first, last bool) {
+	if c.passed == nil {
+		return true, true
+	}
+	hull := c.hull()
+	return hull.low < c.passed.low, hull.high > c.passed.high
+}
+
+func (c *Check) hull() extent {
+	_, hull := c.extent()
 	for _, other := range c.Merged {
 		_, e := other.extent()
 		hull = hull.join(e)
 	}
+	return hull
+}
+
+// Layout returns the bytes that a check and those merged into it need, counted from its Pointer,
+// and where in them each access starts.
+func (c *Check) Layout() (start int64, size uint64, deltas []int64) {
+	_, own := c.extent()
+	hull := c.hull()
 	for _, member := range append([]*Check{c}, c.Merged...) {
 		_, e := member.extent()
 		deltas = append(deltas, e.low-hull.low)

@@ -120,4 +120,6 @@ __asm__(".macro begin name\n"
         ".text\n");
 
 #include "x86_64_called.h"
+#include "x86_64_near.h"
+#include "x86_64_stub.h"
 #endif

@@ -99,6 +99,14 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
         "8: save %rdx; save %rax; save %rsi; save %rcx; hand_over __aegis_x86_store_here, 4; ret\n"
         "end __aegis_x86_leave_to\n"
 
+        /* The pointer that is stored is in rcx, and its slot in r11. */
+        "begin __aegis_x86_find_leave_to\n"
+        "save %r11; find; locate %rcx; pop %r11; .cfi_adjust_cfa_offset -8\n"
+        "ja 8f; cmpl $0, __aegis_slot_strays(%rip); jne 8f; ret\n"
+        "8: save %rdx; save %rax; save %rcx; save %r11; hand_over __aegis_x86_store_here, 4; ret\n"
+        ".cfi_adjust_cfa_offset 8; find_elsewhere\n"
+        "end __aegis_x86_find_leave_to\n"
+
         "entry __aegis_x86_stored_here, 3, __aegis_stored, outlined=0\n"
         "begin_with __aegis_x86_note_store, 1\n"
         "cmpl $0, __aegis_slot_strays(%rip); jne 8f; ret $8\n"

@@ -1,0 +1,19 @@
+// Each function is one line. Its comment names the form of its last check.
+#include <stdlib.h>
+
+void unknown(void);
+
+// One end is enough where the other lies between it and a byte that has passed.
+int higher(int *p) { int x = p[0]; unknown(); return x + p[4]; } // aegis_check_last
+int lower(int *p) { int x = p[4]; unknown(); return x + p[0]; } // aegis_check_first
+long around(int *p) { int x = p[1]; unknown(); return x + *(long *)((char *)p + 2); } // aegis_check_packed
+int on_one_path(int *p, int c) { if (c) p[0] = 1; unknown(); return p[4]; } // aegis_check_packed
+int other_pointer(int *p, int *q) { int x = q[0]; unknown(); return x + p[4]; } // aegis_check_packed
+
+// Clang reduces the open form to a test for null.
+int *constant_block(void) { int *p = malloc(16); p[1] = 1; return p; } // aegis_check
+int *variable_block(size_t n) { int *p = malloc(n); p[1] = 1; return p; } // aegis_check_packed
+
+void stepped(char **slot) { ++*slot; } // aegis_find_leave_to
+void given(char **slot, char *p) { *slot = p + 1; } // aegis_leave_to_near
+void copied(char **slot) { slot[1] = slot[0]; } // aegis_note_store_near
