@@ -59,7 +59,7 @@ var (
 	clang   = flag.String("clang", "clang-19", "the clang to compare with and to drive")
 	dir     = flag.String("dir", "build/bench", "where to build")
 	level   = flag.String("level", "-O2", "the optimisation level")
-	rounds  = flag.Int("rounds", 5, "how often to run each build; the fastest run counts")
+	rounds  = flag.Int("rounds", 9, "how often to run each build; the median of the rounds' ratios counts")
 	only    = flag.String("only", "", "a regular expression for the workloads to run")
 	builds  = flag.String("builds", "", "a regular expression for the builds to compare with clang's")
 	svgPath = flag.String("chart", "", "write a chart of the times to this SVG file")
@@ -74,6 +74,9 @@ func main() {
 }
 
 func run() error {
+	if *rounds < 1 {
+		return fmt.Errorf("-rounds must be at least 1")
+	}
 	wanted, err := regexp.Compile(*only)
 	if err != nil {
 		return err

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"debug/elf"
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -36,27 +35,37 @@ func (b benchmark) folder(v variant) string { return filepath.Join(*dir, b.progr
 func (b benchmark) measure(variants []variant) ([]cost, error) {
 	costs := make([]cost, len(variants))
 	for i, v := range variants {
-		costs[i].seconds = math.Inf(1)
 		if err := b.build(v, &costs[i]); err != nil {
 			return nil, err
 		}
 	}
 	var expected []byte
-	for range *rounds {
+	var own []float64 // clang's times
+	ratios := make([][]float64, len(variants))
+	for round := range *rounds {
 		for i, v := range variants {
 			output, err := b.run(v, &costs[i])
 			if err != nil {
 				return nil, err
 			}
 			if i == 0 {
-				expected = output
+				expected, own = output, append(own, costs[0].seconds)
 			}
+			ratios[i] = append(ratios[i], costs[i].seconds/own[round])
 			if len(output) == 0 || !bytes.Equal(output, expected) {
 				return nil, fmt.Errorf("the %s build printed nothing, or not what clang's did", v.name)
 			}
 		}
 	}
+	for i := range costs {
+		costs[i].seconds = median(own) * median(ratios[i])
+	}
 	return costs, nil
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 func (b benchmark) prepare(v variant) error {
@@ -131,6 +140,6 @@ func (b benchmark) run(v variant, c *cost) ([]byte, error) {
 		return nil, err
 	}
 	kilobytes, err := strconv.ParseFloat(strings.TrimSpace(string(peak)), 64)
-	c.seconds, c.kilobytes = min(c.seconds, seconds), max(c.kilobytes, kilobytes)
+	c.seconds, c.kilobytes = seconds, max(c.kilobytes, kilobytes)
 	return output, err
 }
