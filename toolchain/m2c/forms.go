@@ -5,13 +5,13 @@ import (
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
-// forms gives the suffix of a macro at each pace. What comes just before a native call or a copy of
-// many bytes is itself a call outside tight loops, since that adds little.
+// forms gives the suffix of a macro at each pace. A range is checked just before a call that copies
+// it, so one more call adds little.
 var forms = map[string][plan.Tight + 1]string{
 	"aegis_check_range": {plan.Seldom: "_called", plan.Often: "_called", plan.Tight: "_packed"},
 	"aegis_check_room":  {plan.Seldom: "_called"},
 	"aegis_keep":        {plan.Seldom: "_called"},
-	"aegis_leave":       {plan.Seldom: "_called", plan.Often: "_called"},
+	"aegis_leave":       {plan.Seldom: "_called", plan.Often: "_near"},
 	"aegis_leave_to":    {plan.Seldom: "_called", plan.Often: "_near"},
 	"aegis_note_store":  {plan.Seldom: "_called", plan.Often: "_near"},
 }

@@ -72,6 +72,7 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 #define aegis_check_range_packed aegis_check_range
 
 /* The forms for code outside tight loops. A target may make them smaller, and a little slower. */
+#define aegis_leave_near aegis_leave
 #define aegis_leave_to_near aegis_leave_to
 #define aegis_note_store_near aegis_note_store
 

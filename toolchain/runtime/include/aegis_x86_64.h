@@ -147,6 +147,11 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
 #endif
 
 /* The near forms jump over their rare path, which spares them two long jumps. */
+#undef aegis_leave_near
+#define aegis_leave_near(p, base, size)                                                            \
+    __asm__ volatile("mov %0,%%r11;sub %1,%%r11;cmp %2,%%r11;jbe 9f;push %2;push %1;call __aegis_x86_left;9:" \
+                     : : "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : "r11", AEGIS_VECTORS)
+
 #undef aegis_note_store_near
 #define aegis_note_store_near(slot, p, from)                                                       \
     __asm__ volatile("cmpl $0,__aegis_slot_strays(%%rip);je 9f;lea %0,%%r11;push %2;push %1;call __aegis_x86_noted;9:" \

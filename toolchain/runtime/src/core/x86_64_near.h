@@ -6,6 +6,11 @@ __asm__(/* Offset, base and size. */
         "save 24(%rsp); save 24(%rsp); save %r11; save_site 24; hand_over __aegis_x86_miss_here, 4; ret $24\n"
         "end __aegis_x86_missed_offset\n"
 
+        /* Base and size. r11 is the offset. */
+        "begin_with __aegis_x86_left, 2\n"
+        "add 8(%rsp), %r11; save 16(%rsp); save 16(%rsp); save %r11; hand_over __aegis_x86_stray_here, 3; ret $16\n"
+        "end __aegis_x86_left\n"
+
         /* Address, base and size. r11 is the slot. */
         "begin_with __aegis_x86_left_to, 3\n"
         ".rept 3; save 24(%rsp); .endr; save %r11; hand_over __aegis_x86_store_here, 4; ret $24\n"
