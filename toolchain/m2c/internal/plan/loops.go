@@ -32,8 +32,8 @@ type Span struct {
 }
 
 const (
-	maxLoopValues = 1200 // limits the code that a fast copy may add
-	maxHotValues  = 200
+	maxLoopValues  = 1200 // limits the code that a fast copy may add
+	maxTightValues = 200
 )
 
 // IsOutsideLoop reports whether a value is made outside the innermost loop around a block.
@@ -90,7 +90,7 @@ func (u *Unit) versionLoop(blocks []*ssa.Block, hasInner bool) {
 	for _, b := range blocks {
 		if reason == "" { // it runs only if the range test fails
 			u.Paces[b.ID] = Seldom
-		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && !calls && size <= maxHotValues {
+		} else if u.Paces[b.ID] == Often && u.IsForSpeed() && !hasInner && !calls && size <= maxTightValues {
 			u.Paces[b.ID] = Tight
 		}
 	}

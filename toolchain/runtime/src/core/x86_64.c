@@ -89,6 +89,7 @@ __asm__(".macro begin name\n"
         "end \\name\n"
         ".endm\n"
 
+        /* Only objects from earlier releases call __aegis_x86_miss and __aegis_x86_miss_room. */
         "entry __aegis_x86_miss, 3, __aegis_miss, saves=1, relative=1\n"
         "entry __aegis_x86_miss_here, 4, __aegis_miss, saves=1, outlined=0\n"
         "entry __aegis_x86_miss_range, 4, __aegis_miss_range, saves=1\n"
