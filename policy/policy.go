@@ -29,14 +29,14 @@ type Policy struct {
 	Firmware
 }
 
-// Firmware holds the keys that matter only on bare metal.
+// Firmware holds the keys that hold for a whole image. All but Heaps matter only on bare metal.
 type Firmware struct {
 	PhysicalMemory []Window // disjoint
 	Reports        string   // full or compact; "" means full
 	Heaps          []Heap
 }
 
-// Heap is an allocator beside malloc whose blocks the freestanding runtime keeps on record.
+// Heap is an allocator beside malloc whose blocks the runtime keeps on record.
 // Size and Count are as in Allocator. Block is the argument of Free that is freed; 0 means the first.
 type Heap struct {
 	Allocate, Free     string

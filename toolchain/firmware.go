@@ -18,11 +18,15 @@ func firmwareOptions(f policy.Firmware) firmware.Options {
 	return o
 }
 
-// heapFunctions returns, for IR for bare metal, the functions whose calls the runtime has to see.
+// heapFunctions returns the functions whose calls the runtime has to see, and which must not be inlined.
 func (u Unit) heapFunctions(ir []byte) []string {
 	_, rest, _ := bytes.Cut(ir, []byte("\ntarget triple = \""))
-	if triple, _, _ := bytes.Cut(rest, []byte(`"`)); !firmware.IsBare(string(triple)) {
-		return nil
+	if triple, _, _ := bytes.Cut(rest, []byte(`"`)); firmware.IsBare(string(triple)) {
+		return firmwareOptions(u.Firmware).HeapFunctions()
 	}
-	return firmwareOptions(u.Firmware).HeapFunctions()
+	var names []string
+	for _, h := range u.Firmware.Heaps {
+		names = append(names, h.Allocate, h.Free)
+	}
+	return names
 }

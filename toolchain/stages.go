@@ -1,6 +1,7 @@
 package toolchain
 
 import (
+	"aegis/internal/record"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/m2c"
@@ -45,6 +46,20 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 	return m2c.Translate(module, m2c.Options{
 		Callbacks: o.Callbacks,
 		Safety:    o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
-		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Firmware: firmwareOptions(o.Firmware),
+		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Firmware: firmwareOptions(o.Firmware), Origin: o.origin(),
 	})
+}
+
+// origin returns what the object records of its policy, beyond what m2c enforces itself.
+func (o Options) origin() (origin record.Origin) {
+	for _, a := range o.Allocators {
+		origin.Allocators = append(origin.Allocators, record.Allocator(a))
+	}
+	for _, b := range o.Bounds {
+		origin.Bounds = append(origin.Bounds, record.Bound(b))
+	}
+	for _, h := range o.Firmware.Heaps {
+		origin.Heaps = append(origin.Heaps, record.Heap(h))
+	}
+	return origin
 }

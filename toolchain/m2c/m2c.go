@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"aegis/internal/firmware"
+	"aegis/internal/record"
 	"aegis/toolchain/internal/libc"
 	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/internal/tuning"
@@ -31,6 +32,7 @@ type Options struct {
 	// Callbacks says whether sealed code may call native code through a pointer, with a signature. Nil allows none.
 	Callbacks func(signature string) bool
 	Firmware  firmware.Options // ignored unless the module is for bare metal
+	Origin    record.Origin    // copied to the object's report record
 }
 
 // Flags returns what the generated C must be compiled with, after the user's code-generation flags.
@@ -67,7 +69,7 @@ type emitter struct {
 	prototypes []*mswasm.Signature // by symbol: the signature that it is declared with
 	table      table
 	bare       *bareMetal // nil on a target with an operating system
-	unchecked  []uncheckedItem
+	unchecked  []record.Unchecked
 
 	hasAssembly bool // inside a function
 }

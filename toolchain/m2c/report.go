@@ -7,32 +7,22 @@ import (
 	"maps"
 	"slices"
 
+	"aegis/internal/record"
 	"aegis/toolchain/audit"
 	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
 )
-
-// reportVersion is the version of the record in .aegis.report.
-const reportVersion = 1
-
-type uncheckedItem struct {
-	Kind     string `json:"kind"`
-	Function string `json:"function"`
-	File     string `json:"file"`
-	Line     int    `json:"line"`
-	Detail   string `json:"detail"`
-}
 
 func (e *emitter) noteUnchecked(kind string, pos uint32, detail string) {
 	p := e.m.Position(pos)
-	item := uncheckedItem{kind, p.Function, p.File, p.Line, fmt.Sprintf("%.80s", detail)}
+	item := record.Unchecked{Kind: kind, Function: p.Function, File: p.File, Line: p.Line, Detail: fmt.Sprintf("%.80s", detail)}
 	if e.once(fmt.Sprint("unchecked ", item)) {
 		e.unchecked = append(e.unchecked, item)
 	}
 }
 
-// recordReport leaves in the object what `aegis report` shows. The section is not loaded, and having
-// no relocations it survives garbage collection and stripping.
+// recordReport leaves in the object what `aegis report` shows.
 func (e *emitter) recordReport() {
 	if e.m.Asm != "" {
 		e.noteUnchecked("asm", 0, e.m.Asm)
@@ -52,17 +42,57 @@ func (e *emitter) recordReport() {
 			functions = append(functions, e.m.FuncName(i))
 		}
 	}
-	record, _ := json.Marshal(struct { // plain data cannot fail to marshal
-		Version    int               `json:"version"`
-		Source     string            `json:"source"`
-		Safety     string            `json:"safety"`
-		Functions  []string          `json:"functions"`
-		Unchecked  []uncheckedItem   `json:"unchecked"`
-		Note       map[string]string `json:"note,omitempty"`
-		Signatures map[string]string `json:"signatures,omitempty"`
-	}{reportVersion, e.m.Source, cmp.Or(e.options.Safety, "spatial"), functions, append([]uncheckedItem{}, e.unchecked...), e.options.Note, e.sharedSignatures()})
-	directives := ".pushsection .aegis.report,\"\",%progbits\n.ascii " + quote(string(record)+"\n") + "\n.popsection"
+	object := record.Object{
+		Version: record.Version, Source: e.m.Source, Note: e.options.Note, Origin: e.options.Origin,
+		Safety: cmp.Or(e.options.Safety, "spatial"), OnViolation: cmp.Or(e.options.OnViolation, "abort"),
+		Functions: functions, Unchecked: append([]record.Unchecked{}, e.unchecked...),
+		Signatures: e.sharedSignatures(), Met: e.metNames(),
+	}
+	object.Callees, object.IndirectCalls = e.uncheckedCallees()
+	for _, s := range e.m.Symbols {
+		if (s.Kind == mswasm.Alias || s.Kind == mswasm.IFunc) && !s.IsLocal() {
+			object.Aliases = append(object.Aliases, s.Name)
+		}
+	}
+	line, _ := json.Marshal(object) // plain data cannot fail to marshal
+	directives := ".pushsection " + record.Section + ",\"\",%progbits\n.ascii " + quote(string(line)+"\n") + "\n.popsection"
 	fmt.Fprintf(&e.data, "__asm__(%s);\n", quoteLong(directives))
+}
+
+// metNames returns the functions that the policy names, and that the module defines, uses or has inlined.
+func (e *emitter) metNames() []string {
+	present := map[string]bool{}
+	for _, s := range e.m.Symbols {
+		present[s.Name] = present[s.Name] || s.Kind != mswasm.Data
+	}
+	for _, p := range e.m.Positions {
+		present[p.Function] = true
+	}
+	names := slices.AppendSeq(e.options.Origin.Names(), maps.Keys(e.options.Exempt))
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return !present[name] })
+}
+
+// uncheckedCallees returns the functions of other files that are given pointers with no check of
+// what they will do, and whether some call through a pointer gives one too.
+func (e *emitter) uncheckedCallees() (names []string, indirect bool) {
+	isPointer := func(n mswasm.Native) bool {
+		return n.Passing <= mswasm.Members && slices.Contains(n.Types, mswasm.Handle)
+	}
+	for _, f := range e.m.Funcs {
+		switch {
+		case f.Import == nil || f.Native == nil || !slices.ContainsFunc(f.Native.Params, isPointer):
+		case f.IsBuiltin():
+			builtin, _ := mswasm.ParseBuiltin(f.Import.Name) // the module is valid
+			indirect = indirect || builtin.Does == "call"
+		case e.m.Symbols[f.Symbol].Defined:
+		case e.sealed != nil && audit.RoutineOf(e.m, f) == audit.Native,
+			e.sealed == nil && e.library(&ssa.Value{Op: ssa.Call, Callee: f}) == nil:
+			names = append(names, e.m.Symbols[f.Symbol].Name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names), indirect
 }
 
 // sharedSignatures returns how this file declares the functions that it could share with a delivered
