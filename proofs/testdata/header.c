@@ -30,7 +30,7 @@ __attribute__((used)) static aegis_bounds found;
 aegis_heap_view __aegis_heap; /* empty, so that every look-up gives `found` */
 int __aegis_slot_strays;
 __thread aegis_bounds __aegis_pending_free;
-#define aegis_check_first aegis_check_packed
+#define aegis_check_byte aegis_check_packed
 #define aegis_check_range_packed aegis_check_range_called
 #endif
 #ifdef CALLED
@@ -63,7 +63,7 @@ static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, 
     if (ASKED("check_range")) aegis_check_range(p, n, base, size, SITE);
     if (ASKED("check_range_packed")) aegis_check_range_packed(p, n, base, size, SITE);
     if (ASKED("check_packed")) {
-        PACKED(aegis_check_first, 1)
+        PACKED(aegis_check_byte, 1)
         PACKED(aegis_check_packed, 2)
         PACKED(aegis_check_packed, 8)
         PACKED(aegis_check_packed, 300)

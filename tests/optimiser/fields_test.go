@@ -33,7 +33,7 @@ func (g generator) fields(number int) string {
 
 const functionList = "long (*const loops[])(char *, char *, long, long, long, long)"
 
-var fieldTraces = map[string]int{"  aegis_check_first(": 10, "  aegis_check_last(": 10, "  aegis_check_packed(": 10, "  aegis_check_room(": 10}
+var fieldTraces = map[string]int{"  aegis_check_byte(": 10, "  aegis_check_packed(": 10, "  aegis_check_room(": 10}
 
 func TestRandomFieldsStopAtTheSameAccess(t *testing.T) {
 	compareWithPlain(t, "driver", func(g generator) string { return "#define PREPARE\n" + program(functionList, g.fields) }, fieldTraces)

@@ -15,7 +15,7 @@ import (
 )
 
 var costs = map[string]string{
-	"aegis_check": "check", "aegis_check_first": "check", "aegis_check_last": "check", "aegis_check_packed": "check",
+	"aegis_check": "check", "aegis_check_byte": "check", "aegis_check_packed": "check",
 	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range": "range", "aegis_check_range_packed": "range",
 	"aegis_find_check": "lookup check", "aegis_find_room": "lookup check", "aegis_find_leave_to": "lookup stray",
 	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recall": "memo",

@@ -37,17 +37,15 @@ func (f *function) looksUpByCall(b *ssa.Block) bool { return f.bare == nil && f.
 func (f *function) accessForm(c *plan.Check, size uint64) string {
 	b, at := f.Bounds(c.Pointer), c.At.Block
 	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.
-	switch first, last := c.Ends(); {
+	switch {
 	case f.bare != nil || b.Kind <= plan.Fixed:
 		return "aegis_check"
 	case f.pace(at) == plan.Seldom:
 		return "aegis_check_called"
 	case f.HasConstantSize(b) && f.FollowsRoot(c) || f.pace(at) == plan.Tight && f.IsOutsideLoop(b.Root, at):
 		return "aegis_check"
-	case size == 1 || !last:
-		return "aegis_check_first"
-	case !first:
-		return "aegis_check_last"
+	case size == 1:
+		return "aegis_check_byte"
 	}
 	return "aegis_check_packed"
 }

@@ -3,12 +3,10 @@
 
 void unknown(void);
 
-// One end is enough where the other lies between it and a byte that has passed.
-int higher(int *p) { int x = p[0]; unknown(); return x + p[4]; } // aegis_check_last
-int lower(int *p) { int x = p[4]; unknown(); return x + p[0]; } // aegis_check_first
-long around(int *p) { int x = p[1]; unknown(); return x + *(long *)((char *)p + 2); } // aegis_check_packed
-int on_one_path(int *p, int c) { if (c) p[0] = 1; unknown(); return p[4]; } // aegis_check_packed
-int other_pointer(int *p, int *q) { int x = q[0]; unknown(); return x + p[4]; } // aegis_check_packed
+// One end is enough only for one byte, since the second look may have let an earlier access through.
+int one_byte(char *p) { return p[4]; } // aegis_check_byte
+int higher(int *p) { int x = p[0]; unknown(); return x + p[4]; } // aegis_check_packed
+int lower(int *p) { int x = p[4]; unknown(); return x + p[0]; } // aegis_check_packed
 
 // Clang reduces the open form to a test for null.
 int *constant_block(void) { int *p = malloc(16); p[1] = 1; return p; } // aegis_check

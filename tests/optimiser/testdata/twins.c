@@ -37,8 +37,8 @@ int modulo_more(unsigned x) { return smaller[x % 257]; } // spends: check
 int below_start(unsigned char c) { return (table - 1)[c]; } // spends: check
 
 // Dominated checks.
-int between(int *p) { int x = p[0]; unknown(); x += p[4]; unknown(); return x + p[2]; } // spends: check check
-int beyond(int *p) { int x = p[0]; unknown(); x += p[4]; unknown(); return x + p[5]; } // spends: check check check
+long inside(long *p) { long x = *p; unknown(); return x + ((int *)p)[1]; } // spends: check
+int between(int *p) { int x = p[0]; unknown(); x += p[4]; unknown(); return x + p[2]; } // spends: check check check
 int on_every_path(int *p, int c) { int x = *p; if (c) unknown(); return x + *(volatile int *)p; } // spends: check
 int on_one_path(int *p, int c) { if (c) *(volatile int *)p = 1; unknown(); return *p; } // spends: check check
 

@@ -66,9 +66,7 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
 /* The forms for places where the compiler could not simplify a check anyway. A target may have
  * better ones, which can use the function's variable `scratch`. */
 #define aegis_check_packed aegis_check
-/* For bytes that are all in bounds if the first one is, or if the last one is. */
-#define aegis_check_first aegis_check
-#define aegis_check_last aegis_check
+#define aegis_check_byte aegis_check
 #define aegis_check_range_packed aegis_check_range
 
 /* The forms for code outside tight loops. A target may make them smaller, and a little slower. */

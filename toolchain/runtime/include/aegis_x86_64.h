@@ -37,8 +37,8 @@
                      : : AEGIS_WORD(aegis_address(p) - (base)), AEGIS_WORD(base), AEGIS_WORD(size), [site] "i"(at) : "r11")
 
 /* The rare path of the commonest checks is a stub: a call, a byte that names the registers of the base and
- * the size, the distance back, and twice the site's index in the table, plus 1 if the check was of the last
- * byte. %rsp as the base says that r11 points to a record. The first stub brings the routine that they
+ * the size, the distance back, and twice the site's index in the table. (Stored objects may add 1, for a check
+ * of the last byte.) %rsp as the base says that r11 points to a record. The first stub brings the routine that they
  * all call, which supplies the table. The bitcode of several files may be linked before this is assembled. */
 __asm__(".ifndef .Laegis_number\n"
         ".set .Laegis_number, 0\n"
@@ -55,21 +55,19 @@ __asm__(".ifndef .Laegis_number\n"
         ".endm\n"
         ".endif");
 #define AEGIS_STUB(setup, registers) AEGIS_COLD(setup "aegis_stub " registers ",%c[table],%c[words],%c[index]")
-#define AEGIS_INDEX(site, last)                                                                    \
+#define AEGIS_INDEX(site)                                                                          \
     [table] "i"(&aegis_table), [words] "i"(aegis_table.packed),                                    \
-        [index] "i"(((const char *)(site) - (const char *)aegis_table.packed) / 4 * 2 + (last))
+        [index] "i"(((const char *)(site) - (const char *)aegis_table.packed) / 4 * 2)
 
 /* The second subtraction borrows if the offset is below the size, and leaves minus the bytes that remain.
  * The address is a memory operand so that lea can work it out. */
-#define AEGIS_PACKED(test, p, n, base, size, site, last)                                           \
+#define AEGIS_PACKED(test, p, n, base, size, site)                                                 \
     __asm__ volatile("lea %0,%%r11;sub %1,%%r11;sub %2,%%r11;" test "jae 8f" AEGIS_STUB("", "%V1,%V2") \
-                     : : "m"(*(p)), "r"((aegis_word)(base)), "r"((aegis_word)(size)), "i"(1 - (n)), AEGIS_INDEX(site, last) : "r11")
+                     : : "m"(*(p)), "r"((aegis_word)(base)), "r"((aegis_word)(size)), "i"(1 - (n)), AEGIS_INDEX(site) : "r11")
 #undef aegis_check_packed
-#define aegis_check_packed(p, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %3,%%r11;7:", p, n, base, size, site, 0)
-#undef aegis_check_first
-#define aegis_check_first(p, n, base, size, site) AEGIS_PACKED("", p, n, base, size, site, 0)
-#undef aegis_check_last
-#define aegis_check_last(p, n, base, size, site) AEGIS_PACKED("", aegis_add(p, (n) - 1), n, base, size, site, 1)
+#define aegis_check_packed(p, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %3,%%r11;7:", p, n, base, size, site)
+#undef aegis_check_byte
+#define aegis_check_byte(p, n, base, size, site) AEGIS_PACKED("", p, n, base, size, site)
 
 #undef aegis_check_range_packed
 #define aegis_check_range_packed(p, n, base, size, site)                                           \
@@ -80,7 +78,7 @@ __asm__(".ifndef .Laegis_number\n"
 #undef aegis_check_room
 #define aegis_check_room(record, end, site)                                                        \
     __asm__ volatile("cmpq %2,%0;jb 8f" AEGIS_STUB("lea %1,%%r11;", "rsp,rsp")                     \
-                     : : "m"(record.room), "m"(record), "i"(end), AEGIS_INDEX(site, 0) : "r11")
+                     : : "m"(record.room), "m"(record), "i"(end), AEGIS_INDEX(site) : "r11")
 
 #undef aegis_check_linked
 #define aegis_check_linked(record, p, hash, end, site)                                             \

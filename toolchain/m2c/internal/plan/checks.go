@@ -23,8 +23,6 @@ type Check struct {
 	ByRoom  bool     // it tests the room in a record
 	Merged  []*Check // the later checks that it includes
 	Reason  string   // why it stays in its loop
-
-	passed *extent // the bytes that earlier checks have found in bounds on every path, if any
 }
 
 // IsAccess reports whether the check is for a fixed number of bytes.

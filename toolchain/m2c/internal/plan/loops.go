@@ -139,6 +139,9 @@ func (a *affine) cover(loop *Loop, c *Check) string {
 	if !a.isInvariant(b.Root) {
 		return "the pointer is obtained inside the loop"
 	}
+	if live := a.unit.Live; live != nil && live.freesIn[a.header.ID] && b.mayDie() {
+		return "another thread may free the object during the loop"
+	}
 	if c.Length != nil {
 		return "its length varies"
 	}

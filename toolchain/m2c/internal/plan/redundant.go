@@ -2,6 +2,7 @@ package plan
 
 import (
 	"math/bits"
+	"slices"
 
 	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/ssa"
@@ -40,22 +41,19 @@ func (c *Check) extent() (anchor, extent) {
 // removeChecks drops the checks that cannot fail:
 //
 //	int a[256]; a[x & 255]      the offset is small enough for an object of known size
-//	p[0]; p[4]; ...; p[2]       on every path, bytes on both sides have been checked already
+//	p[2]; ...; p[2]             on every path, the same bytes have been checked already
+//
+// A check that the second look lets through says nothing of other bytes, so two never vouch for a third.
 func (u *Unit) removeChecks() {
-	type change struct {
-		anchor anchor
-		old    extent
-		had    bool
-	}
-	passed, recorded := map[anchor]extent{}, map[*ssa.Value]*ssa.Block{}
-	undo := make([][]change, len(u.Blocks))
+	passed, recorded := map[anchor][]extent{}, map[*ssa.Value]*ssa.Block{}
+	undo := make([][]anchor, len(u.Blocks))
 	graph.Walk(0, u.Graph.Children, func(id, _ int) bool {
 		for _, v := range u.Blocks[id].Values {
 			for _, c := range u.Checks[v.ID] {
 				a, e := c.extent()
 				a.epoch = u.epochOf(c)
-				known, had := passed[a]
-				c.Removed = u.cannotFail(c) || c.Length == nil && had && known.holds(e)
+				recent := passed[a][max(len(passed[a])-128, 0):]
+				c.Removed = u.cannotFail(c) || c.Length == nil && slices.ContainsFunc(recent, func(known extent) bool { return known.holds(e) })
 				if c.Removed || c.Length != nil {
 					continue
 				}
@@ -63,20 +61,13 @@ func (u *Unit) removeChecks() {
 					c.Removed = u.leftBefore(c, recorded)
 					continue
 				}
-				if undo[id] = append(undo[id], change{a, known, had}); had {
-					c.passed, e = &known, e.join(known)
-				}
-				passed[a] = e
+				undo[id], passed[a] = append(undo[id], a), append(passed[a], e)
 			}
 		}
 		return true
 	}, func(id int) {
-		for i := len(undo[id]) - 1; i >= 0; i-- {
-			if c := undo[id][i]; c.had {
-				passed[c.anchor] = c.old
-			} else {
-				delete(passed, c.anchor)
-			}
+		for _, a := range undo[id] {
+			passed[a] = passed[a][:len(passed[a])-1]
 		}
 	})
 }
@@ -245,16 +236,6 @@ func isArithmetic(v *ssa.Value) bool {
 		}
 	}
 	return len(v.Args) > 0 && len(v.Results) > 0
-}
-
-// Ends reports which ends of a check's bytes might be out of bounds. An end cannot be, if a byte
-// beyond it has passed an earlier check and the other end passes this one.
-func (c *Check) Ends() (first, last bool) {
-	if c.passed == nil {
-		return true, true
-	}
-	hull := c.hull()
-	return hull.low < c.passed.low, hull.high > c.passed.high
 }
 
 func (c *Check) hull() extent {
