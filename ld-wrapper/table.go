@@ -18,6 +18,7 @@ const (
 	tableSymbol  = "__aegis_globals"
 	anchorSymbol = "__aegis_anchor"
 	objectPrefix = "__aegis_object."
+	sparePrefix  = "__aegis_spare." // begins at the end of a padded object
 	tableVersion = 1
 
 	padded = 1 // the byte after the object is its own
@@ -62,6 +63,7 @@ var wholeSectionStems = []string{"", "bss", "data", "rodata", "text", "sbss", "s
 
 // collect sorts the image's symbols into objects, thread-locals and markers.
 func collect(im *image) (objects, threadLocals []extent, markers []marker) {
+	threadSpares := map[uint64]bool{}
 	for _, symbol := range im.symbols {
 		section := im.sectionOf(symbol)
 		kind := elf.ST_TYPE(symbol.Info)
@@ -73,6 +75,10 @@ func collect(im *image) (objects, threadLocals []extent, markers []marker) {
 			object.flags = padded
 		}
 		switch {
+		case strings.HasPrefix(symbol.Name, sparePrefix):
+			if kind == elf.STT_TLS {
+				threadSpares[symbol.Value] = true
+			}
 		case symbol.Size == 0 && object.flags == 0:
 			if kind != elf.STT_TLS && !strings.HasPrefix(symbol.Name, "$") && !strings.HasPrefix(symbol.Name, ".L") {
 				markers = append(markers, marker{name: symbol.Name, at: symbol.Value})
@@ -87,6 +93,11 @@ func collect(im *image) (objects, threadLocals []extent, markers []marker) {
 				object.flags |= noEnd
 			}
 			objects = append(objects, object)
+		}
+	}
+	for i, object := range threadLocals {
+		if threadSpares[object.end] {
+			threadLocals[i].flags = padded
 		}
 	}
 	objects = preferExact(objects)

@@ -19,6 +19,8 @@ func TestCollect(t *testing.T) {
 		want    []extent
 	}{
 		{"the exact size wins", []elf.Symbol{symbol("a", 1, 100, 11), symbol(objectPrefix+"3.a", 1, 100, 10)}, []extent{{100, 110, padded}}},
+		{"a spare is no object", []elf.Symbol{symbol("a", 1, 100, 10), symbol(objectPrefix+"3.a", 1, 100, 10), symbol(sparePrefix+"0", 1, 110, 1)},
+			[]extent{{100, 110, padded}}},
 		{"neighbours stay apart", []elf.Symbol{symbol("b", 1, 104, 4), symbol("a", 1, 100, 4)}, []extent{{100, 104, 0}, {104, 108, 0}}},
 		{"aliases join", []elf.Symbol{symbol("a", 1, 100, 8), symbol("part", 1, 104, 2), symbol("more", 1, 106, 6)}, []extent{{100, 112, 0}}},
 		{"a named section is one object", []elf.Symbol{symbol("a", 2, 200, 8), symbol("b", 2, 216, 8)}, []extent{{200, 224, 0}}},

@@ -2,16 +2,25 @@ package m2c
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/mswasm"
 )
 
 // isPadded reports whether a global gets an unused byte after it, so that a pointer to its end is not
-// taken for the next object. Where its size is part of an interface, the runtime allows both instead.
+// taken for the next object. A named section may be an array, only the linker places a common,
+// and firmware never looks a thread-local up.
 func (e *emitter) isPadded(index int) bool {
 	s := e.m.Symbols[index]
-	return s.IsFinal() && s.Section == "" && e.plan.Escaped[index]
+	return s.Kind == mswasm.Data && s.Defined && s.Section == "" && s.Linkage != mswasm.Common &&
+		(s.TLS == "" || e.bare == nil) && e.plan.Escaped[index]
+}
+
+// keepsSize reports whether a global's size must not count its spare byte: another image may copy
+// that many bytes, and -femulated-tls allocates that many.
+func (e *emitter) keepsSize(s *mswasm.Symbol) bool {
+	return e.bare == nil && (s.TLS != "" || !s.IsLocal() && (!s.Bound || s.Visibility == "protected"))
 }
 
 // A member is a run of bytes or of addresses in the struct that stands for a global.
@@ -41,7 +50,7 @@ func (e *emitter) members(index int) []member {
 		last := &list[len(list)-1]
 		last.count, last.addresses, end = last.count+1, append(last.addresses, e.chunkAddress(k)), k.Offset+word
 	}
-	if e.isPadded(index) {
+	if e.isPadded(index) && !e.keepsSize(s) {
 		gap(s.Size + 1)
 	} else {
 		gap(s.Size)
@@ -78,22 +87,90 @@ func (e *emitter) dataDeclarator(index int) string {
 }
 
 func (e *emitter) defineData() {
+	aliased := map[int]bool{}
+	for _, s := range e.m.Symbols {
+		if s.Kind == mswasm.Alias && e.isPadded(s.Target) {
+			aliased[s.Target] = true
+			if target := e.m.Symbols[s.Target]; !e.keepsSize(target) {
+				e.assembly(`.size "%s", %d`, linkerName(s), target.Size)
+			}
+		}
+	}
 	var strays []string
 	for i, s := range e.m.Symbols {
-		if s.Kind != mswasm.Data || !s.Defined {
+		switch {
+		case s.Kind != mswasm.Data || !s.Defined:
 			continue
+		case !e.isPadded(i):
+			e.defineObject(i)
+		case !e.keepsSize(s):
+			e.defineObject(i, "used") // by its marker
+		case s.TLS != "" || aliased[i]:
+			e.defineBeforeSpare(i)
+		default:
+			e.defineInStorage(i)
 		}
-		var attrs []string
-		if e.isPadded(i) {
-			attrs = []string{"used"} // by its marker
-			e.markObject(i)
-		}
-		fmt.Fprintf(&e.data, "%s%s%s%s;\n", strings.TrimPrefix(storageClass(s), "extern "), e.dataDeclarator(i), attributes(attrs), e.initialiser(i))
+		e.markObject(i)
 		strays = append(strays, e.initialStrays(i)...)
 	}
 	if len(strays) > 0 && e.sealed == nil {
 		fmt.Fprintf(&e.data, "__attribute__((constructor(1))) static void aegis_initial_strays(void) {\n%s}\n", strings.Join(strays, ""))
 	}
+}
+
+// assembly adds directives at file scope.
+func (e *emitter) assembly(format string, args ...any) {
+	fmt.Fprintf(&e.data, "__asm__(%s);\n", quote(fmt.Sprintf(format, args...)))
+}
+
+func (e *emitter) defineObject(index int, attrs ...string) {
+	class := strings.TrimPrefix(storageClass(e.m.Symbols[index]), "extern ")
+	fmt.Fprintf(&e.data, "%s%s%s%s;\n", class, e.dataDeclarator(index), attributes(attrs), e.initialiser(index))
+}
+
+// defineInStorage has C define a local object that ends with the spare byte, and the assembler give its
+// address the global's name. Clang so chooses the section as ever. To C the global stays a declaration,
+// so every use goes by that name, and finds a copy or another definition if there is one.
+func (e *emitter) defineInStorage(index int) {
+	s := e.m.Symbols[index]
+	storage := mswasm.Symbol{Name: s.Name + ".aegis", Linkage: mswasm.Internal, Defined: true, Align: s.Align, Used: true, Retained: s.Retained}
+	qualifier := map[bool]string{true: "const "}[s.ReadOnly]
+	fmt.Fprintf(&e.data, "static %sstruct __attribute__((packed)) { %s_type object; u8 spare; } %[2]s_storage%s%s = {%s};\n", qualifier,
+		e.symbolName(index), asmLabel(storage.Name), attributes(symbolAttributes(&storage)), strings.TrimPrefix(e.initialiser(index), " = "))
+	binding := map[bool]string{false: "globl", true: "weak"}[s.Linkage == mswasm.Weak]
+	e.assembly(".%s \"%s\"\n.set \"%[2]s\", \"%s\"\n.size \"%[2]s\", %[4]d", binding, s.Name, storage.Name, s.Size)
+	if s.Visibility != "" {
+		e.assembly(`.%s "%s"`, s.Visibility, s.Name)
+	}
+}
+
+// defineBeforeSpare is for a global that C itself must define: an alias needs that, and only clang knows
+// whether it emulates thread-locals. The spare is a second object, and the two have a section to themselves,
+// named as with -fdata-sections. The spare's type and value make it the same kind of data.
+func (e *emitter) defineBeforeSpare(index int) {
+	s, name := e.m.Symbols[index], e.symbolName(index)
+	section, spare, value := "data", "u8", "1"
+	switch hasAddress := slices.ContainsFunc(s.Chunks, func(k mswasm.Chunk) bool { return k.Symbol != mswasm.NoSymbol }); {
+	case s.ReadOnly && s.TLS == "" && hasAddress:
+		section, spare, value = "data.rel.ro", "struct __attribute__((packed)) { aegis_ptr p; }", "{aegis_object("+name+")}"
+	case s.ReadOnly && s.TLS == "":
+		section, value = "rodata", "0"
+	case len(s.Chunks) == 0:
+		section, value = "bss", "0"
+	}
+	if s.ReadOnly {
+		spare = "const " + spare
+	}
+	if s.TLS != "" {
+		section, spare = "t"+section, "__thread "+spare
+	}
+	attrs := []string{"used", "section(" + quoteName("."+section+"."+linkerName(s)) + ")"}
+	if s.Retained {
+		attrs = append(attrs, "retain")
+	}
+	e.defineObject(index, attrs...)
+	fmt.Fprintf(&e.data, "static %s %s_spare%s%s = %s;\n", spare, name, asmLabel(fmt.Sprint("__aegis_spare.", index)),
+		attributes(append(attrs, "aligned(1)")), value)
 }
 
 func (e *emitter) initialiser(index int) string {
@@ -116,15 +193,20 @@ func (e *emitter) initialiser(index int) string {
 }
 
 // markObject gives a padded global a second, local symbol with its exact size and its line.
-// The link step builds its table of globals from symbols.
+// The link step builds its table of globals from symbols. It knows a thread-local by the spare that
+// follows, since an emulated one has no symbol to refer to, and is told of a common by name.
 func (e *emitter) markObject(index int) {
 	s := e.m.Symbols[index]
-	name := s.Name
+	name, line := s.Name, e.m.Position(s.Pos).Line
 	if s.Linkage == mswasm.Private {
 		name = fmt.Sprint(".", index)
 	}
-	marker := fmt.Sprintf(`"__aegis_object.%d.%s"`, e.m.Position(s.Pos).Line, name)
-	fmt.Fprintf(&e.data, "__asm__(%s);\n", quote(fmt.Sprintf(".set %s, \"%s\"\n.size %[1]s, %[3]d", marker, linkerName(s), s.Size)))
+	switch {
+	case s.Linkage == mswasm.Common && e.bare == nil:
+		e.assembly(`.set "__aegis_common.%d.%s", 0`, line, name)
+	case e.isPadded(index) && s.TLS == "":
+		e.assembly(".set %s, \"%s\"\n.size %[1]s, %[3]d", fmt.Sprintf(`"__aegis_object.%d.%s"`, line, name), linkerName(s), s.Size)
+	}
 }
 
 // initialStrays returns the calls that put on record the out-of-range pointers in an initialiser,
@@ -135,9 +217,15 @@ func (e *emitter) initialStrays(index int) []string {
 		if k.Symbol == mswasm.NoSymbol || e.m.Symbols[index].TLS != "" {
 			continue
 		}
-		if target := e.m.Symbols[k.Symbol]; target.Kind == mswasm.Data && e.isPadded(k.Symbol) && k.Addend > target.Size {
-			calls = append(calls, fmt.Sprintf("  __aegis_stray(aegis_address(%s), aegis_address(&%s), %d, aegis_address(&%s) + %d);\n",
-				e.chunkAddress(k), e.symbolName(k.Symbol), target.Size, e.symbolName(index), k.Offset))
+		target, name := e.m.Symbols[k.Symbol], e.symbolName(k.Symbol)
+		address, slot := "aegis_address("+e.chunkAddress(k)+")", fmt.Sprintf("aegis_address(&%s) + %d", e.symbolName(index), k.Offset)
+		switch {
+		case target.Kind != mswasm.Data || k.Addend <= target.Size:
+		case target.IsFinal() && e.isPadded(k.Symbol):
+			calls = append(calls, fmt.Sprintf("  __aegis_stray(%s, aegis_address(&%s), %d, %s);\n", address, name, target.Size, slot))
+		case e.bare == nil && (target.Defined || k.Addend>>(e.m.PointerBits-1) != 0): // Only the link knows its size.
+			calls = append(calls, fmt.Sprintf("  {\n    aegis_bounds b = __aegis_symbol_bounds(aegis_address(&%s), %#x);\n"+
+				"    if (%s - b.base > b.size) __aegis_stray(%[3]s, b.base, b.size, %s);\n  }\n", name, nameHash(target.Name), address, slot))
 		}
 	}
 	return calls
