@@ -31,6 +31,7 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 	}
 	native := f.signature(in.Elem, types, in.Call.Args, in.Call.Result, in.Call.CallConv)
 	f.requireArguments(in)
+	f.requireAtomic(in)
 	args := f.arguments(in)
 	if results := f.headerOp(callee, native, args); results != nil {
 		return results
