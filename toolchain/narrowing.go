@@ -2,14 +2,13 @@ package toolchain
 
 import (
 	"bytes"
-	"fmt"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
+	"aegis/internal/lazy"
 	"aegis/toolchain/c2m"
+	"aegis/toolchain/llvmir"
 )
 
 // Bounds are narrowed where a call is made, so the optimiser must neither inline an allocator or a
@@ -17,17 +16,9 @@ import (
 // defines such a function is therefore compiled again in two steps, with its IR edited between them.
 
 var (
-	definitionLine = lazyRegexp(`(?m)^define [^@]*@([\w.$]+)(\(.*\))[^#\n]*( #\d+)(.*\n[\w.]+:.*\n)`)
-	integerParam   = lazyRegexp(`[( ](i\d+) [^,%]*(%[\w.$]+)`)
-	attributeGroup = lazyRegexp(`(?m)^attributes (#\d+) = \{(.*)\}$`)
-	debugFile      = lazyRegexp(`!DIFile\(filename: "([^"]+)"`)
-	allocSizeUse   = lazyRegexp(`^\w*\s*\(`)
+	debugFile    = lazy.Regexp(`!DIFile\(filename: "([^"]+)"`)
+	allocSizeUse = lazy.Regexp(`^\w*\s*\(`)
 )
-
-// lazyRegexp spares the many runs that only start clang.
-func lazyRegexp(pattern string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
-}
 
 // narrowedNames returns the functions that the policy gives sizes for.
 func (u Unit) narrowedNames(ir []byte) (names []string) {
@@ -90,42 +81,6 @@ func (u Unit) mentionsAllocSize(path string) bool {
 	})
 }
 
-// pinNarrowed marks the definitions of those functions noinline in unoptimised IR. Taking their addresses
-// keeps their parameters, and a use of each integer keeps callers passing it. It returns nil if there are none.
-func pinNarrowed(ir []byte, names []string) []byte {
-	groups := map[string]string{}
-	for _, m := range attributeGroup().FindAllSubmatch(ir, -1) {
-		groups[" "+string(m[1])] = string(m[2])
-	}
-	var pinned []string
-	ir = definitionLine().ReplaceAllFunc(ir, func(line []byte) []byte {
-		m := definitionLine().FindSubmatch(line)
-		name, attrs := string(m[1]), groups[string(m[3])]
-		hasNoSymbol := bytes.HasPrefix(line, []byte("define available_externally")) && strings.Contains(attrs, " alwaysinline ")
-		if hasNoSymbol || !slices.Contains(names, name) && !strings.Contains(attrs, " allocsize(") {
-			return line
-		}
-		pinned = append(pinned, "ptr @"+name)
-		group := fmt.Sprintf(" #%d", len(groups))
-		groups[group] = " noinline" + strings.Replace(attrs, " alwaysinline ", " ", 1)
-		var sizes []string
-		for _, param := range integerParam().FindAllSubmatch(m[2], -1) {
-			sizes = append(sizes, fmt.Sprintf("%s %s", param[1], param[2]))
-		}
-		head := line[:len(line)-len(m[3])-len(m[4])]
-		return fmt.Appendf(nil, "%s%s%s  call void (...) @%s(%s)\n", head, group, m[4], c2m.KeepCall, strings.Join(sizes, ", "))
-	})
-	if pinned == nil {
-		return nil
-	}
-	for i := len(groups) - len(pinned); i < len(groups); i++ {
-		ir = fmt.Appendf(ir, "attributes #%d = {%s}\n", i, groups[fmt.Sprintf(" #%d", i)])
-	}
-	ir = fmt.Appendf(ir, "declare void @%s(...) nounwind\n", c2m.KeepCall)
-	// c2m gives no storage to a variable whose name begins with "llvm.".
-	return fmt.Appendf(ir, "@llvm.aegis.pinned = global [%d x ptr] [%s]\n", len(pinned), strings.Join(pinned, ", "))
-}
-
 // keepNarrowedCalls returns ir, which clang wrote to path when given flags and u.Input, or else
 // the IR of a second compilation that keeps the calls.
 func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte) ([]byte, error) {
@@ -136,9 +91,18 @@ func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte)
 	if err != nil {
 		return nil, err
 	}
-	pinned := pinNarrowed(plain, u.narrowedNames(ir))
-	if pinned == nil {
+	outline, err := llvmir.ParseOutline(u.Name+" (as LLVM IR)", plain)
+	if err != nil {
+		return nil, err
+	}
+	names := u.narrowedNames(ir)
+	narrowed := slices.DeleteFunc(slices.Clone(outline.Functions), func(g *llvmir.Global) bool {
+		hasNoSymbol := g.Linkage == "available_externally" && g.Attrs.Has("alwaysinline")
+		return !outline.Defines(g) || hasNoSymbol || !g.Attrs.Has("allocsize") && !slices.Contains(names, g.Name)
+	})
+	if len(narrowed) == 0 {
 		return ir, nil
 	}
-	return c.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), pinned, path)
+	// c2m gives no storage to a variable whose name begins with "llvm.".
+	return c.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"), path)
 }

@@ -39,6 +39,9 @@ func (f *function) findVariables() {
 
 func returnsTwice(in *llvmir.Instr) bool {
 	callee, ok := in.Call.Callee.(*llvmir.Global)
+	if ok && callee.Name == KeepCall { // which only says so to the inliner
+		return false
+	}
 	return in.Call.Attrs.Has("returns_twice") || ok && (callee.Attrs.Has("returns_twice") || callee.Name == "llvm.eh.sjlj.setjmp")
 }
 

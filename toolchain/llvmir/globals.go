@@ -194,7 +194,9 @@ func (p *parser) function() {
 	for p.property(g) {
 	}
 	p.module.Functions = append(p.module.Functions, g)
-	if hasBody {
+	if hasBody && p.outline != nil {
+		p.outlineBody(g)
+	} else if hasBody {
 		p.functionBody(g)
 	}
 }

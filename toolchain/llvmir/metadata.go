@@ -73,7 +73,7 @@ func (n *node) set(label string, value token) {
 
 // node returns the node that ref names, or an empty one if ref is no reference.
 func (p *parser) node(ref token) *node {
-	if ref.kind != tokMeta {
+	if ref.kind != tokMeta || p.outline != nil {
 		return &node{}
 	}
 	n := p.debug.nodes[ref.text]

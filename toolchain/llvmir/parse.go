@@ -41,8 +41,9 @@ type parser struct {
 	blocks     map[blockKey]*Block
 	blockUses  []use[*Block]
 
-	debug debugInfo
-	body  *body // nil outside a function
+	debug   debugInfo
+	body    *body    // nil outside a function
+	outline *Outline // nil if everything is read
 }
 
 // A use is a reference that may come before the definition.
@@ -57,12 +58,17 @@ type use[T any] struct {
 // The operands of every instruction have been checked for number and type, and every phi has a value
 // for each predecessor. It is not checked that definitions dominate their uses, nor that a callee has
 // the type of its call. Operations on Exotic types are checked for the number of operands alone.
-func Parse(name string, text []byte) (module *Module, err error) {
+func Parse(name string, text []byte) (*Module, error) { return parse(name, text, nil) }
+
+func parse(name string, text []byte, outline *Outline) (module *Module, err error) {
 	if len(text) > maxText {
 		return nil, fmt.Errorf("%s:1:1: the IR is longer than the limit of %d bytes", name, maxText)
 	}
 	tablesFilled.Do(fillOperations)
 	p := newParser(string(text))
+	if p.outline = outline; outline != nil {
+		outline.text = p.src
+	}
 	defer func() {
 		switch failure := recover().(type) {
 		case nil:
@@ -78,7 +84,9 @@ func Parse(name string, text []byte) (module *Module, err error) {
 	for p.seek(0); p.tok.kind != tokEOF; {
 		p.entity()
 	}
-	p.checkReferences()
+	if outline == nil {
+		p.checkReferences()
+	}
 	return p.module, nil
 }
 
@@ -115,7 +123,7 @@ func (p *parser) index() {
 	var groups []int
 	for offset := 0; offset < len(p.src); offset = lineEnd(p.src, offset) + 1 {
 		switch line := p.src[offset:]; {
-		case line[0] == '!':
+		case line[0] == '!' && p.outline == nil:
 			p.seek(offset)
 			p.debug.lines[p.tok.text] = offset
 		case line[0] == '%':
@@ -149,6 +157,8 @@ func (p *parser) entity() {
 	case p.tok.kind == tokMeta, p.tok.kind == tokLocal, p.at("attributes"):
 		p.skipLine()
 	case p.tok.kind == tokWord && p.tok.text[0] == '$': // a comdat
+		p.skipLine()
+	case p.tok.kind == tokGlobal && p.outline != nil:
 		p.skipLine()
 	case p.tok.kind == tokGlobal:
 		p.variableOrAlias()
