@@ -41,8 +41,6 @@ func readMap(what string, n *node, fields []field) error {
 		seen[key.text] = key.line
 		if value.kind == nullNode && fields[i].required {
 			return errorAt(key.line, "%s has no value", key.text)
-		} else if value.kind == nullNode {
-			continue
 		}
 		if err := fields[i].read(key.text, value); err != nil {
 			return err
@@ -56,11 +54,12 @@ func readMap(what string, n *node, fields []field) error {
 	return nil
 }
 
-// list reads a list, or one item that stands for a list of one.
+// list reads a list, or one item that stands for a list of one. With no value it is empty, as when
+// every item is commented out.
 func list[T any](to *[]T, readItem func(key string, n *node) (T, error)) reader {
 	return func(key string, n *node) error {
 		items := n.items
-		if n.kind != listNode {
+		if n.kind != listNode && n.kind != nullNode {
 			items = []*node{n}
 		}
 		for _, item := range items {
@@ -77,6 +76,8 @@ func list[T any](to *[]T, readItem func(key string, n *node) (T, error)) reader 
 func scalar(key string, n *node) (string, error) {
 	value := strings.TrimSpace(n.text)
 	switch {
+	case n.kind == nullNode: // Most likely an unset variable in a template: the default could be weaker than was meant.
+		return "", errorAt(n.line, "%s has no value; give one, or remove the line", key)
 	case n.kind != scalarNode:
 		return "", errorAt(n.line, "%s needs a single value here, but has %s", key, n.kind)
 	case value == "":

@@ -31,7 +31,10 @@ func parse(data []byte) (*Policy, error) {
 	return p, nil
 }
 
-func readVersion(_ string, n *node) error {
+func readVersion(key string, n *node) error {
+	if _, err := scalar(key, n); err != nil {
+		return err
+	}
 	if n.text != currentVersion && n.text != currentVersion+".0" {
 		return errorAt(n.line, "version is %q, but this Aegis reads only version %s", n.text, currentVersion)
 	}

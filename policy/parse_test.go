@@ -114,6 +114,19 @@ var mistakes = []struct{ text, want string }{
 	{"- a.c", "1: the policy needs keys with values"},
 	{"version: 1", `1: the policy needs the key "protect"`},
 	{"protect:\nexclude: a.c", "1: protect has no value"},
+	{"protect: a.c\nsafety:\non_violation: log", "2: safety has no value"},
+	{"protect: a.c\nsafety: ~", "2: safety has no value"},
+	{"protect: a.c\nsafety: ' '", "2: safety has an empty value"},
+	{"protect: a.c\non_violation: # abort\n\n", "2: on_violation has no value"},
+	{"protect: a.c\nprofile:", "2: profile has no value"},
+	{"protect: a.c\nreports: null", "2: reports has no value"},
+	{"protect: a.c\nchecked_c_compiler:", "2: checked_c_compiler has no value"},
+	{"version:\nprotect: a.c", "1: version has no value"},
+	{"protect: a.c\noverrides:\n- files: a.c\n  safety:", "4: safety has no value"},
+	{"protect: a.c\nmodules: {files: m.mswasm, safety: }", "2: safety has no value"},
+	{"protect: a.c\nallocators: {function: f, size: 1, count: }", "2: count has no value"},
+	{"protect: a.c\nphysical_memory: {name: x, base: 0, size: 2, read_only: }", "2: read_only has no value"},
+	{"protect:\n- a.c\n-\n", "3: protect has no value"},
 	{"version: 1\nprotects: a.c", `2: unknown key "protects"; did you mean "protect"?`},
 	{"protect: a.c\non-violation: log", `2: unknown key "on-violation"; did you mean "on_violation"?`},
 	{"protect: a.c\nzzz: 1", `2: unknown key "zzz"; expected one of: protect, exclude`},
@@ -167,6 +180,13 @@ func TestMistakes(t *testing.T) {
 		if _, err := parse([]byte(m.text)); err == nil || !strings.Contains(err.Error(), m.want) {
 			t.Errorf("%.60q: got %v, want %q", m.text, err, m.want)
 		}
+	}
+}
+
+func TestListsMayBeLeftEmpty(t *testing.T) {
+	got := mustParse(t, "protect: a.c\nexclude:\n#  - b.c\nexempt:\nallocators:\nbounds:\noverrides:\nmodules:\nheaps:\nphysical_memory:\n")
+	if diff := cmp.Diff(mustParse(t, "protect: a.c"), got, ignoreGlob); diff != "" {
+		t.Error(diff)
 	}
 }
 
