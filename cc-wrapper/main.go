@@ -14,7 +14,6 @@ import (
 
 	"aegis/internal/clangargs"
 	"aegis/internal/proc"
-	"aegis/internal/shortcut"
 	"aegis/internal/version"
 	"aegis/policy"
 	"aegis/toolchain"
@@ -48,6 +47,9 @@ func report(role Role, err error) int {
 	return 1
 }
 
+// activeVariable is set for every child of the wrapper, and holds the clang that was chosen.
+const activeVariable = "AEGIS_ACTIVE"
+
 // invocation is one run of the wrapper.
 type invocation struct {
 	settings
@@ -59,9 +61,6 @@ type invocation struct {
 	finder   policy.Finder
 
 	profileFlags []string // what the profile added to words
-	headerDir    string   // where the sources were told to find aegis.h
-	variables    []string // the AEGIS_ variables as they came
-	flagged      bool     // a flag may have overridden one of them
 }
 
 func run(role Role, args []string) error {
@@ -69,7 +68,6 @@ func run(role Role, args []string) error {
 	if err != nil {
 		return err
 	}
-	given := len(words)
 	s, words, err := readSettings(words)
 	switch {
 	case err != nil:
@@ -88,11 +86,10 @@ func run(role Role, args []string) error {
 	if role == LD && isRawLink(words) {
 		return v.rawLink()
 	}
-	if outer := os.Getenv(shortcut.ActiveVariable); outer != "" {
+	if outer := os.Getenv(activeVariable); outer != "" {
 		return fmt.Errorf("%s runs Aegis again, which would never end; set AEGIS_CLANG to the real clang", outer)
 	}
-	v.variables, v.flagged = shortcut.Variables(), len(words) != given
-	if err := os.Setenv(shortcut.ActiveVariable, v.driver.Path); err != nil {
+	if err := os.Setenv(activeVariable, v.driver.Path); err != nil {
 		return err
 	}
 	return v.route()
@@ -137,13 +134,11 @@ func readLauncher(command string) ([]string, error) {
 	return words, nil
 }
 
-var execute = syscall.Exec // Tests look at what would run.
-
 // replaceWith makes this process clang, so that signals, streams and status are exactly clang's.
 func replaceWith(c toolchain.Clang, args []string) error {
 	if !proc.Fits(args) {
 		return c.Run(args, nil) // Somebody has to remove the response file.
 	}
 	words := c.Command(args)
-	return fmt.Errorf("cannot run %s: %w", words[0], execute(words[0], words, os.Environ()))
+	return fmt.Errorf("cannot run %s: %w", words[0], syscall.Exec(words[0], words, os.Environ()))
 }

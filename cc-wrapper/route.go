@@ -65,8 +65,6 @@ func (v *invocation) passThrough(sources []source) error {
 	c := v.driver
 	if v.line.Mode > clangargs.Assembly {
 		c = c.Direct()
-	} else if len(sources) == 1 {
-		v.leaveNote(sources[0])
 	}
 	return replaceWith(c, slices.Concat(v.policyFlags(sources...), v.words))
 }

@@ -11,7 +11,6 @@ import (
 	"syscall"
 
 	"aegis/internal/clangargs"
-	"aegis/internal/shortcut"
 	"aegis/policy"
 	"aegis/toolchain/runtime"
 )
@@ -112,8 +111,9 @@ func (v *invocation) offerHeader(sources []source) {
 	if err != nil {
 		return // Only a source that includes it is affected, and clang will say so.
 	}
-	v.headerDir = dir
-	shortcut.OfferHeader(dir, func(name, value string) { _ = os.Setenv(name, value) })
+	for _, name := range []string{"C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"} {
+		_ = os.Setenv(name, strings.Join(append(filepath.SplitList(os.Getenv(name)), dir), ":")) // The names are valid.
+	}
 }
 
 // policyFlags puts each source's policy in the dependency file, protected or not, so that an edit

@@ -5,7 +5,6 @@ import (
 	"os"
 
 	ccwrapper "aegis/cc-wrapper"
-	_ "aegis/internal/shortcut/cc" // Most legacy compiles never reach main.
 )
 
 func main() { os.Exit(ccwrapper.Main(ccwrapper.CC, os.Args[1:])) }

@@ -1,5 +1,5 @@
 // Package lazy puts off building package-level values. Whatever is built at start-up is paid for by
-// every legacy compile that cannot take the shortcut, and those use none of it.
+// every legacy compile, which uses almost none of it.
 package lazy
 
 import (

@@ -2,7 +2,7 @@ package locate
 
 import (
 	"os"
-	"path"
+	"path/filepath"
 	"strconv"
 	"syscall"
 )
@@ -11,10 +11,10 @@ import (
 func CacheRoots() []string {
 	var roots []string
 	if dir, err := os.UserCacheDir(); err == nil {
-		roots = append(roots, path.Join(dir, "aegis"))
+		roots = append(roots, filepath.Join(dir, "aegis"))
 	}
-	if shared, err := abs(os.TempDir()); err == nil {
-		roots = append(roots, path.Join(shared, "aegis-cache-"+strconv.Itoa(os.Geteuid())))
+	if shared, err := filepath.Abs(os.TempDir()); err == nil {
+		roots = append(roots, filepath.Join(shared, "aegis-cache-"+strconv.Itoa(os.Geteuid())))
 	}
 	return roots
 }

@@ -1,11 +1,11 @@
-// Package locate finds clang and the cache without running anything. Package shortcut uses it, so it
-// must keep to the imports that are allowed there.
+// Package locate finds clang and the cache without running anything.
 package locate
 
 import (
 	"iter"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -16,7 +16,7 @@ import (
 func Programs(name string) iter.Seq[string] {
 	dirs := []string{""}
 	if !strings.Contains(name, "/") {
-		dirs = SplitList(os.Getenv("PATH"))
+		dirs = filepath.SplitList(os.Getenv("PATH"))
 	}
 	return func(yield func(string) bool) {
 		for _, dir := range dirs {
@@ -25,27 +25,11 @@ func Programs(name string) iter.Seq[string] {
 			if syscall.Stat(file, &info) != nil || info.Mode&syscall.S_IFMT == syscall.S_IFDIR || info.Mode&0o111 == 0 || isWrapper(file, &info) {
 				continue
 			}
-			if file, err := abs(file); err == nil && !yield(file) {
+			if file, err := filepath.Abs(file); err == nil && !yield(file) {
 				return
 			}
 		}
 	}
-}
-
-// SplitList divides a variable such as PATH into its folders.
-func SplitList(list string) []string {
-	if list == "" {
-		return nil
-	}
-	return strings.Split(list, ":")
-}
-
-func abs(file string) (string, error) {
-	if path.IsAbs(file) {
-		return path.Clean(file), nil
-	}
-	dir, err := os.Getwd()
-	return path.Join(dir, file), err
 }
 
 func isWrapper(file string, info *syscall.Stat_t) bool {

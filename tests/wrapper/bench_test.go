@@ -44,7 +44,6 @@ func BenchmarkPassThrough(b *testing.B) {
 	}{
 		{"clang", "", []string{clang}},
 		{"aegis-cc-added", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc")}},
-		{"aegis-cc-no-shortcut-added", "", []string{filepath.Join(testenv.Bin(b), "aegis-cc"), "--aegis-emit=object"}},
 		{"empty-go-added", "", []string{filepath.Join(dir, "empty"), clang}},
 		{"ccache-disabled-added", "CCACHE_DISABLE=1", []string{ccache, clang}},
 		{"ccache-miss-added", "CCACHE_RECACHE=1", []string{ccache, clang}},
