@@ -36,7 +36,7 @@ func (v *invocation) preprocessForCache(sources []source) error {
 	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profileFlags, v.noOptimize, v.emit)
 	markers := toolchain.LineMarker(self)
 	for _, s := range sources {
-		fmt.Fprintf(facts, "%t %q %#v\n", s.Protected, s.Path, s.Settings)
+		fmt.Fprintf(facts, "%t %q %#v %q\n", s.Protected, s.Path, s.Settings, s.includes)
 		if s.Policy != nil {
 			fmt.Fprintf(facts, "%q %#v\n", s.Policy.Profile, s.Policy.Firmware)
 			markers += toolchain.LineMarker(policyAsSeenBy(s))

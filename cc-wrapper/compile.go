@@ -154,7 +154,7 @@ func (v *invocation) unit(s source) (toolchain.Unit, error) {
 		Name: s.name, ReportName: v.line.MapPath(s.name), Input: s.Input(),
 		Front: v.line.Flags(clangargs.Front), Back: v.line.Flags(clangargs.Back), Level: "-O0", FullDebug: v.line.FullDebug(),
 		SystemDirs: v.systemDirs(s), AsmDirs: v.line.Values("-I", "-iquote", "-isystem", "-idirafter"),
-		Options: toolchain.Options{Settings: s.Settings, KeepChecks: v.noOptimize != ""},
+		Options: toolchain.Options{Settings: s.Settings, Includes: s.includes, KeepChecks: v.noOptimize != ""},
 	}
 	if level, ok := v.line.Last("-O"); ok {
 		u.Level = "-O" + level.Value
@@ -189,35 +189,46 @@ func (v *invocation) systemDirs(s source) []string {
 // Module compiles one C file to an encoded MSWASM module, exactly as aegis-cc does on the way to an
 // object, whether or not the policy matches the file.
 func Module(path string, flags []string) ([]byte, error) {
-	words, err := clangargs.Expand(flags)
+	v, s, err := oneSource(path, flags)
+	if err != nil {
+		return nil, err
+	} else if s.Kind != clangargs.C {
+		return nil, fmt.Errorf("%s: expected one C file, and only flags after --", path)
+	}
+	u, err := v.unit(s)
 	if err != nil {
 		return nil, err
 	}
+	u.Front = append(u.Front, v.dependencyFlags(s)...)
+	return v.compiler.Module(u)
+}
+
+// oneSource prepares the compile of one file. If clang does not know its suffix, it is C.
+func oneSource(path string, flags []string) (*invocation, source, error) {
+	words, err := clangargs.Expand(flags)
+	if err != nil {
+		return nil, source{}, err
+	}
 	s, words, err := readSettings(words)
 	if err != nil {
-		return nil, err
+		return nil, source{}, err
 	}
 	if clangargs.KindOf(path) == clangargs.Linkable {
 		words = append([]string{"-x", "c"}, words...)
 	}
 	v, err := newInvocation(CC, s, append(words, "--", path))
 	if err != nil {
-		return nil, err
+		return nil, source{}, err
 	}
 	if err := v.applyProfile(); err != nil {
-		return nil, err
+		return nil, source{}, err
 	}
 	sources, err := v.decide()
 	if err != nil {
-		return nil, err
-	} else if len(sources) != 1 || sources[0].Kind != clangargs.C || sources[0].Value != path {
-		return nil, fmt.Errorf("%s: expected one C file, and only flags after --", path)
+		return nil, source{}, err
+	} else if len(sources) != 1 || sources[0].Value != path {
+		return nil, source{}, fmt.Errorf("%s: expected one C file, and only flags after --", path)
 	}
 	v.offerHeader(sources)
-	u, err := v.unit(sources[0])
-	if err != nil {
-		return nil, err
-	}
-	u.Front = append(u.Front, v.dependencyFlags(sources[0])...)
-	return v.compiler.Module(u)
+	return v, sources[0], nil
 }

@@ -1,6 +1,7 @@
 package ccwrapper
 
 import (
+	"cmp"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -34,9 +35,9 @@ func (v *invocation) compileAndLink(sources []source) error {
 		}
 		if s.Kind == clangargs.Assembler || s.Kind == clangargs.Header {
 			// Options that are for the other sources are not unused.
-			status = max(status, report(v.role, v.compile(s, object, []string{"-Qunused-arguments"})))
+			status = max(status, exitStatus(v.role, v.compile(s, object, []string{"-Qunused-arguments"})))
 		} else {
-			status = max(status, report(v.role, v.compile(s, object, slices.Concat(extra, v.claimLinkFlags()))))
+			status = max(status, exitStatus(v.role, v.compile(s, object, slices.Concat(extra, v.claimLinkFlags()))))
 			extra = []string{"-Qunused-arguments"}
 		}
 		if s.Kind != clangargs.Header {
@@ -117,8 +118,8 @@ func (v *invocation) link(job ldwrapper.Job) error {
 	}
 	job.Clang, job.Translator = v.compiler.Path, translator{invocation: v, policy: p}
 	status, err := ldwrapper.Link(job)
-	if err != nil {
-		return err
+	if err != nil || status != 0 {
+		return cmp.Or(err, failure(status))
 	}
-	return failure(status)
+	return addInventory(job.Args, p)
 }

@@ -32,11 +32,11 @@ const (
 // Main runs one command line and returns the exit status. It does not return if clang alone can do the job.
 func Main(role Role, args []string) int {
 	defer proc.Cleanup()
-	return report(role, run(role, args))
+	return exitStatus(role, run(role, args))
 }
 
-// report prints err, unless a child has done so, and returns the exit status for it.
-func report(role Role, err error) int {
+// exitStatus prints err, unless a child has done so, and returns the exit status for it.
+func exitStatus(role Role, err error) int {
 	var failed toolchain.Failed
 	if err == nil {
 		return 0

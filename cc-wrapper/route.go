@@ -31,6 +31,11 @@ func (v *invocation) route() error {
 		return err
 	}
 	v.offerHeader(sources)
+	if v.line.Mode <= clangargs.Assembly || v.line.Has("-E") && cacheInFront() {
+		if err := v.checkEscapes(sources); err != nil {
+			return err
+		}
+	}
 	protects := v.line.Mode <= clangargs.Assembly && slices.ContainsFunc(sources, func(s source) bool { return s.Protected })
 	switch {
 	case v.line.Mode == clangargs.Preprocess && cacheInFront():
@@ -108,7 +113,7 @@ func (v *invocation) compileEach(sources []source) error {
 	}
 	status := 0
 	for _, s := range sources {
-		status = max(status, report(v.role, v.compile(s, v.outputOf(s), extra)))
+		status = max(status, exitStatus(v.role, v.compile(s, v.outputOf(s), extra)))
 		extra = []string{"-Qunused-arguments"}
 	}
 	return failure(status)

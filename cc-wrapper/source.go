@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"aegis/internal/clangargs"
+	"aegis/internal/record"
 	"aegis/policy"
 	"aegis/toolchain/runtime"
 )
@@ -19,7 +20,8 @@ import (
 type source struct {
 	clangargs.Arg
 	policy.Decision
-	name string // what clang would record as the unit's name
+	name     string            // what clang would record as the unit's name
+	includes []record.Included // the matched files that it includes, if it is protected
 }
 
 // isPreprocessed reports whether clang skips the preprocessor for the source.

@@ -11,6 +11,7 @@ import (
 
 	"aegis/internal/locate"
 	"aegis/internal/proc"
+	"aegis/internal/record"
 	"aegis/policy"
 	"aegis/toolchain/internal/tuning"
 )
@@ -35,6 +36,7 @@ type Options struct {
 	policy.Settings
 	Firmware   policy.Firmware
 	Note       map[string]string // copied to the object's report record
+	Includes   []record.Included // likewise
 	Remarks    io.Writer         // if not nil, is told which checks remain in loops, and why
 	KeepChecks bool              // remove no check
 	// Callbacks says which signatures sealed code may call native code with, through a pointer. Nil allows all.

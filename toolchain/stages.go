@@ -51,7 +51,8 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 }
 
 // origin returns what the object records of its policy, beyond what m2c enforces itself.
-func (o Options) origin() (origin record.Origin) {
+func (o Options) origin() record.Origin {
+	origin := record.Origin{Includes: o.Includes}
 	for _, a := range o.Allocators {
 		origin.Allocators = append(origin.Allocators, record.Allocator(a))
 	}

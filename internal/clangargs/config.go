@@ -21,7 +21,7 @@ func (l Line) CheckConfigs() error {
 			return strings.HasPrefix(strings.TrimSpace(line), "#")
 		})
 		for _, source := range Parse(Split(strings.Join(lines, "\n")), false).Sources() {
-			if source.Kind == C {
+			if source.Kind == C || KindOf(source.Value) == C {
 				return fmt.Errorf("%s: the source %s would not be protected here; name it on the command line", path, source.Value)
 			}
 		}

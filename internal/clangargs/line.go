@@ -33,6 +33,15 @@ func (l Line) Values(names ...string) []string {
 	return values
 }
 
+// PreprocessorValues is Values for preprocessor options, also where -Wp, -Xpreprocessor or -Xclang passes them on.
+func (l Line) PreprocessorValues(names ...string) []string {
+	passed := l.Values("-Xclang", "-Xpreprocessor")
+	for _, list := range l.Values("-Wp,") {
+		passed = append(passed, strings.Split(list, ",")...)
+	}
+	return append(l.Values(names...), Parse(passed, false).Values(names...)...)
+}
+
 // Sources returns the inputs that clang compiles.
 func (l Line) Sources() []Arg {
 	var sources []Arg

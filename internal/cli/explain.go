@@ -5,34 +5,109 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
 
 	ccwrapper "aegis/cc-wrapper"
 	"aegis/internal/clangargs"
+	"aegis/internal/report"
 	"aegis/policy"
 )
 
 func setupExplain(flags *pflag.FlagSet) action {
 	finder := finderFlag(flags)
 	return func(files []string) error {
+		var clangFlags []string
+		if dash := flags.ArgsLenAtDash(); dash > 0 && dash < len(files) && strings.HasPrefix(files[dash], "-") {
+			files, clangFlags = files[:dash], files[dash:]
+		}
+		if finder.Explicit != "" {
+			clangFlags = append([]string{"--aegis-policy=" + finder.Explicit}, clangFlags...)
+		}
+		e := explainer{finder: finder, flags: clangFlags, graphs: map[*policy.Policy]*report.IncludeGraph{}}
 		for _, file := range files {
-			d, err := ccwrapper.Decide(finder, file, filepath.Ext(file) == ".i")
-			if err != nil {
+			if err := e.explain(file); err != nil {
 				return err
 			}
-			explain(file, d)
 		}
 		return nil
 	}
 }
 
-func explain(file string, d policy.Decision) {
-	if file != "-" && clangargs.KindOf(file) != clangargs.C {
+type explainer struct {
+	finder *policy.Finder
+	flags  []string // clang's
+	graphs map[*policy.Policy]*report.IncludeGraph
+}
+
+func (e explainer) explain(file string) error {
+	d, err := ccwrapper.Decide(e.finder, file, filepath.Ext(file) == ".i")
+	if err != nil {
+		return err
+	}
+	line := clangargs.Parse(slices.Concat(e.flags, []string{"--", file}), slices.Contains(e.flags, "--driver-mode=g++"))
+	input := line.Args[len(line.Args)-1]
+	var refusal, obstacle error
+	if file != "-" && input.IsSource() {
+		refusal, obstacle = ccwrapper.Check(file, e.flags)
+	}
+	switch {
+	case refusal != nil:
+		fmt.Printf("%s: refused\n  %v\n", file, refusal)
+		return nil
+	case input.Kind == clangargs.C, file == "-" && input.Language == "":
+		explainDecision(file, d)
+		e.explainShadowing(file, d)
+		err = e.explainIncluders(file, d)
+	default:
 		fmt.Printf("%s: not protected\n  only C sources (.c and .i) are; a header's code is protected in each protected file that includes it\n", file)
+	}
+	if obstacle != nil {
+		fmt.Printf("  it cannot be compiled here: %v\n", obstacle)
+	}
+	return err
+}
+
+// explainShadowing points out that a nearer policy leaves out what the working directory's would protect.
+func (e explainer) explainShadowing(file string, d policy.Decision) {
+	outer, _ := e.finder.Default() // A broken one does not apply to this file.
+	if outer == nil || d.Protected || d.Policy == nil || outer.Path == d.Policy.Path {
 		return
 	}
+	path, _ := filepath.Abs(file)
+	if relative, err := filepath.Rel(outer.Dir(), path); err == nil && filepath.IsLocal(relative) && outer.Decide(relative).Protected {
+		fmt.Printf("  %s would protect it, but only the nearest policy counts; `aegis report --require` fails for that\n", outer.Path)
+	}
+}
+
+// explainIncluders names the sources in which the file's code is treated otherwise than on its own.
+func (e explainer) explainIncluders(file string, d policy.Decision) error {
+	if d.Policy == nil || file == "-" {
+		return nil
+	}
+	if e.graphs[d.Policy] == nil {
+		e.graphs[d.Policy] = report.NewIncludeGraph(d.Policy)
+	}
+	for _, includer := range e.graphs[d.Policy].Includers(d.Path) {
+		other, err := ccwrapper.Decide(e.finder, filepath.Join(d.Policy.Dir(), includer), false)
+		if err != nil {
+			return err
+		}
+		switch protected := other.Protected && clangargs.KindOf(includer) == clangargs.C; {
+		case protected && !d.Protected:
+			fmt.Printf("  but its code is protected where %s includes it\n", includer)
+		case !protected && d.Protected:
+			fmt.Printf("  but not where %s includes it, which the build refuses unless that file is excluded\n", includer)
+		case protected && report.Shortfall(other.Settings, d.Settings) != "":
+			fmt.Printf("  but %s has weaker settings, and the build refuses to include it there\n", includer)
+		}
+	}
+	return nil
+}
+
+func explainDecision(file string, d policy.Decision) {
 	if d.Protected {
 		fmt.Printf("%s: protected (safety: %s, on_violation: %s)\n", file, d.Safety, d.OnViolation)
 	} else {

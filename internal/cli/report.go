@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"aegis/internal/record"
 	"aegis/internal/report"
 	"aegis/policy"
 	"aegis/toolchain"
@@ -17,8 +18,7 @@ import (
 func setupReport(flags *pflag.FlagSet) action {
 	o := report.Options{Finder: finderFlag(flags)}
 	asJSON := flags.Bool("json", false, "print JSON")
-	flags.BoolVar(&o.Require, "require", false,
-		"fail if a file that the policy protects is in the binary without protection, if a protect pattern matches no file, or if nothing is protected")
+	flags.BoolVar(&o.Require, "require", false, "fail if the binary enforces less than the policy asks, or if nothing is protected")
 	required := flags.StringArray("require-file", nil, "as --require, and fail too unless every C file that matches `GLOB` is in the binary, protected")
 	return func(operands []string) error {
 		for _, glob := range *required {
@@ -39,8 +39,8 @@ func setupReport(flags *pflag.FlagSet) action {
 		} else {
 			printReport(r)
 		}
-		if problems := r.Problems(); err == nil && o.Require && len(problems) > 0 {
-			fmt.Fprintf(os.Stderr, "aegis: error: %s\n", strings.Join(problems, "\naegis: error: "))
+		if err == nil && o.Require && len(r.Problems) > 0 {
+			fmt.Fprintf(os.Stderr, "aegis: error: %s\n", strings.Join(r.Problems, "\naegis: error: "))
 			return toolchain.Failed(1)
 		}
 		return err
@@ -49,33 +49,72 @@ func setupReport(flags *pflag.FlagSet) action {
 
 func printReport(r *report.Report) {
 	fmt.Printf("%s: %s\n", r.Binary, plural(len(r.Files), "protected file"))
+	var indirect []string
 	for _, f := range r.Files {
-		fmt.Printf("\n%s (%s, %s)\n", cmp.Or(f.Note["path"], f.Source), f.Safety, plural(len(f.Functions), "function"))
-		printWrapped(f.Functions)
-		for _, u := range f.Unchecked {
-			fmt.Printf("  unchecked: %s\n", describe(u))
+		if printFile(f); f.IndirectCalls {
+			indirect = append(indirect, nameOf(f))
 		}
 	}
-	section := func(title string, count int) {
-		if count > 0 {
-			fmt.Printf("\n%s:\n", title)
-		}
-	}
-	section("Notes from the link", len(r.Warnings))
-	for _, warning := range r.Warnings {
-		fmt.Printf("  %s\n", warning)
-	}
-	section("Should be protected", len(r.Missing))
-	for _, m := range r.Missing {
-		fmt.Printf("  %s: %s\n", m.File, m.Reason)
-	}
-	section("Patterns that match no C file", len(r.Unmatched))
-	for _, p := range r.Unmatched {
-		fmt.Printf("  %s:%d: %s %q\n", r.Policy, p.Line, p.Key, p.Pattern)
+	section("Bounds of memory", r.Memory, func(m record.Memory) string {
+		return strings.TrimSpace(fmt.Sprintf("%-14s %-8s %s", m.Kind, m.Bounds, m.Detail))
+	})
+	section("Legacy functions that get pointers from protected code", r.Callees, func(c report.Callee) string {
+		return fmt.Sprintf("%s, from %s%s", c.Function, strings.Join(c.Callers, ", "), guards[c.Guard])
+	})
+	same := func(text string) string { return text }
+	section("Files that also hand pointers to calls through function pointers", indirect, same)
+	section("Notes from the link", r.Warnings, same)
+	section("Should be protected", r.Missing, func(m report.Missing) string { return m.File + ": " + m.Reason })
+	section("Patterns that match no C file", r.Unmatched, func(p report.Pattern) string {
+		return fmt.Sprintf("%s:%d: %s %s", p.Policy, p.Line, p.Key, p.Quoted())
+	})
+	section("Entries that have no effect here", r.Unused, func(f report.Function) string {
+		return fmt.Sprintf("%s: %s %s: %s", f.Policy, f.Key, f.Function, f.Reason)
+	})
+	section("Notes", r.Notes, same)
+	if len(r.Problems) > 0 {
+		fmt.Printf("\n--require fails, for %s.\n", plural(len(r.Problems), "reason"))
 	}
 }
 
-func describe(u report.Unchecked) string {
+var guards = map[string]string{"wrapper": " (through your wrapper)", "bounds": " (with declared bounds)"}
+
+func section[T any](title string, items []T, line func(T) string) {
+	if len(items) > 0 {
+		fmt.Printf("\n%s:\n", title)
+	}
+	for _, item := range items {
+		fmt.Printf("  %s\n", line(item))
+	}
+}
+
+func nameOf(f report.File) string { return cmp.Or(f.Note["path"], f.Source) }
+
+var actions = map[string]string{"log": " (a violation is reported, but not stopped)"}
+
+func printFile(f report.File) {
+	fmt.Printf("\n%s (%s, %s)\n", nameOf(f), f.Safety, plural(len(f.Functions), "function"))
+	printWrapped(f.Functions)
+	fmt.Printf("  on_violation: %s%s\n", f.OnViolation, actions[f.OnViolation])
+	for _, included := range f.Includes {
+		fmt.Printf("  includes: %s\n", cmp.Or(included.Path, included.Source))
+	}
+	for _, a := range f.Allocators {
+		fmt.Printf("  allocator: %s\n", a.Function)
+	}
+	for _, b := range f.Bounds {
+		if b.Argument == 0 {
+			fmt.Printf("  bounds: the result of %s\n", b.Function)
+		} else {
+			fmt.Printf("  bounds: argument %d of %s\n", b.Argument, b.Function)
+		}
+	}
+	for _, u := range f.Unchecked {
+		fmt.Printf("  unchecked: %s\n", describe(u))
+	}
+}
+
+func describe(u record.Unchecked) string {
 	text := u.Kind
 	if u.Function != "" {
 		text += " in " + u.Function

@@ -42,6 +42,13 @@ type Origin struct {
 	Allocators []Allocator `json:"allocators,omitempty"`
 	Bounds     []Bound     `json:"bounds,omitempty"`
 	Heaps      []Heap      `json:"heaps,omitempty"`
+	Includes   []Included  `json:"includes,omitempty"`
+}
+
+// Included is a matched C file that the source includes.
+type Included struct {
+	Source string `json:"source"`         // as the build spelt it
+	Path   string `json:"path,omitempty"` // from its policy's folder
 }
 
 // Allocator is an entry of the policy's allocators.

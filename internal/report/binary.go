@@ -1,59 +1,34 @@
-// Package report reads what protected objects record about themselves, and compares it with the policy.
 package report
 
 import (
 	"bytes"
-	"debug/dwarf"
 	"debug/elf"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
+	"slices"
+
+	"aegis/internal/archive"
+	"aegis/internal/firmware"
+	"aegis/internal/record"
 )
 
-const (
-	sectionName   = ".aegis.report"
-	recordVersion = 1
-)
-
-// File is the record of one protected file.
-type File struct {
-	Source    string            `json:"source"`
-	Safety    string            `json:"safety"`
-	Functions []string          `json:"functions"`
-	Unchecked []Unchecked       `json:"unchecked"`
-	Note      map[string]string `json:"note,omitempty"` // "path" is the source's path from its policy's folder
+// records is what the report sections of one or more ELF files hold.
+type records struct {
+	objects []record.Object
+	record.Link
 }
 
-// Unchecked is something that a protected file does outside the checks.
-type Unchecked struct {
-	Kind     string `json:"kind"`
-	Function string `json:"function"`
-	File     string `json:"file"`
-	Line     int    `json:"line"`
-	Detail   string `json:"detail"`
-}
-
-// record is one line of the section. The link may add one of its own.
-type record struct {
-	Version int `json:"version"`
-	File
-	Link *struct {
-		Warnings []string `json:"warnings"`
-	} `json:"link"`
-}
-
-// contents is what a binary says of the files that it was made from.
+// contents is what a program, library, object or archive says of the files that it was made from.
 type contents struct {
-	files    []File
-	warnings []string
-	symbols  map[string]int // how many file symbols have each base name
-	units    []string       // the paths of the units that have debug information
-	nameless bool           // some code is from files that left no name: it is stripped, or merged by -flto
+	records
+	legacy  record.Legacy
+	windows []firmware.Window
+	actions map[string]string // on_violation by source, where the record lacks it
 }
 
 func readBinary(path string) (*contents, error) {
@@ -62,115 +37,138 @@ func readBinary(path string) (*contents, error) {
 		return nil, err
 	}
 	defer file.Close()
-	c := &contents{symbols: map[string]int{}}
-	magic := make([]byte, len(archiveMagic))
-	_, _ = file.ReadAt(magic, 0) // A file that is too short has neither magic.
-	switch {
-	case string(magic) == archiveMagic:
-		err = c.readArchive(file)
-	case string(magic[:4]) == elf.ELFMAG:
-		err = c.readELF(file)
-	case string(magic[:2]) == "#!":
+	b := &contents{actions: map[string]string{}}
+	switch start := magic(file); {
+	case archive.HasMembers(start):
+		err = archive.Each(file, b.add)
+	case bytes.HasPrefix(start, []byte(elf.ELFMAG)), isBitcode(start):
+		err = b.add(io.NewSectionReader(file, 0, 1<<62))
+	case bytes.HasPrefix(start, []byte("#!")):
 		err = errors.New("this is a script; libtool keeps the real program in .libs")
 	default:
-		err = errors.New("not an ELF program, library or object, nor an ordinary archive")
+		err = errors.New("not an ELF program, library or object, nor an archive")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return c, nil
+	return b, nil
 }
 
-const archiveMagic = "!<arch>\n"
+func magic(r io.ReaderAt) []byte {
+	start := make([]byte, 8)
+	n, _ := r.ReadAt(start, 0) // A file that is too short has no magic.
+	return start[:n]
+}
 
-func (c *contents) readArchive(file io.ReaderAt) error {
-	var header [60]byte
-	for offset := int64(len(archiveMagic)); ; {
-		if n, _ := file.ReadAt(header[:], offset); n == 0 {
-			return nil
-		} else if n < len(header) {
-			return errors.New("the archive is cut short")
-		}
-		size, err := strconv.ParseInt(strings.TrimSpace(string(header[48:58])), 10, 64)
-		if err != nil || size < 0 {
-			return fmt.Errorf("bad archive header at byte %d", offset)
-		}
-		member := io.NewSectionReader(file, offset+int64(len(header)), size)
-		var magic [4]byte
-		_, _ = member.ReadAt(magic[:], 0)
-		switch string(magic[:]) {
-		case elf.ELFMAG:
-			if err := c.readELF(member); err != nil {
-				return err
-			}
-		case "BC\xc0\xde":
-			c.nameless = true
-		}
-		offset += int64(len(header)) + size + size%2
+// add reads one ELF or bitcode file, and ignores any other.
+func (b *contents) add(r *io.SectionReader) error {
+	if isBitcode(magic(r)) {
+		s := readBitcode(r)
+		b.legacy.Units, b.legacy.Incomplete = append(b.legacy.Units, s.unit()), b.legacy.Incomplete || s.incomplete
+		return nil
+	} else if !bytes.HasPrefix(magic(r), []byte(elf.ELFMAG)) {
+		return nil
 	}
-}
-
-func (c *contents) readELF(r io.ReaderAt) error {
 	file, err := elf.NewFile(r)
 	if err != nil {
 		return fmt.Errorf("bad ELF file: %w", err)
 	}
+	own, err := readRecords(file)
+	if err != nil {
+		return err
+	}
+	maps.Copy(b.actions, inferOnViolation(file, own.objects))
+	b.objects, b.Warnings, b.Memory = append(b.objects, own.objects...), append(b.Warnings, own.Warnings...), append(b.Memory, own.Memory...)
+	if file.Type != elf.ET_REL && len(own.objects) > 0 && len(b.Memory) == 0 {
+		b.Memory = inferMemory(file, own)
+	}
+	debug := debugUnits(file, own.objects)
+	if own.Legacy != nil {
+		if b.legacy = *own.Legacy; len(debug) > 0 {
+			b.legacy.Debug = debug
+		}
+	} else {
+		s := legacySymbols(file, own.objects)
+		if s.isCompiled {
+			b.legacy.Units = append(b.legacy.Units, s.unit())
+		}
+		b.legacy.Debug, b.legacy.Incomplete = append(b.legacy.Debug, debug...), b.legacy.Incomplete || s.incomplete
+	}
+	return b.addWindows(file)
+}
+
+func (b *contents) addWindows(file *elf.File) error {
+	section := file.Section(firmware.RecordSection)
+	if section == nil {
+		return nil
+	}
+	data, err := section.Data()
+	if err != nil {
+		return fmt.Errorf("section %s: %w", section.Name, err)
+	}
+	merged, err := firmware.Merge(firmware.FindRecords(data))
+	for _, w := range merged.Windows {
+		if !slices.Contains(b.windows, w) {
+			b.windows = append(b.windows, w)
+		}
+	}
+	return err
+}
+
+func readRecords(file *elf.File) (r records, err error) {
 	for _, section := range file.Sections {
-		if section.Name != sectionName {
+		if section.Name != record.Section {
 			continue
 		}
 		data, err := section.Data()
 		if err == nil {
-			err = c.readRecords(data)
+			err = r.parse(data)
 		}
 		if err != nil {
-			return fmt.Errorf("section %s: %w", sectionName, err)
+			return r, fmt.Errorf("section %s: %w", record.Section, err)
 		}
 	}
-	symbols, _ := file.Symbols() // A stripped file has none.
-	named := false
-	for _, symbol := range symbols {
-		if elf.ST_TYPE(symbol.Info) == elf.STT_FILE && symbol.Name != "" {
-			c.symbols[filepath.Base(symbol.Name)]++
-			named = true
-		}
-	}
-	c.nameless = c.nameless || !named && file.Type != elf.ET_REL || len(symbols) == 0 || c.symbols["ld-temp.o"] > 0
-	if debug, err := file.DWARF(); err == nil {
-		c.readUnits(debug.Reader())
-	}
-	return nil
+	return r, nil
 }
 
-func (c *contents) readRecords(data []byte) error {
-	for _, line := range bytes.FieldsFunc(data, func(r rune) bool { return r == '\n' || r == 0 }) {
-		var r record
-		err := json.Unmarshal(line, &r)
+func (r *records) parse(data []byte) error {
+	for _, text := range bytes.FieldsFunc(data, func(r rune) bool { return r == '\n' || r == 0 }) {
+		var line struct {
+			record.Object
+			Link *record.Link `json:"link"`
+		}
+		err := json.Unmarshal(text, &line)
 		switch {
-		case r.Version > recordVersion:
-			return fmt.Errorf("a record has version %d, but this Aegis reads only version %d", r.Version, recordVersion)
+		case line.Version > record.Version:
+			return fmt.Errorf("a record has version %d, but this Aegis reads only version %d", line.Version, record.Version)
 		case err != nil:
 			return err
-		case r.Link != nil:
-			c.warnings = append(c.warnings, r.Link.Warnings...)
+		case line.Link == nil:
+			r.objects = append(r.objects, line.Object)
+		case line.Link.Legacy != nil:
+			r.Legacy = line.Link.Legacy
+			fallthrough
 		default:
-			c.files = append(c.files, r.File)
+			r.Warnings, r.Memory = append(r.Warnings, line.Link.Warnings...), append(r.Memory, line.Link.Memory...)
 		}
 	}
 	return nil
 }
 
-func (c *contents) readUnits(r *dwarf.Reader) {
-	for {
-		entry, err := r.Next()
-		if entry == nil || err != nil {
-			return
+// exemptIn returns the functions of an object that go unchecked.
+func exemptIn(o record.Object) (exempt []record.Unchecked) {
+	for _, u := range o.Unchecked {
+		if u.Kind == "exempt" {
+			exempt = append(exempt, u)
 		}
-		name, _ := entry.Val(dwarf.AttrName).(string)
-		if dir, ok := entry.Val(dwarf.AttrCompDir).(string); ok && !filepath.IsAbs(name) {
-			name = filepath.Join(dir, name)
-		}
-		c.units = append(c.units, name)
-		r.SkipChildren()
 	}
+	return exempt
 }
+
+// exportsOf returns the names by which other files call an object's checked functions.
+func exportsOf(o record.Object) []string {
+	names := slices.DeleteFunc(slices.Clone(o.Functions), func(name string) bool { return o.Signatures[name] == "" })
+	return append(names, o.Aliases...)
+}
+
+func sourceName(o record.Object) string { return filepath.Base(o.Source) }

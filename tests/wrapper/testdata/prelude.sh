@@ -20,7 +20,7 @@ has() { local text; text=$(cat "${2:--}"); grep -aEq -- "$1" <<<"$text" || die "
 lacks() { local text; text=$(cat "${2:--}"); ! grep -aEq -- "$1" <<<"$text" || die "/$1/ is in: $text"; }
 
 # refuses PATTERN COMMAND...: the command must fail with such a message.
-refuses() { local message=$1; shift; fails "$@" >"$SCRATCH/refusal" 2>&1; has "$message" "$SCRATCH/refusal"; }
+refuses() { local message=$1; shift; fails "$@" >"$SCRATCH/refusal" 2>&1 || die "succeeded: $*"; has "$message" "$SCRATCH/refusal"; }
 
 is_marked() { grep -aq '"unchecked":' "$1"; }
 unprotected() { for file; do [ -s "$file" ] && ! is_marked "$file" || die "$file is protected, or missing"; done; }
