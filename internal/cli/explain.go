@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path"
 	"path/filepath"
@@ -90,19 +91,27 @@ func (e explainer) explainIncluders(file string, d policy.Decision) error {
 	if e.graphs[d.Policy] == nil {
 		e.graphs[d.Policy] = report.NewIncludeGraph(d.Policy)
 	}
+	includers := map[string][]string{} // by what is said of them
 	for _, includer := range e.graphs[d.Policy].Includers(d.Path) {
 		other, err := ccwrapper.Decide(e.finder, filepath.Join(d.Policy.Dir(), includer), false)
 		if err != nil {
 			return err
 		}
+		remark := ""
 		switch protected := other.Protected && clangargs.KindOf(includer) == clangargs.C; {
 		case protected && !d.Protected:
-			fmt.Printf("  but its code is protected where %s includes it\n", includer)
+			remark = "but its code is protected where it is included by"
 		case !protected && d.Protected:
-			fmt.Printf("  but not where %s includes it, which the build refuses unless that file is excluded\n", includer)
+			remark = "but not where a legacy file includes it, which the build refuses unless that file is excluded:"
 		case protected && report.Shortfall(other.Settings, d.Settings) != "":
-			fmt.Printf("  but %s has weaker settings, and the build refuses to include it there\n", includer)
+			remark = "but the build refuses where it is included, with weaker settings, by"
+		default:
+			continue
 		}
+		includers[remark] = append(includers[remark], includer)
+	}
+	for _, remark := range slices.Sorted(maps.Keys(includers)) {
+		fmt.Printf("  %s %s\n", remark, strings.Join(includers[remark], ", "))
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ type gate struct {
 	*traces
 	finder   *policy.Finder
 	policy   *policy.Policy   // nil if there is none
+	covered  map[*source]bool // it has protected code, in its own object or in one that includes it
 	policies []*policy.Policy // that one, and those below it that govern protected code
 }
 
@@ -43,7 +44,7 @@ func (r *Report) check(c *contents, o Options) error {
 		g.checkImage()
 		return nil
 	}
-	g.recorded = map[*source]bool{}
+	g.recorded, g.covered = map[*source]bool{}, map[*source]bool{}
 	for _, object := range c.objects {
 		if err := g.checkObject(object); err != nil {
 			return err
@@ -115,7 +116,7 @@ func (g *gate) checkObject(o record.Object) error {
 			judge(name, g.decide(name), nil) // It was generated, or comes with a library.
 		}
 		for _, s := range sources {
-			g.recorded[s] = true
+			g.recorded[s], g.covered[s] = g.recorded[s] || i == 0, true
 			own, err := g.finder.Decide(s.path)
 			if err != nil {
 				return err
@@ -196,11 +197,11 @@ func (g *gate) checkSource(s *source, required bool) error {
 		return err
 	case found.firm && !own.Protected && outer.Protected:
 		g.miss(s.relative, fmt.Sprintf("%s is nearer, and switches it off", own.Policy.Path))
-	case required && !g.recorded[s]:
+	case required && !g.covered[s]:
 		g.miss(s.relative, "the binary has no protected code from it")
 	case found.firm:
 		g.miss(s.relative, found.reason)
-	case g.legacy.Incomplete && !g.recorded[s] && (own.Protected || outer.Protected):
+	case g.legacy.Incomplete && !g.covered[s] && (own.Protected || outer.Protected):
 		g.miss(s.relative, "it is not protected here, and the binary does not show whether it was linked in: it is stripped or built with -flto, and its link left no list")
 	case found.reason != "":
 		g.note("%s: %s", s.relative, found.reason)

@@ -12,7 +12,7 @@ import (
 // traces matches a binary's legacy code with the sources on disk.
 type traces struct {
 	*tree
-	recorded map[*source]bool // the binary has protected code from it
+	recorded map[*source]bool // it is the source of a protected object
 	units    []*unit
 	named    map[string][]*unit // by the base name of a source, once for each source
 	debugged map[*source]bool   // the debug information has a legacy unit for it

@@ -164,7 +164,7 @@ func (g *gate) unmet(f Function) {
 }
 
 func (g *gate) protectedCodeNames(name string) bool {
-	for s := range g.recorded {
+	for s := range g.covered {
 		if s.read().Names[name] {
 			return true
 		}
