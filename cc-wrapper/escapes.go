@@ -20,7 +20,7 @@ import (
 // protection that the policy gives that file. It notes what each protected source includes.
 func (v *invocation) checkEscapes(sources []source) error {
 	for i := range sources {
-		if s := &sources[i]; s.Value == "-" || s.Kind == clangargs.Header {
+		if s := &sources[i]; s.Kind == clangargs.Header {
 			continue
 		} else if err := v.checkLanguage(*s); err != nil {
 			return err
@@ -40,18 +40,14 @@ func (v *invocation) checkLanguage(s source) error {
 	if s.isPreprocessed() && s.Kind == clangargs.Other {
 		path = cmp.Or(originOf(path), path)
 	}
-	isC := clangargs.KindOf(path) == clangargs.C
-	if !isC && s.Kind == clangargs.Assembler {
-		return nil
-	}
 	d, err := Decide(&v.finder, path, filepath.Ext(path) == ".i")
 	switch {
 	case err != nil || !d.Protected:
 		return err
-	case isC:
+	case clangargs.KindOf(path) == clangargs.C, clangargs.KindOf(d.Path) == clangargs.C: // The second is a link's target.
 		return fmt.Errorf("%s is compiled as %s, and only C can be protected, but %s; compile it as C, with aegis-cc or -x c, or exclude it in the policy",
 			path, cmp.Or(s.Language, "C++"), protectedBy(d))
-	case report.NamesOtherLanguage(d):
+	case s.Kind != clangargs.Assembler && report.NamesOtherLanguage(d):
 		return fmt.Errorf("%s is not C, and only C can be protected, but %s; take it out of the policy", path, protectedBy(d))
 	}
 	return nil
@@ -113,7 +109,10 @@ func (v *invocation) includedSources(s source) []string {
 	var text []byte
 	if s.isPreprocessed() {
 		text = csource.Read(path)
-	} else if isRegular(path) && s.Kind != clangargs.Assembler && v.search().MayInclude(path, isMatched) {
+	} else if s.Kind != clangargs.Assembler && v.search().MayInclude(path, isMatched) {
+		if !isRegular(path) {
+			s.Value = os.DevNull // A pipe can be read only once, but -include still shows.
+		}
 		text = v.preprocess(s)
 	}
 	return slices.DeleteFunc(csource.Entered(text), func(file string) bool {

@@ -12,15 +12,22 @@ import (
 	"aegis/policy"
 )
 
-// addInventory makes the output of a link list its legacy code, for `aegis report`.
-func addInventory(args []string, p *policy.Policy) error {
+// withInventory runs a link, and makes its output list its legacy code for `aegis report`.
+func withInventory(args []string, p *policy.Policy, link func() error) error {
+	output, inputs := linkFiles(args)
+	before, _ := os.Stat(output)
+	if err := link(); err != nil {
+		return err
+	}
+	if after, err := os.Stat(output); err != nil || os.SameFile(before, after) && before.ModTime().Equal(after.ModTime()) {
+		return nil // The line only asked a question.
+	}
 	root, err := os.Getwd()
 	if p != nil {
 		root = p.Dir()
 	} else if err != nil {
 		return err
 	}
-	output, inputs := linkFiles(args)
 	if err := report.AddInventory(output, inputs, root); err != nil {
 		_ = os.Remove(output) // It may be half written.
 		return fmt.Errorf("cannot finish %s: %w", output, err)
@@ -40,7 +47,7 @@ func linkFiles(args []string) (output string, inputs []string) {
 		}
 	}
 	words, _ = clangargs.Expand(words) // The linker has read the same files.
-	output = "a.out"
+	output, isNamed := "a.out", false
 	for static := false; len(words) > 0; words = words[1:] {
 		value := func(short, long string) (string, bool) {
 			if word := words[0]; (word == short || word == long) && len(words) > 1 {
@@ -51,8 +58,11 @@ func linkFiles(args []string) (output string, inputs []string) {
 			}
 			return strings.CutPrefix(words[0], short)
 		}
+		isSeparate := words[0] == "-o"
 		if name, ok := value("-o", "--output"); ok {
-			output = name
+			if isSeparate || !isNamed { // Other options begin with -o too.
+				output, isNamed = name, isSeparate
+			}
 		} else if dir, ok := value("-L", "--library-path"); ok {
 			dirs = append(dirs, dir)
 		} else if name, ok := value("-l", "--library"); ok && strings.HasPrefix(name, ":") {

@@ -117,9 +117,8 @@ func (v *invocation) link(job ldwrapper.Job) error {
 		return err
 	}
 	job.Clang, job.Translator = v.compiler.Path, translator{invocation: v, policy: p}
-	status, err := ldwrapper.Link(job)
-	if err != nil || status != 0 {
+	return withInventory(job.Args, p, func() error {
+		status, err := ldwrapper.Link(job)
 		return cmp.Or(err, failure(status))
-	}
-	return addInventory(job.Args, p)
+	})
 }

@@ -28,19 +28,21 @@ func CFiles(dir string) []string {
 	return files
 }
 
-// Files returns the C files in the policy's folder, and those elsewhere that its patterns point to,
-// each as a path from that folder.
+// Files returns the C files in the policy's folder, and those that its patterns point to elsewhere,
+// in hidden folders or through links, each as a path from that folder.
 func (p *Policy) Files() []string {
 	files := CFiles(p.Dir())
+	seen := map[string]bool{".": true, "/": true}
 	for _, pattern := range p.Protect {
 		base, _ := doublestar.SplitPattern(pattern.glob)
-		if filepath.IsLocal(base) || base == "/" {
+		if seen[base] {
 			continue
 		}
+		seen[base] = true
 		if !filepath.IsAbs(base) {
 			base = filepath.Join(p.Dir(), base)
 		}
-		if info, err := os.Stat(base); err == nil && !info.IsDir() {
+		if info, err := os.Stat(base); err == nil && !info.IsDir() && strings.HasSuffix(base, ".c") {
 			files = append(files, relativeTo(p.Dir(), base))
 		}
 		for _, file := range CFiles(base) {

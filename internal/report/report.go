@@ -102,9 +102,10 @@ func Read(path string, o Options) (*Report, error) {
 		Unmatched: []Pattern{}, Missing: []Missing{}, Unused: []Function{}, Notes: []string{}, Problems: []string{}}
 	for _, object := range c.objects {
 		r.Files = append(r.Files, fileOf(object, c.actions[object.Source]))
-		if isFirstFormat(object) {
-			r.Notes = append(r.Notes, nameOf(object)+": an older Aegis built it, and did not record its allocators, bounds and legacy callees")
-		}
+	}
+	if old := slices.DeleteFunc(list(c.objects), func(o record.Object) bool { return !isFirstFormat(o) }); len(old) > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf("an older Aegis built %d of the files, such as %s, and did not record their allocators, bounds and legacy callees",
+			len(old), nameOf(old[0])))
 	}
 	return r, r.check(c, o)
 }
