@@ -7,7 +7,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 // TestScripts links small programs in every way that testdata describes. In a script, `clang` is

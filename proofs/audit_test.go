@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 func TestAudit(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/m2c"
 	"aegis/toolchain/runtime"
 )

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/m2c"
 	"aegis/toolchain/mswasm"
 )

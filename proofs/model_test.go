@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/mswasm"
 )
 

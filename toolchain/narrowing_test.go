@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 func TestBoundsThatCannotApplyStopTheBuild(t *testing.T) {

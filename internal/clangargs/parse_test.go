@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 func TestTableNamesEachOptionOnce(t *testing.T) {

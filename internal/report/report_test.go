@@ -8,7 +8,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 func TestAlternatives(t *testing.T) {

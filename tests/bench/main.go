@@ -12,7 +12,7 @@ import (
 	"regexp"
 	"slices"
 
-	"aegis/internal/workload"
+	"aegis/tests/support/workload"
 )
 
 //go:embed programs

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 var (

@@ -3,7 +3,7 @@ package conformance
 import (
 	"testing"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 // TestCrossSignatures tries one seed on each other calling convention. `make cross-conformance` does more.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 // TestJumps runs functions with random control-flow graphs, most of them irreducible, which Csmith seldom writes.

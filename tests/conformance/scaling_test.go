@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
-	"aegis/internal/workload"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
+	"aegis/tests/support/workload"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/m2c"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 const signaturesPerSeed = 40

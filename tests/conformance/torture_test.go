@@ -9,8 +9,8 @@ import (
 	"sync"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/workload"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/workload"
 )
 
 const (

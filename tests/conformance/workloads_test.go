@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/workload"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/workload"
 )
 
 func build(t *testing.T, dir string, w workload.Workload, compiler []string, level string) {

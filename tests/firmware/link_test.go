@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"aegis/cross"
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
 	"aegis/policy"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 // overflow uses each kind of object, and then writes past the last.

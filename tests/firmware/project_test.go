@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 const timeout = 2 * time.Minute

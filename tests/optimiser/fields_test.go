@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 // fields has no loop. Its accesses are at constant distances from a few pointers, so that each check

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 var seeds = flag.Int("seeds", 1, "how many programs of random loops to try")

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 var costs = map[string]string{

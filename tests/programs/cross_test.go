@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 // firmwareDir holds the programs that run only on the emulated boards.

@@ -7,8 +7,8 @@ import (
 	"syscall"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 // The model of Git's padding bug, built by its own Makefile with only layout.c protected.

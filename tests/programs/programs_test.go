@@ -29,7 +29,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 // TestManySites fills the table of sites past the reach of each field of a packed one.

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 // TestRenewals counts where sizes are looked up again under safety: temporal, and that none is when spatial.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/difftest"
-	"aegis/internal/moduletest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/moduletest"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/mswasm"
 )
 

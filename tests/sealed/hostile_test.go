@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/moduletest"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/moduletest"
 	"aegis/toolchain/mswasm"
 )
 

@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"testing"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 //go:embed testdata/version1.mswasm

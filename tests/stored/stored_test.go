@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
+	"aegis/tests/support/difftest"
 )
 
 // uses is in the order of the table in uses.c.

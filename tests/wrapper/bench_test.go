@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 // emptyProgram is the least that a wrapper written in Go can cost.

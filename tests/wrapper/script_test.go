@@ -22,7 +22,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/rogpeppe/go-internal/txtar"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 // mode is what a script's $CC is.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 func TestClangOutput(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 const allocators = `

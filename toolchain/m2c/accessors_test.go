@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/moduletest"
+	"aegis/tests/support/moduletest"
 	"aegis/toolchain/m2c"
 	"aegis/toolchain/runtime"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/mswasm"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"aegis/internal/moduletest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/moduletest"
+	"aegis/tests/support/testenv"
 	"aegis/toolchain/audit"
 	"aegis/toolchain/m2c"
 	"aegis/toolchain/mswasm"

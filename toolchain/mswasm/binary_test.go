@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"aegis/internal/moduletest"
+	"aegis/tests/support/moduletest"
 	"aegis/toolchain/mswasm"
 )
 

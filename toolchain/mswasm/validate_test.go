@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"aegis/internal/moduletest"
+	"aegis/tests/support/moduletest"
 	"aegis/toolchain/mswasm"
 )
 

@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 // fetch asks the cache for a folder with one file, and counts how often it has to be made.

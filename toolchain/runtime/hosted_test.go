@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"aegis/internal/difftest"
-	"aegis/internal/testenv"
+	"aegis/tests/support/difftest"
+	"aegis/tests/support/testenv"
 )
 
 // hostedTargets gives the flags of each Linux target, and how to run its programs on x86-64.

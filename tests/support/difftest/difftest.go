@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"aegis/cross"
-	"aegis/internal/testenv"
+	"aegis/tests/support/testenv"
 )
 
 const buildTimeout = 15 * time.Minute

@@ -17,7 +17,7 @@ import (
 // Root returns the top folder of the checkout.
 func Root() string {
 	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
 }
 
 // Bin returns the folder that holds aegis, aegis-cc, aegis-c++ and aegis-ld: $AEGIS_TEST_BIN if
