@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -44,6 +45,7 @@ var (
 		"if (x & 128) goto l%[1]d; else goto l%[2]d;",
 		"switch (x >> 29) { case 0: goto l%[1]d; case 1: case 5: goto l%[2]d; case 7: SWAP goto l%[3]d; }",
 		"goto *(x & 256 ? &&l%[1]d : x & 512 ? &&l%[2]d : &&l%[3]d);",
+		"{ static void *const to[] = {&&l%[1]d, &&l%[2]d, &&l%[3]d}; goto *to[(x >> 12) %% 3]; }",
 	}
 )
 
@@ -52,10 +54,11 @@ func generateJumps(seed uint64, functions int) string {
 	var text, main strings.Builder
 	for f := range functions {
 		labels := 2 + random.IntN(20)
+		formats := [][]string{jumpFormats, jumpFormats[:3], slices.Delete(slices.Clone(jumpFormats), 3, 4)}[f%3]
 		fmt.Fprintf(&text, "unsigned f%d(unsigned x) {\n  BEGIN;\n", f)
 		for l := range labels {
 			fmt.Fprintf(&text, "l%d: STEP(%[1]d); %s ", l, jumpActions[random.IntN(len(jumpActions))])
-			fmt.Fprintf(&text, jumpFormats[random.IntN(len(jumpFormats))]+"\n", random.IntN(labels), random.IntN(labels), random.IntN(labels))
+			fmt.Fprintf(&text, formats[random.IntN(len(formats))]+"\n", random.IntN(labels), random.IntN(labels), random.IntN(labels))
 		}
 		text.WriteString("  goto l0;\n}\n")
 		fmt.Fprintf(&main, "    printf(\"%%u\\n\", f%d(x));\n", f)

@@ -46,6 +46,8 @@ type translator struct {
 	labels    map[*llvmir.Block]uint64 // the numbers that stand for label addresses
 	bounds    map[string][]Bound       // the options', by function
 	relative  map[*llvmir.Global]bool  // relative lookup tables, which become tables of pointers
+
+	labelTables map[*llvmir.Global]bool // whether an array holds only labels and nulls, once that was asked
 }
 
 // Translate converts a translation unit. An error begins with the file and line at fault.
@@ -57,7 +59,7 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 			Asm: ir.Asm, Positions: []mswasm.Position{{}}},
 		positions: map[mswasm.Position]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
-		relative: map[*llvmir.Global]bool{},
+		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{},
 	}
 	defer refusal.Catch(&err)
 	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {

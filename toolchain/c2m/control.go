@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -19,6 +20,16 @@ type node struct {
 }
 
 type edge struct{ from, to int }
+
+func flowOf(g *llvmir.Global) *graph.Graph {
+	succs := make([][]int, len(g.Blocks))
+	for _, b := range g.Blocks {
+		for _, to := range b.Instrs[len(b.Instrs)-1].Targets {
+			succs[b.Index] = append(succs[b.Index], to.Index)
+		}
+	}
+	return graph.New(succs)
+}
 
 // A move gives a phi its value on one edge.
 type move struct {
@@ -67,16 +78,29 @@ func (f *function) successors(b *llvmir.Block, in *llvmir.Instr) []int {
 }
 
 func (f *function) edgeNode(e edge) int {
-	if len(f.moves[e]) == 0 {
+	via := f.entryOf(e)
+	if len(f.moves[e]) == 0 && via == nil {
 		return e.to
 	}
+	var locals, values []*expr
+	to, localsOf := e.to, f.localsOf
+	if via != nil {
+		to, localsOf = via.node, func(phi *llvmir.Instr) []*expr { return via.locals[phi] }
+		locals, values = []*expr{via.wanted}, []*expr{f.number(mswasm.I32, int64(via.number))}
+	}
 	return f.build(func() {
-		var locals, values []*expr
 		for _, m := range f.moves[e] {
-			locals, values = append(locals, f.localsOf(m.phi)...), append(values, f.values(m.value)...)
+			locals, values = append(locals, localsOf(m.phi)...), append(values, f.moved(m)...)
 		}
 		f.assign(locals, values)
-	}, e.to)
+	}, to)
+}
+
+func (f *function) moved(m move) []*expr {
+	if d := f.direct[m.phi]; d != nil && labelOf(m.value) != nil {
+		return []*expr{f.number(f.word, int64(d.starts[m.value]))}
+	}
+	return f.values(m.value)
 }
 
 func (f *function) terminate(b *llvmir.Block) {
@@ -134,6 +158,9 @@ func (f *function) multiway(in *llvmir.Instr, succs []int) int {
 	var x *expr
 	switch in.Op {
 	case "indirectbr":
+		if f.direct[in] != nil {
+			return f.jumpDirectly(in, succs)
+		}
 		for i, target := range in.Targets {
 			cases = append(cases, switchCase{f.label(target), succs[i]})
 		}

@@ -29,7 +29,10 @@ type function struct {
 
 	block      int // being translated
 	equalities map[llvmir.Value][]equality
-	flow       *graph.Graph // of the IR's blocks, if there are equalities
+	flow       *graph.Graph // of the IR's blocks
+
+	entries map[int]*entry                // by block
+	direct  map[*llvmir.Instr]*directJump // for each such jump, and the values that lead to it
 }
 
 func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
@@ -37,7 +40,7 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 	for _, b := range g.Blocks {
 		count += len(b.Instrs)
 	}
-	f := &function{translator: t, g: g, fn: fn, placed: t.placeInstrs(g, count), locals: make([][]*expr, count)}
+	f := &function{translator: t, g: g, fn: fn, placed: t.placeInstrs(g, count), locals: make([][]*expr, count), flow: flowOf(g)}
 	f.pos = t.position(&g.Pos)
 	for range g.Blocks {
 		f.nodes = append(f.nodes, &node{})
@@ -46,6 +49,8 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 	f.findUnevaluated()
 	f.findMoves()
 	f.findEqualities()
+	f.findDirectJumps()
+	f.addDispatchers()
 	f.receiveParams()
 	for _, b := range g.Blocks {
 		f.block = b.Index
@@ -101,7 +106,11 @@ func (f *function) localsOf(in *llvmir.Instr) []*expr {
 
 // statement translates an instruction that is not a terminator.
 func (f *function) statement(in *llvmir.Instr) {
-	if in.Op != "phi" && f.variables[in] == nil && !f.unevaluated[in] {
+	switch {
+	case in.Op == "phi" || f.variables[in] != nil || f.unevaluated[in]:
+	case f.direct[in] != nil:
+		f.assign(f.localsOf(in), f.loadIndex(in))
+	default:
 		f.assign(f.localsOf(in), f.compute(in))
 	}
 }

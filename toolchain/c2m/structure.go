@@ -31,10 +31,6 @@ func (f *function) analyse() *graph.Graph {
 
 func (f *function) structure() {
 	g := f.analyse()
-	if !g.Reducible {
-		f.makeReducible(g.Order)
-		g = f.analyse()
-	}
 	count := len(f.nodes)
 	s := &structurer{function: f, graph: g, inline: make([]bool, count), joins: make([][]int, count),
 		exits: make([][]int, count), blockDepth: make([]int, count), loopDepth: make([]int, count)}

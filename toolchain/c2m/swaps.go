@@ -47,18 +47,10 @@ func (t *translator) splitPointer(p llvmir.Value) (base llvmir.Value, offset int
 
 func (f *function) findEqualities() {
 	f.equalities = map[llvmir.Value][]equality{}
-	succs := make([][]int, len(f.g.Blocks))
 	for _, b := range f.g.Blocks {
-		last := b.Instrs[len(b.Instrs)-1]
-		for _, to := range last.Targets {
-			succs[b.Index] = append(succs[b.Index], to.Index)
-		}
-		if last.Op == "br" && len(last.Args) == 1 {
+		if last := b.Instrs[len(b.Instrs)-1]; last.Op == "br" && len(last.Args) == 1 {
 			f.noteEquality(last)
 		}
-	}
-	if len(f.equalities) > 0 {
-		f.flow = graph.New(succs)
 	}
 }
 

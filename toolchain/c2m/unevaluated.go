@@ -6,24 +6,14 @@ import "aegis/toolchain/llvmir"
 // evaluate those, so their loads must not be checked, but unoptimised IR still holds them.
 func (f *function) findUnevaluated() {
 	var work []llvmir.Value
-	uses := make([]int, len(f.locals))
 	for _, b := range f.g.Blocks {
 		for _, in := range b.Instrs {
-			for _, arg := range in.Args {
-				if def, ok := arg.(*llvmir.Instr); ok {
-					uses[def.ID]++
-				}
-			}
-			if in.Call == nil {
-				continue
-			}
-			if def, ok := in.Call.Callee.(*llvmir.Instr); ok {
-				uses[def.ID]++
-			} else if intrinsicName(in) == "is.constant" {
+			if in.Call != nil && intrinsicName(in) == "is.constant" {
 				work = append(work, in.Args...)
 			}
 		}
 	}
+	uses := f.countUses()
 	f.unevaluated = map[*llvmir.Instr]bool{}
 	for ; len(work) > 0; work = work[1:] {
 		if in, ok := work[0].(*llvmir.Instr); ok {
@@ -32,6 +22,27 @@ func (f *function) findUnevaluated() {
 			}
 		}
 	}
+}
+
+// countUses counts by instruction.
+func (f *function) countUses() []int {
+	uses := make([]int, len(f.locals))
+	use := func(v llvmir.Value) {
+		if def, ok := v.(*llvmir.Instr); ok {
+			uses[def.ID]++
+		}
+	}
+	for _, b := range f.g.Blocks {
+		for _, in := range b.Instrs {
+			for _, arg := range in.Args {
+				use(arg)
+			}
+			if in.Call != nil {
+				use(in.Call.Callee)
+			}
+		}
+	}
+	return uses
 }
 
 func hasEffect(in *llvmir.Instr) bool {

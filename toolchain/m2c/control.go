@@ -51,7 +51,7 @@ func (f *function) block(b *ssa.Block) {
 			f.enterLoop(b, loop)
 		} else if scan := f.Scans[b]; scan != nil {
 			f.enterScan(b, scan)
-		} else {
+		} else if !f.jumpThrough(b) {
 			f.line("%s", f.edge(b, 0))
 		}
 	}
