@@ -21,10 +21,32 @@ package libc
 //	iso                   the forms __isoc99_NAME and __isoc23_NAME exist
 //	direct                not looked for behind function pointers
 //
-// or a call of one of the runtime's checks, which checks.go lists.
+// or a call of one of the runtime's checks, which checks.go and linuxChecks list.
 type row struct{ names, signature, rules string }
 
-var tables = [][]row{memoryRows, stringRows, wideRows, formatRows, streamRows, systemRows, pathRows}
+var tables = [][]row{memoryRows, stringRows, wideRows, formatRows, streamRows, systemRows, pathRows, timeRows, recordRows, textRows}
+
+// linuxChecks depend on the types or the conversions of a Linux C library. On bare metal they do nothing.
+var linuxChecks = []check{
+	{"address", "*p family access", hosted},
+	{"calendar", "*time access", hosted},
+	{"counted", "*d *count each", hosted},
+	{"decode", "*s limit *state", hosted},
+	{"decode_fresh", "*s limit", hosted},
+	{"descriptors", "*set count", hosted},
+	{"digits", "*d count", hosted},
+	{"directory", "*d", hosted},
+	{"encode", "*d character *state", hosted},
+	{"encode_fresh", "*d character", hosted},
+	{"events", "*d count", hosted},
+	{"match", "*pattern *s count *matches flags", hosted},
+	{"pairs", "*s *d count", hosted},
+	{"remaining", "*at *left access", hosted},
+	{"resume_some", "*d *at limit capacity unit", hosted},
+	{"stream_buffer", "*d", hosted},
+}
+
+func init() { checks = append(checks, linuxChecks...) }
 
 var memoryRows = []row{
 	{"memcpy memmove mempcpy __mempcpy", "ptr(ptr d, ptr s, size n, [size])", "read(s,n) write(d,n) into(d)"},
@@ -37,6 +59,8 @@ var memoryRows = []row{
 	{"memrchr", "ptr(ptr s, int, size n)", "read(s,n) into(s)"},
 	{"memmem", "ptr(ptr s, size n, ptr t, size m)", "read(s,n) read(t,m) into(s)"},
 	{"memccpy", "ptr(ptr d, ptr s, int c, size n)", "copy_until(d,s,c,n) into(d)"},
+	{"memfrob", "ptr(ptr d, size n)", "write(d,n) into(d) direct"},
+	{"swab", "void(ptr s, ptr d, size n)", "pairs(s,d,n) direct"},
 	{"qsort", "void(kept a, size n, size each, kept)", "write(a,n*each)"},
 	{"qsort_r", "void(kept a, size n, size each, kept, kept)", "write(a,n*each)"},
 
@@ -66,6 +90,8 @@ var stringRows = []row{
 	{"strncasecmp_l", "int(ptr a, ptr b, size n, file)", "compare(a,b,n,1,narrow) direct"},
 	{"strcoll strverscmp", "int(ptr a, ptr b)", "string(a,all,narrow) string(b,all,narrow)"},
 	{"strxfrm", "size(ptr d, ptr s, size n)", "transform(d,s,n,narrow)"},
+	{"strcoll_l", "int(ptr a, ptr b, file)", "string(a,all,narrow) string(b,all,narrow) direct"},
+	{"strxfrm_l", "size(ptr d, ptr s, size n, file)", "string(s,all,narrow) write(d,n) direct"},
 	{"strchr index strchrnul", "ptr(ptr s, int c)", "until(s,c,narrow) into(s)"},
 	{"strrchr rindex", "ptr(ptr s, int)", "string(s,all,narrow) into(s)"},
 	{"strspn", "size(ptr s, ptr set)", "span(s,set,1,narrow)"},
@@ -86,9 +112,11 @@ var stringRows = []row{
 	{"strtol strtoul", "size(kept s, ptr? end, int base)", "integer(s,base,narrow) write(end,word) iso"},
 	{"strtoll strtoull strtoimax strtoumax", "long(kept s, ptr? end, int base)", "integer(s,base,narrow) write(end,word) iso"},
 	{"strtof strtod strtold", "real(kept s, ptr? end)", "real(s,narrow) write(end,word)"},
+	{"strtol_l strtoul_l", "size(kept s, ptr? end, int base, file)", "integer(s,base,narrow) write(end,word) iso direct"},
+	{"strtoll_l strtoull_l", "long(kept s, ptr? end, int base, file)", "integer(s,base,narrow) write(end,word) iso direct"},
+	{"strtof_l strtod_l strtold_l", "real(kept s, ptr? end, file)", "real(s,narrow) write(end,word) direct"},
 	{"strftime", "size(ptr d, size n, ptr f, ptr t)", "date(d,n,f,t,narrow)"},
 	{"strptime", "ptr(ptr s, ptr f, ptr)", "string(s,all,narrow) string(f,all,narrow) into(s)"},
-	{"ctime_r asctime_r", "ptr(ptr, ptr d)", "write(d,26) into(d)"},
 }
 
 var wideRows = []row{
@@ -125,6 +153,16 @@ var wideRows = []row{
 	{"wcsftime", "size(ptr d, size n, ptr f, ptr t)", "date(d,n,f,t,wide)"},
 	{"mbstowcs", "size(ptr d, ptr s, size n, [size])", "convert(d,s,n,narrow)"},
 	{"wcstombs", "size(ptr d, ptr s, size n, [size])", "convert(d,s,n,wide)"},
+	{"wcrtomb", "size(ptr? d, int c, ptr state, [size])", "encode(d,c,state) direct"},
+	{"c32rtomb", "size(ptr? d, int c, ptr state)", "encode(d,c,state) direct"},
+	{"wctomb", "int(ptr? d, int c, [size])", "encode_fresh(d,c) direct"},
+	{"mbrtowc mbrtoc32", "size(ptr? d, ptr? s, size n, ptr state)", "decode(s,n,state) write(d,wide) direct"},
+	{"mbrlen __mbrlen", "size(ptr? s, size n, ptr state)", "decode(s,n,state) direct"},
+	{"mbtowc", "int(ptr? d, ptr? s, size n)", "decode_fresh(s,n) write(d,wide) direct"},
+	{"mblen", "int(ptr? s, size n)", "decode_fresh(s,n) direct"},
+	{"mbsnrtowcs", "size(ptr d, ptr at, size m, size n, ptr, [size])", "resume_some(d,at,m,n,narrow) direct"},
+	{"wcsnrtombs", "size(ptr d, ptr at, size m, size n, ptr, [size])", "resume_some(d,at,m,n,wide) direct"},
+	{"iconv", "size(file, ptr? in, ptr n, ptr? out, ptr m)", "remaining(in,n,0) remaining(out,m,1) direct"},
 	{"mbsrtowcs", "size(ptr d, ptr at, size n, ptr, [size])", "resume(d,at,n,narrow)"},
 	{"wcsrtombs", "size(ptr d, ptr at, size n, ptr, [size])", "resume(d,at,n,wide)"},
 }
@@ -145,7 +183,13 @@ var formatRows = []row{
 	{"syslog", "void(int, [int], ptr f, ...)", "print(f,narrow,...)"},
 	{"vsyslog", "void(int, [int], ptr f, va v)", "print(f,narrow,v)"},
 	{"err errx", "void(int, ptr? f, ...)", "print(f,narrow,...) direct"},
-	{"warnx", "void(ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"verr verrx", "void(int, ptr? f, va v)", "print(f,narrow,v) direct"},
+	{"warn warnx", "void(ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"vwarn vwarnx", "void(ptr? f, va v)", "print(f,narrow,v) direct"},
+	{"error", "void(int, int, ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"error_at_line", "void(int, int, kept, int, ptr? f, ...)", "print(f,narrow,...) direct"},
+	{"obstack_printf", "int(file, [int], ptr f, ...)", "print(f,narrow,...) direct"},
+	{"obstack_vprintf", "int(file, [int], ptr f, va v)", "print(f,narrow,v) direct"},
 	{"wprintf", "int([int], ptr f, ...)", "print(f,wide,...)"},
 	{"vwprintf", "int([int], ptr f, va v)", "print(f,wide,v)"},
 	{"fwprintf", "int(file, [int], ptr f, ...)", "print(f,wide,...)"},
@@ -181,6 +225,7 @@ var streamRows = []row{
 	{"fputws fputws_unlocked", "int(ptr s, file)", "string(s,all,wide)"},
 	{"perror", "void(ptr? s)", "string(s,all,narrow) direct"},
 	{"setvbuf", "int(file, kept? d, int, size n)", "write(d,n) direct"},
+	{"setbuf", "void(file, kept? d)", "stream_buffer(d) direct"},
 	{"setbuffer", "void(file, kept? d, size n)", "write(d,n) direct"},
 	{"fmemopen", "ptr(kept? s, size n, ptr)", "read(s,n) direct"},
 }
@@ -201,26 +246,47 @@ var systemRows = []row{
 	{"send", "size(int, ptr? s, size n, int)", "read(s,n)"},
 	{"recvfrom", "size(int, ptr? d, size n, [size], int, ptr? from, ptr m)", "write(d,n) sized(from,m)"},
 	{"sendto", "size(int, ptr? s, size n, int, ptr? to, int m)", "read(s,n) read(to,m)"},
-	{"recvmsg", "size(int, ptr? m, int)", "message(m,1)"},
-	{"sendmsg", "size(int, ptr? m, int)", "message(m,0)"},
-	{"recvmmsg", "int(int, ptr? m, int n, int, ptr)", "messages(m,n,1)"},
-	{"sendmmsg", "int(int, ptr? m, int n, int)", "messages(m,n,0)"},
+	{"recvmsg __recvmsg64", "size(int, ptr? m, int)", "message(m,1)"},
+	{"sendmsg __sendmsg64", "size(int, ptr? m, int)", "message(m,0)"},
+	{"recvmmsg __recvmmsg64 __recvmmsg_time64", "int(int, ptr? m, int n, int, ptr)", "messages(m,n,1)"},
+	{"sendmmsg __sendmmsg64", "int(int, ptr? m, int n, int)", "messages(m,n,0)"},
 	{"accept getsockname getpeername", "int(int, ptr? d, ptr n)", "sized(d,n)"},
 	{"accept4", "int(int, ptr? d, ptr n, int)", "sized(d,n)"},
 	{"bind connect", "int(int, ptr? s, int n)", "read(s,n)"},
-	{"getsockopt", "int(int, int, int, ptr? d, ptr n)", "sized(d,n)"},
-	{"setsockopt", "int(int, int, int, ptr? s, int n)", "read(s,n)"},
-	{"inet_ntop", "ptr(int, ptr, ptr d, int n)", "write(d,n) into(d)"},
+	{"getsockopt __getsockopt64", "int(int, int, int, ptr? d, ptr n)", "sized(d,n)"},
+	{"setsockopt __setsockopt64", "int(int, int, int, ptr? s, int n)", "read(s,n)"},
+	{"inet_ntop", "ptr(int family, ptr s, ptr d, int n, [size])", "address(s,family,0) write(d,n) into(d)"},
+	{"inet_pton", "int(int family, ptr s, ptr d, [size])", "string(s,all,narrow) address(d,family,1) direct"},
+	{"if_indextoname", "ptr(int, ptr d)", "write(d,16) into(d) direct"},
 	{"getnameinfo", "int(ptr? s, int n, ptr? host, int h, ptr? port, int p, int)", "read(s,n) write(host,h) write(port,p) direct"},
-	{"getpwnam_r getgrnam_r", "int(ptr s, kept, kept d, size n, ptr)", "string(s,all,narrow) write(d,n) direct"},
-	{"getpwuid_r getgrgid_r", "int(int, kept, kept d, size n, ptr)", "write(d,n) direct"},
 	{"getxattr lgetxattr", "size(ptr? s, ptr? key, ptr? d, size n)", "string(s,all,narrow) string(key,all,narrow) write(d,n) direct"},
+	{"fgetxattr", "size(int, ptr? key, ptr? d, size n)", "string(key,all,narrow) write(d,n) direct"},
+	{"listxattr llistxattr", "size(ptr? s, ptr? d, size n)", "string(s,all,narrow) write(d,n) direct"},
+	{"flistxattr", "size(int, ptr? d, size n)", "write(d,n) direct"},
+	{"setxattr lsetxattr", "int(ptr? s, ptr? key, ptr? v, size n, int)", "string(s,all,narrow) string(key,all,narrow) read(v,n) direct"},
+	{"fsetxattr", "int(int, ptr? key, ptr? v, size n, int)", "string(key,all,narrow) read(v,n) direct"},
 	{"getdents64", "size(int, ptr? d, size n)", "write(d,n) direct"},
 	{"pipe", "int(ptr? d)", "write(d,8) direct"},
 	{"pipe2", "int(ptr? d, int)", "write(d,8) direct"},
 	{"socketpair", "int(int, int, int, ptr? d)", "write(d,8) direct"},
 	{"poll", "int(ptr? d, size n, int, [size])", "write(d,n*8)"},
 	{"ppoll", "int(ptr? d, size n, ptr, ptr, [size])", "write(d,n*8)"},
+	{"ppoll64 __ppoll64 __ppoll_time64", "int(ptr? d, size n, ptr, ptr, [size])", "write(d,n*8) direct"},
+	{"select __select64 __select_time64", "int(int n, ptr? r, ptr? w, ptr? x, ptr)", "descriptors(r,n) descriptors(w,n) descriptors(x,n) direct"},
+	{"pselect __pselect64 __pselect_time64", "int(int n, ptr? r, ptr? w, ptr? x, ptr, ptr)", "descriptors(r,n) descriptors(w,n) descriptors(x,n) direct"},
+	{"epoll_wait", "int(int, ptr? d, int n, int)", "events(d,n) direct"},
+	{"epoll_pwait", "int(int, ptr? d, int n, int, ptr)", "events(d,n) direct"},
+	{"epoll_pwait2 __epoll_pwait2_time64", "int(int, ptr? d, int n, ptr, ptr)", "events(d,n) direct"},
+	{"sched_getaffinity", "int(int, size n, ptr? d)", "write(d,n) direct"},
+	{"sched_setaffinity", "int(int, size n, ptr? s)", "read(s,n) direct"},
+	{"pthread_getaffinity_np", "int(size, size n, ptr? d)", "write(d,n) direct"},
+	{"pthread_setaffinity_np", "int(size, size n, ptr? s)", "read(s,n) direct"},
+	{"pthread_getname_np", "int(size, ptr d, size n)", "write(d,n) direct"},
+	{"pthread_setname_np", "int(size, ptr s)", "string(s,all,narrow) direct"},
+	{"backtrace", "int(ptr d, int n)", "write(d,n*word) direct"},
+	{"sethostname setdomainname", "int(ptr? s, size n)", "read(s,n) direct"},
+	{"ctermid cuserid", "ptr(kept? d)", "write(d,9) direct"},
+	{"getwd", "ptr(ptr? d, [size])", "directory(d) into(d) direct"},
 	{"getrandom", "size(ptr? d, size n, int)", "write(d,n)"},
 	{"getentropy gethostname getdomainname getlogin_r", "int(ptr? d, size n, [size])", "write(d,n)"},
 	{"arc4random_buf", "void(ptr d, size n)", "write(d,n)"},
@@ -237,13 +303,49 @@ var systemRows = []row{
 var pathRows = []row{
 	{"open open64", "int(ptr? s, int, ...)", "string(s,all,narrow) direct"},
 	{"openat openat64", "int(int, ptr? s, int, ...)", "string(s,all,narrow) direct"},
+	{"__openat_2 __openat64_2", "int(int, ptr? s, int)", "string(s,all,narrow) direct"},
 	{"__open_2 __open64_2 creat creat64 access mkdir chmod", "int(ptr? s, int)", "string(s,all,narrow) direct"},
 	{"fopen fopen64 popen", "ptr(ptr? s, ptr mode)", "string(s,all,narrow) string(mode,all,narrow) direct"},
 	{"opendir getenv secure_getenv", "ptr(ptr? s)", "string(s,all,narrow) direct"},
+	{"dirname basename __xpg_basename mkdtemp", "ptr(kept? s)", "string(s,all,narrow) direct"},
 	{"unlink remove rmdir chdir system unsetenv mkstemp mkstemp64", "int(ptr? s)", "string(s,all,narrow) direct"},
 	{"rename link symlink", "int(ptr? a, ptr? b)", "string(a,all,narrow) string(b,all,narrow) direct"},
 	{"setenv", "int(ptr? a, ptr? b, int)", "string(a,all,narrow) string(b,all,narrow) direct"},
-	{"stat stat64 lstat lstat64", "int(ptr? s, ptr)", "string(s,all,narrow) direct"},
-	{"fstat fstat64 clock_gettime", "int(int, ptr)", ""},
-	{"gettimeofday nanosleep", "int(ptr, ptr)", ""},
+	{"stat stat64 lstat lstat64 __stat64_time64 __lstat64_time64 __stat_time64 __lstat_time64", "int(ptr? s, ptr)", "string(s,all,narrow) direct"},
+	{"fstat fstat64 __fstat64_time64 clock_gettime __clock_gettime64", "int(int, ptr)", ""},
+	{"gettimeofday __gettimeofday64 nanosleep __nanosleep64", "int(ptr, ptr)", ""},
+}
+
+// Names that hold 64 are what 32-bit targets call when time_t has 64 bits. It is never smaller than a word.
+var timeRows = []row{
+	{"ctime_r __ctime64_r asctime_r", "ptr(ptr, ptr d)", "write(d,26) into(d)"},
+	{"gmtime_r localtime_r __gmtime64_r __localtime64_r", "ptr(ptr t, ptr d)", "read(t,word) calendar(d,1) into(d) direct"},
+	{"mktime timegm __mktime64 __timegm64 __timegm_time64", "off(ptr t)", "calendar(t,1) direct"},
+}
+
+// These fill a record, and a buffer with the strings that it points to.
+var recordRows = []row{
+	{"getpwnam_r getgrnam_r getspnam_r getsgnam_r sgetspent_r sgetsgent_r", "int(ptr s, kept, kept d, size n, ptr)", "string(s,all,narrow) write(d,n) direct"},
+	{"getpwuid_r getgrgid_r", "int(int, kept, kept d, size n, ptr)", "write(d,n) direct"},
+	{"getpwent_r getgrent_r getspent_r getsgent_r", "int(kept, kept d, size n, ptr)", "write(d,n) direct"},
+	{"fgetpwent_r fgetgrent_r fgetspent_r fgetsgent_r", "int(file, kept, kept d, size n, ptr)", "write(d,n) direct"},
+	{"getgrouplist", "int(ptr s, int, ptr? d, ptr n)", "string(s,all,narrow) counted(d,n,4) direct"},
+}
+
+// A check cannot take a real number or a locale, so where one decides the length, the stated capacity is a promise.
+var textRows = []row{
+	{"gcvt qgcvt", "ptr(real, int n, ptr d)", "digits(d,n) into(d) direct"},
+	{"strfromd strfromf strfroml", "int(ptr d, size n, ptr f, real)", "string(f,all,narrow) write(d,n) direct"},
+	{"strfmon", "size(ptr d, size n, ptr f, ...)", "string(f,all,narrow) write(d,n) direct"},
+	{"strfmon_l", "size(ptr d, size n, file, ptr f, ...)", "string(f,all,narrow) write(d,n) direct"},
+	{"strftime_l", "size(ptr d, size n, ptr f, ptr t, file)", "string(f,all,narrow) read(t,36) write(d,n) direct"},
+
+	{"regcomp", "int(kept, ptr s, int)", "string(s,all,narrow) direct"},
+	{"regexec", "int(ptr r, ptr s, size n, ptr m, int flags)", "match(r,s,n,m,flags) direct"},
+	{"regerror", "size(int, ptr, ptr? d, size n)", "write(d,n) direct"},
+	{"re_compile_pattern", "ptr(ptr s, size n, kept)", "read(s,n) direct"},
+	{"re_match", "int(kept, ptr s, int n, int, kept)", "read(s,n) direct"},
+	{"re_search", "int(kept, ptr s, int n, int, int, kept)", "read(s,n) direct"},
+	{"re_match_2", "int(kept, ptr s, int n, ptr t, int m, int, kept, int)", "read(s,n) read(t,m) direct"},
+	{"re_search_2", "int(kept, ptr s, int n, ptr t, int m, int, int, kept, int)", "read(s,n) read(t,m) direct"},
 }

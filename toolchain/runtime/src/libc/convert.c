@@ -48,11 +48,12 @@ void __aegis_libc_transform(const aegis_site *site, POINTER(d), POINTER(s), aegi
 }
 
 /* The characters that converting s stores, with the terminator, but no more than capacity. It reads
- * s one character at a time, since s need not be terminated if the capacity is reached first. */
-static aegis_word converted_length(const aegis_site *site, aegis_span s, aegis_word capacity, aegis_word unit) {
+ * s one character at a time, since s need not be terminated if the capacity or its limit is reached first. */
+static aegis_word converted_length(const aegis_site *site, aegis_span s, aegis_word limit, aegis_word capacity,
+                                   aegis_word unit) {
     mbstate_t state = {0};
     aegis_word stored = 0;
-    for (aegis_word i = 0; stored < capacity; i++) {
+    for (aegis_word i = 0; stored < capacity && i < limit; i++) {
         if (i >= room(s, unit) && !__aegis_libc_overrun(site, &s, unit)) break;
         uint32_t c = char_at(s.address, i, unit);
         if (!c) return stored + 1;
@@ -65,17 +66,22 @@ static aegis_word converted_length(const aegis_site *site, aegis_span s, aegis_w
     return stored;
 }
 
-/* mbstowcs and wcstombs. unit is that of s. */
-void __aegis_libc_convert(const aegis_site *site, POINTER(d), POINTER(s), aegis_word capacity, aegis_word unit) {
-    if (!d_address) {
-        __aegis_libc_string(site, WORDS(SPAN(s)), ALL, unit);
+/* unit is that of s, of which at most limit characters are read. */
+static void convert(const aegis_site *site, aegis_span d, aegis_span s, aegis_word limit, aegis_word capacity, aegis_word unit) {
+    if (!d.address) {
+        __aegis_libc_string(site, WORDS(s), limit, unit);
         return;
     }
     aegis_word other = unit == NARROW ? WIDE : NARROW;
-    if (!overstated(site, &SPAN(d), capacity, other) && surely_terminated(SPAN(s), unit)) return;
+    if (!overstated(site, &d, capacity, other) && (limit <= room(s, unit) || surely_terminated(s, unit))) return;
     int saved = errno;
-    writes(site, SPAN(d), converted_length(site, SPAN(s), capacity, unit) * other);
+    writes(site, d, converted_length(site, s, limit, capacity, unit) * other);
     errno = saved;
+}
+
+/* mbstowcs and wcstombs. */
+void __aegis_libc_convert(const aegis_site *site, POINTER(d), POINTER(s), aegis_word capacity, aegis_word unit) {
+    convert(site, SPAN(d), SPAN(s), ALL, capacity, unit);
 }
 
 /* mbsrtowcs and wcsrtombs. */
@@ -104,6 +110,54 @@ void __aegis_libc_date(const aegis_site *site, POINTER(d), aegis_word capacity, 
 }
 
 #ifdef __linux__
+/* mbsnrtowcs and wcsnrtombs. */
+void __aegis_libc_resume_some(const aegis_site *site, POINTER(d), POINTER(at), aegis_word limit, aegis_word capacity,
+                              aegis_word unit) {
+    reads(site, SPAN(at), sizeof(aegis_word));
+    convert(site, SPAN(d), load_span(at_address), limit, capacity, unit);
+}
+
+/* A trial must leave the caller's state alone. The library's hidden one is taken to be the initial state. */
+static mbstate_t copy_state(const aegis_site *site, aegis_span state) {
+    mbstate_t copy = {0};
+    if (state.address) writes(site, state, sizeof copy), copy = *(const mbstate_t *)state.address;
+    return copy;
+}
+
+/* wcrtomb. */
+void __aegis_libc_encode(const aegis_site *site, POINTER(d), aegis_word character, POINTER(state)) {
+    mbstate_t state = copy_state(site, SPAN(state));
+    if (room(SPAN(d), NARROW) >= MB_LEN_MAX) return;
+    int saved = errno;
+    size_t length = wcrtomb((char[MB_LEN_MAX]){0}, (wchar_t)character, &state);
+    errno = saved;
+    if (length != (size_t)-1) writes(site, SPAN(d), length);
+}
+
+/* mbrtowc, which reads no further than the end of one character. */
+void __aegis_libc_decode(const aegis_site *site, POINTER(s), aegis_word limit, POINTER(state)) {
+    mbstate_t state = copy_state(site, SPAN(state));
+    aegis_span s = SPAN(s);
+    if (limit <= room(s, NARROW) || unbounded(s)) return;
+    int saved = errno;
+    for (aegis_word i = 0; i < limit && (i < room(s, NARROW) || __aegis_libc_overrun(site, &s, NARROW)); i++)
+        if (mbrtowc(0, (const char *)s.address + i, 1, &state) != (size_t)-2) break;
+    errno = saved;
+}
+
+void __aegis_libc_encode_fresh(const aegis_site *site, POINTER(d), aegis_word character) {
+    __aegis_libc_encode(site, WORDS(SPAN(d)), character, 0, 0, 0);
+}
+
+void __aegis_libc_decode_fresh(const aegis_site *site, POINTER(s), aegis_word limit) {
+    __aegis_libc_decode(site, WORDS(SPAN(s)), limit, 0, 0, 0);
+}
+
+/* getwd. */
+void __aegis_libc_directory(const aegis_site *site, POINTER(d)) {
+    __aegis_libc_path(site, (aegis_word) ".", 0, ALL, WORDS(SPAN(d)));
+}
+
 /* realpath. */
 void __aegis_libc_path(const aegis_site *site, POINTER(s), POINTER(d)) {
     __aegis_libc_string(site, WORDS(SPAN(s)), ALL, NARROW);

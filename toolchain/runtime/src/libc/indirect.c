@@ -1,5 +1,7 @@
 /* Checks a call through a pointer whose target is a library function. The references are weak, so
  * they pull nothing out of a static C library. */
+#include <dlfcn.h>
+
 #include "format.h"
 
 #define RULES(number, ...)
@@ -8,11 +10,23 @@
 #include "targets.h"
 #undef TARGET
 
+/* Even a weak reference makes an image demand the version of glibc that a function came with. These
+ * came after 2.34, so where the library has them, they are looked up by name. */
+#ifdef __GLIBC__
+#define BEGINS(name, prefix) !__builtin_strncmp(name, prefix, sizeof prefix - 1)
+#define IS_RECENT(name)                                                                                              \
+    ((__GLIBC_PREREQ(2, 36) && BEGINS(name, "arc4random")) || (__GLIBC_PREREQ(2, 43) && BEGINS(name, "memset_explicit")) || \
+     (__GLIBC_PREREQ(2, 38) && (BEGINS(name, "__isoc23_") || BEGINS(name, "strlc") || BEGINS(name, "wcslc"))))
+#else
+#define IS_RECENT(name) 0
+#endif
+
 static const struct target {
     void (*function)(void);
+    const char *recent;
     uint16_t shape, rules;
 } targets[] = {
-#define TARGET(name, shape, rules) {target_##name, shape, rules},
+#define TARGET(name, shape, rules) {IS_RECENT(#name) ? 0 : target_##name, IS_RECENT(#name) ? #name : 0, shape, rules},
 #include "targets.h"
 #undef TARGET
 #undef RULES
@@ -28,11 +42,15 @@ unsigned char __aegis_libc_filter[AEGIS_LIBC_SLOTS];
  * with a library function costs a few comparisons rather than a search of the table. */
 static uint16_t first[AEGIS_LIBC_SLOTS], following[sizeof targets / sizeof *targets];
 
+static aegis_word looked_up[sizeof targets / sizeof *targets];
+
+static aegis_word address_of(const struct target *t) { return t->recent ? looked_up[t - targets] : (aegis_word)t->function; }
+
 static void fill_slot(aegis_word slot) {
     unsigned char clear = UINT8_MAX;
     uint16_t head = 0;
     EACH_TARGET(t) {
-        if (!t->function || AEGIS_LIBC_SLOT((aegis_word)t->function) != slot) continue;
+        if (!address_of(t) || AEGIS_LIBC_SLOT(address_of(t)) != slot) continue;
         clear &= ~AEGIS_LIBC_BIT(t->shape);
         __atomic_store_n(&following[t - targets], head, __ATOMIC_RELAXED);
         head = t - targets + 1;
@@ -41,11 +59,24 @@ static void fill_slot(aegis_word slot) {
     __atomic_store_n(&__aegis_libc_filter[slot], clear, __ATOMIC_RELAXED);
 }
 
+#ifdef __GLIBC__
+#pragma weak dlerror
+#pragma weak dlsym
+
+__attribute__((constructor(101))) static void look_up_recent(void) {
+    EACH_TARGET(t) {
+        if (!t->recent || !dlsym || !dlerror) continue;
+        if ((looked_up[t - targets] = (aegis_word)dlsym(RTLD_DEFAULT, t->recent))) fill_slot(AEGIS_LIBC_SLOT(address_of(t)));
+        else dlerror(); /* or the program would find our error there */
+    }
+}
+#endif
+
 static const struct target *find_target(aegis_word address, int shape) {
     aegis_word slot = AEGIS_LIBC_SLOT(address);
     if (!__atomic_load_n(&first[slot], __ATOMIC_ACQUIRE)) fill_slot(slot);
     for (unsigned i = __atomic_load_n(&first[slot], __ATOMIC_ACQUIRE); i; i = following[i - 1])
-        if ((aegis_word)targets[i - 1].function == address && targets[i - 1].shape == shape) return &targets[i - 1];
+        if (address_of(&targets[i - 1]) == address && targets[i - 1].shape == shape) return &targets[i - 1];
     return 0;
 }
 

@@ -26,7 +26,26 @@ static aegis_word number_argument(parser *p, aegis_word position) {
     return position ? position : ++p->taken;
 }
 
+#ifdef __GLIBC__
+#include <printf.h>
+
+/* Programs register conversions under letters that were free when they were written. glibc knows
+ * whether such a letter still takes what it does by default: one argument of a type, or with -1 none. */
+static bool is_redefined(uint32_t letter, int usual) {
+    int types[2] = {-1, -1};
+    return parse_printf_format((char[]){'%', (char)letter, 0}, 2, types) != (usual >= 0) || types[0] != usual;
+}
+#endif
+
 static enum kind kind_of(const conversion *c) {
+#ifdef __GLIBC__
+    switch (c->letter) {
+    case 'b': case 'B': if (is_redefined(c->letter, PA_INT)) return UNKNOWN; break;
+    case 'C': if (is_redefined(c->letter, PA_WCHAR)) return UNKNOWN; break;
+    case 'S': if (is_redefined(c->letter, PA_WSTRING)) return UNKNOWN; break;
+    case 'm': if (is_redefined(c->letter, -1)) return UNKNOWN; break;
+    }
+#endif
     switch (c->letter) {
     CASE_INTEGER: case 'B': return c->modifier.integer > sizeof(int) ? LONG_LONG : INT;
     CASE_REAL: return c->modifier.longs == 2 ? LONG_DOUBLE : DOUBLE;
