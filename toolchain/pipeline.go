@@ -13,6 +13,7 @@ import (
 	"aegis/internal/proc"
 	"aegis/internal/record"
 	"aegis/policy"
+	"aegis/toolchain/internal/backend"
 	"aegis/toolchain/internal/tuning"
 )
 
@@ -165,10 +166,23 @@ func (c Clang) Emit(u Unit, code []byte, output ...string) error {
 	if err != nil {
 		return err
 	}
-	if err := second.emit(u, code, checkedCFlags(flags), output); err != nil {
+	if err := second.emit(u, code, backend.CheckedCFlags(flags), output); err != nil {
 		return fmt.Errorf("%s: the checked_c_compiler %s did not compile the generated C (%v)", u.Name, second.Path, err)
 	}
 	return nil
+}
+
+// findCheckedC returns the Checked C compiler that the policy names. It has no launcher, since the
+// hosts of a distributed build need only clang.
+func findCheckedC(u Unit) (Clang, error) {
+	if u.Safety == "sealed" {
+		return Clang{}, fmt.Errorf("%s: checked_c_compiler works with safety: spatial and temporal, but not with sealed", u.Name)
+	}
+	paths := Programs(u.CheckedCCompiler)
+	if len(paths) == 0 {
+		return Clang{}, fmt.Errorf("%s: cannot find the checked_c_compiler %q that the policy names", u.Name, u.CheckedCCompiler)
+	}
+	return Clang{Path: paths[0]}, nil
 }
 
 func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
@@ -199,10 +213,11 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	return c.Run(args, code)
 }
 
-var markerEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
-
 // LineMarker returns the line of preprocessed C that says the file called name begins here.
-func LineMarker(name string) string { return `# 1 "` + markerEscaper.Replace(name) + "\"\n" }
+func LineMarker(name string) string { return backend.LineMarker(name) }
+
+// RestoreDebugNames makes debuggers call each protected function in an object by its own name.
+func RestoreDebugNames(path string) error { return backend.RestoreDebugNames(path) }
 
 // preprocess puts code in a file, which launchers need. They take preprocessed C by its content
 // alone, and clang names the unit after its first line marker.

@@ -18,16 +18,16 @@ import ("os"; "syscall")
 func main() { panic(syscall.Exec(os.Args[1], os.Args[1:], os.Environ())) }
 `
 
-// BenchmarkPassThrough measures what aegis-cc adds to the compile of a legacy file, beside an empty Go program
-// and what ccache adds when it is disabled and when it misses. The commands take turns in a shuffled order, and
-// each figure is the median of the differences from plain clang in the same turn.
+// BenchmarkPassThrough measures what aegis-cc adds to the compile of an empty legacy file, beside an empty Go
+// program and what ccache adds when it is disabled and when it misses. The commands take turns in a shuffled order, and
+// each figure is the median of the differences from plain clang in the same turn. The ratios are those of the medians.
 func BenchmarkPassThrough(b *testing.B) {
 	dir := b.TempDir()
 	rules, err := os.ReadFile(filepath.Join(testenv.Root(), "aegis.yaml"))
 	if err != nil {
 		b.Fatal(err)
 	}
-	for name, text := range map[string][]byte{"aegis.yaml": rules, "empty.go": []byte(emptyProgram), "a.c": []byte("int f(int *p) { return *p; }\n")} {
+	for name, text := range map[string][]byte{"aegis.yaml": rules, "empty.go": []byte(emptyProgram), "a.c": nil} {
 		if err := os.WriteFile(filepath.Join(dir, name), text, 0o644); err != nil {
 			b.Fatal(err)
 		}
@@ -69,9 +69,14 @@ func BenchmarkPassThrough(b *testing.B) {
 			plainWall, plainCPU = wall[0], cpu[0]
 		}
 	}
+	medians := map[string]float64{}
 	for metric, times := range samples {
 		slices.Sort(times)
-		b.ReportMetric(times[len(times)/2].Seconds()*1000, metric)
+		medians[metric] = times[len(times)/2].Seconds() * 1000
+		b.ReportMetric(medians[metric], metric)
+	}
+	for _, clock := range []string{"cpu", "wall"} {
+		b.ReportMetric(1+medians["aegis-cc-added-"+clock+"-ms"]/medians["clang-"+clock+"-ms"], "aegis-cc-"+clock+"-ratio")
 	}
 	b.ReportMetric(0, "ns/op")
 }
