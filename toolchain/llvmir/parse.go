@@ -58,7 +58,7 @@ type use[T any] struct {
 // The operands of every instruction have been checked for number and type, and every phi has a value
 // for each predecessor. It is not checked that definitions dominate their uses, nor that a callee has
 // the type of its call. Operations on Exotic types are checked for the number of operands alone.
-func Parse(name string, text []byte) (*Module, error) { return parse(name, text, nil) }
+func Parse(name string, text []byte) (module *Module, err error) { return parse(name, text, nil) }
 
 func parse(name string, text []byte, outline *Outline) (module *Module, err error) {
 	if len(text) > maxText {
