@@ -17,7 +17,8 @@ type gate struct {
 	*contents
 	*traces
 	finder   *policy.Finder
-	policy   *policy.Policy   // nil if there is none
+	policy   *policy.Policy // nil if there is none
+	required []policy.Pattern
 	covered  map[*source]bool // it has protected code, in its own object or in one that includes it
 	policies []*policy.Policy // that one, and those below it that govern protected code
 }
@@ -27,7 +28,7 @@ func (r *Report) check(c *contents, o Options) error {
 	if err != nil {
 		return err
 	}
-	g := &gate{Report: r, contents: c, finder: o.Finder, policy: nearest.Policy}
+	g := &gate{Report: r, contents: c, finder: o.Finder, policy: nearest.Policy, required: o.Required}
 	if len(c.objects) == 0 {
 		g.fail("%s has no protected file", r.Binary)
 	}
@@ -52,12 +53,11 @@ func (r *Report) check(c *contents, o Options) error {
 	}
 	g.trace(c.legacy)
 	for _, s := range g.sources {
-		required := s.isC() && slices.ContainsFunc(o.Required, func(p policy.Pattern) bool { return p.Match(g.dir, s.relative) })
-		if err := g.checkSource(s, required); err != nil {
+		if err := g.checkSource(s); err != nil {
 			return err
 		}
 	}
-	g.checkRequired(o.Required)
+	g.checkRequired()
 	for _, p := range g.policies {
 		g.checkPatterns(p)
 		g.checkFunctions(p)
@@ -83,12 +83,13 @@ func (g *gate) miss(file string, reasons ...string) {
 	}
 }
 
-// decide returns what the report's policy asks for a path from its folder.
+// decide returns what the report's policy asks for a path from its folder. Without one, that is nothing.
 func (g *gate) decide(relative string) policy.Decision {
-	if g.policy == nil {
-		return policy.Decision{Protected: true, Settings: new(policy.Policy).Decide(relative).Settings}
-	}
-	return g.policy.Decide(relative)
+	return cmp.Or(g.policy, new(policy.Policy)).Decide(relative)
+}
+
+func (g *gate) isRequired(s *source) bool {
+	return s.isC() && slices.ContainsFunc(g.required, func(p policy.Pattern) bool { return p.Match(g.dir, s.relative) })
 }
 
 // filesOf returns an object's source, and then the matched files that it includes.
@@ -112,7 +113,7 @@ func (g *gate) checkObject(o record.Object) error {
 				g.miss(name, foreignExemptions(o, d.Settings)...)
 			}
 		}
-		if name := cmp.Or(f.Path, f.Source); len(sources) == 0 && g.decide(name).Protected {
+		if name := cmp.Or(f.Path, f.Source); len(sources) == 0 && (g.policy == nil || g.decide(name).Protected) {
 			judge(name, g.decide(name), nil) // It was generated, or comes with a library.
 		}
 		for _, s := range sources {
@@ -121,13 +122,16 @@ func (g *gate) checkObject(o record.Object) error {
 			if err != nil {
 				return err
 			}
-			if judge(s.relative, own, s); own.Policy == nil || g.policy != nil && own.Policy.Path == g.policy.Path {
+			if own.Protected || g.isRequired(s) {
+				judge(s.relative, own, s)
+			}
+			if own.Policy == nil || g.policy != nil && own.Policy.Path == g.policy.Path {
 				continue
 			}
 			if !slices.Contains(g.policies, own.Policy) {
 				g.policies = append(g.policies, own.Policy)
 			}
-			if outer := g.decide(s.relative); outer.Protected && g.policy != nil {
+			if outer := g.decide(s.relative); outer.Protected {
 				judge(s.relative, outer, s)
 			}
 		}
@@ -174,10 +178,10 @@ func sharedFunctions(o record.Object, s *source) (n int) {
 }
 
 // checkSource looks for a file's code outside the protected objects.
-func (g *gate) checkSource(s *source, required bool) error {
-	outer := g.decide(s.relative)
+func (g *gate) checkSource(s *source) error {
+	outer, required := g.decide(s.relative), g.isRequired(s)
 	if !s.isC() {
-		if isSource(s.path) && outer.Protected && g.policy != nil && len(g.suspects(s)) > 0 {
+		if isSource(s.path) && outer.Protected && len(g.suspects(s)) > 0 {
 			if reason := "it is not C, and only C can be protected"; NamesOtherLanguage(outer) {
 				g.miss(s.relative, reason)
 			} else {
@@ -209,14 +213,14 @@ func (g *gate) checkSource(s *source, required bool) error {
 	return nil
 }
 
-func (g *gate) checkRequired(patterns []policy.Pattern) {
+func (g *gate) checkRequired() {
 	var cFiles, all []string
 	for _, s := range g.sources {
 		if all = append(all, s.relative); s.isC() {
 			cFiles = append(cFiles, s.relative)
 		}
 	}
-	for _, p := range patterns {
+	for _, p := range g.required {
 		for _, text := range unmatchedParts(p, g.dir, cFiles, all) {
 			g.miss(text, "no C file matches it")
 		}

@@ -12,8 +12,8 @@ import (
 // traces matches a binary's legacy code with the sources on disk.
 type traces struct {
 	*tree
-	recorded map[*source]bool // it is the source of a protected object
-	units    []*unit
+	recorded map[*source]bool   // it is the source of a protected object
+	definers map[string][]*unit // by the digest of a function
 	named    map[string][]*unit // by the base name of a source, once for each source
 	debugged map[*source]bool   // the debug information has a legacy unit for it
 	paths    map[string]int     // how many legacy units of each base name have debug information
@@ -39,12 +39,12 @@ const (
 // trace needs to know already which sources are recorded.
 func (tr *traces) trace(legacy record.Legacy) {
 	tr.named, tr.debugged, tr.paths, tr.included = map[string][]*unit{}, map[*source]bool{}, map[string]int{}, map[*source]finding{}
+	tr.definers = map[string][]*unit{}
 	for _, r := range legacy.Units {
 		u := &unit{r, map[string]bool{}}
 		for digest := range slices.Chunk([]byte(r.Functions), record.DigestLength) {
-			u.digests[string(digest)] = true
+			u.digests[string(digest)], tr.definers[string(digest)] = true, append(tr.definers[string(digest)], u)
 		}
-		tr.units = append(tr.units, u)
 		for _, name := range r.Sources {
 			tr.named[name] = append(tr.named[name], u)
 		}
@@ -62,9 +62,12 @@ func (tr *traces) trace(legacy record.Legacy) {
 }
 
 func (tr *traces) addDebug(d record.DebugUnit) {
-	includer := d.Path
-	// A path that leads to no file here may be that of a copy, and so clears none.
-	if found := tr.find(d.Path); len(found) == 1 {
+	includer, units := d.Path, tr.named[filepath.Base(d.Path)]
+	if len(units) == 0 {
+		return // It is a protected object's under another spelling, or its code stayed out.
+	}
+	// A path that leads to no file here may be that of a copy, and so clears none. A prefix map may mislead.
+	if found := tr.find(d.Path); len(found) == 1 && slices.ContainsFunc(units, func(u *unit) bool { return !tr.fitsAnother(u, found[0]) }) {
 		tr.debugged[found[0]], includer = true, found[0].relative
 		tr.paths[filepath.Base(d.Path)]++
 	}
@@ -94,19 +97,23 @@ func (s *source) definesGlobal() bool {
 	return slices.Contains(slices.Collect(maps.Values(s.read().Functions)), false)
 }
 
-// mayBe reports whether a unit that has the name of a source could have been compiled from it.
-func (tr *traces) mayBe(u *unit, s *source) bool {
-	own := u.defined(s)
-	others := 0
-	for _, other := range tr.byName[filepath.Base(s.path)] {
+// fitsAnother reports whether other files with a source's name account better for a unit's functions.
+func (tr *traces) fitsAnother(u *unit, s *source) bool {
+	name, own := filepath.Base(s.path), u.defined(s)
+	unexplained := len(slices.DeleteFunc(slices.Clone(u.Sources), func(other string) bool { return other != name }))
+	for _, other := range tr.byName[name] {
 		if other != s && !tr.recorded[other] && len(u.defined(other)) > len(own) && definesAll(other, own) {
-			others++
+			unexplained--
 		}
 	}
-	if name := filepath.Base(s.path); others >= len(slices.DeleteFunc(slices.Clone(u.Sources), func(n string) bool { return n != name })) {
+	return unexplained <= 0
+}
+
+// mayBe reports whether a unit that has the name of a source could have been compiled from it.
+func (tr *traces) mayBe(u *unit, s *source) bool {
+	if tr.fitsAnother(u, s) {
 		return false
-	}
-	if len(own) > 0 || !s.definesGlobal() {
+	} else if len(u.defined(s)) > 0 || !s.definesGlobal() {
 		return true
 	}
 	// None of its global functions is there, unless a macro renames them or the outline has missed some.
@@ -183,6 +190,10 @@ func (tr *traces) locate(s *source) finding {
 	} else if name := tr.strayFunction(s); name != "" {
 		return finding{fmt.Sprintf("its function %s is in the binary without protection", name), true}
 	}
+	name := filepath.Base(s.path)
+	if tr.paths[name] < len(tr.named[name]) && slices.ContainsFunc(tr.named[name], func(u *unit) bool { return !tr.fitsAnother(u, s) }) {
+		return finding{"an unprotected file of this name is in the binary, but has none of its functions; " + useDebug + " if it is another", false}
+	}
 	return tr.included[s]
 }
 
@@ -196,19 +207,18 @@ func (tr *traces) strayFunction(s *source) string {
 		}
 	}
 	slices.Sort(globals)
-	digests := make([]string, len(globals))
-	for i, name := range globals {
-		digests[i] = record.Digest(name)
-	}
-	for _, u := range tr.units {
-		var found []string
-		for i, digest := range digests {
-			if u.digests[digest] {
-				found = append(found, globals[i])
+	var units []*unit
+	found := map[*unit][]string{}
+	for _, name := range globals {
+		for _, u := range tr.definers[record.Digest(name)] {
+			if found[u] = append(found[u], name); !u.Pooled && len(found[u]) == len(globals)/2+1 { // most of them
+				units = append(units, u)
 			}
 		}
-		if !u.Pooled && 2*len(found) > len(globals) && !tr.accountsFor(u, s, found) {
-			return found[0]
+	}
+	for _, u := range units {
+		if !tr.accountsFor(u, s, found[u]) {
+			return found[u][0]
 		}
 	}
 	return ""

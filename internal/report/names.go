@@ -173,9 +173,8 @@ func (g *gate) protectedCodeNames(name string) bool {
 }
 
 func (g *gate) inBinary(function string) bool {
-	digest := record.Digest(function)
 	return slices.ContainsFunc(g.objects, func(o record.Object) bool { return mentions(o, function) }) ||
-		slices.ContainsFunc(g.units, func(u *unit) bool { return u.digests[digest] })
+		len(g.definers[record.Digest(function)]) > 0
 }
 
 func (g *gate) knownFunctions() []string {
