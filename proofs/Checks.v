@@ -33,8 +33,8 @@ Definition aegis_check_range p n base size :=
   let offset := p -. base in
   negb (((size <? offset) || (size -. offset <? n)) && negb (n =? 0)).
 
-(** With the record that aegis_keep makes for [p]. It stands for the first [n] bytes from there. *)
-Definition aegis_check_room p n base size := n <=? if p -. base <? size then size -. (p -. base) else 0.
+(** With the record that aegis_describe makes for [p]. It stands for the first [n] bytes from there. *)
+Definition aegis_check_descriptor p n base size := n <=? if p -. base <? size then size -. (p -. base) else 0.
 
 Definition aegis_narrow p n base size :=
   let offset := p -. base in
@@ -124,10 +124,10 @@ Theorem forms_agree p n base size : is_word size -> 0 < n < W ->
   aegis_check_range_packed p n base size = aegis_check p n base size /\
   aegis_outside p n base size = negb (aegis_check p n base size) /\
   aegis_overruns (p -. base) n size = negb (aegis_check p n base size) /\
-  aegis_check_room p n base size = aegis_check p n base size /\
+  aegis_check_descriptor p n base size = aegis_check p n base size /\
   aegis_slice p n base size = aegis_narrow p n base size.
 Proof.
-  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_overruns, aegis_check_room, aegis_check.
+  intros Hs Hn. unfold aegis_check_packed, aegis_check_range_packed, aegis_outside, aegis_overruns, aegis_check_descriptor, aegis_check.
   rewrite limit_value, (Z.mod_small (n - 1)) by (assumption || lia).
   assert (Ho : is_word (p -. base)) by (apply Z.mod_pos_bound; lia).
   assert (Ht : is_word (p -. base -. size)) by (apply Z.mod_pos_bound; lia).

@@ -25,5 +25,5 @@ Definition observed c :=
   end.
 
 Extraction "model.ml" aegis_check aegis_check_range aegis_narrow aegis_last_pass aegis_exact_pass aegis_covers
-  aegis_check_packed aegis_check_range_packed aegis_outside aegis_slice aegis_overruns aegis_check_room
+  aegis_check_packed aegis_check_range_packed aegis_outside aegis_slice aegis_overruns aegis_check_descriptor
   decode type_byte validate instantiate exports no_program no_state no_imports invoke step host observed.

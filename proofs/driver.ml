@@ -74,7 +74,7 @@ let header name =
   | "outside", [p; n; base; size] -> show_bool (aegis_outside w p n base size)
   | "slice", [p; n; base; size] -> show (aegis_slice w p n base size)
   | "overruns", [offset; n; size] -> show_bool (aegis_overruns w offset n size)
-  | "check_room", [p; end_; base; size] -> show_bool (aegis_check_room w p end_ base size)
+  | "check_descriptor", [p; end_; base; size] -> show_bool (aegis_check_descriptor w p end_ base size)
   | "narrow", [p; n; base; size] -> show (aegis_narrow w p n base size)
   | "last_pass", [from; step; limit; inclusive; most] -> show (aegis_last_pass w from step limit (inclusive <> Z0) most)
   | "exact_pass", [from; step; limit; most] -> show (aegis_exact_pass w from step limit most)

@@ -91,7 +91,7 @@ func headerRequests(r random, bits int) []string {
 		request("check", bits, p, positive, base, size),
 		request("check_range", bits, p, n, base, size),
 		request("check_packed", bits, p, packed, base, near(gap+packed)),
-		request("check_room", bits, p, packed, base, near(gap+packed)),
+		request("check_descriptor", bits, p, packed, base, near(gap+packed)),
 		request("check_range_packed", bits, p, positive, base, size),
 		request("check_or_stop", bits, p, positive, base, size),
 		request("overruns", bits, p-base, n, size),

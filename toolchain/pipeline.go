@@ -1,7 +1,6 @@
 package toolchain
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 	"os"
@@ -14,7 +13,7 @@ import (
 	"aegis/internal/record"
 	"aegis/policy"
 	"aegis/toolchain/internal/backend"
-	"aegis/toolchain/internal/tuning"
+	"aegis/toolchain/m2c"
 )
 
 // Unit is one C file on its way through the stages.
@@ -40,6 +39,7 @@ type Options struct {
 	Includes   []record.Included // likewise
 	Remarks    io.Writer         // if not nil, is told which checks remain in loops, and why
 	KeepChecks bool              // remove no check
+	Print      *m2c.Print        // if not nil, asks for the SSA as text
 	// Callbacks says which signatures sealed code may call native code with, through a pointer. Nil allows all.
 	Callbacks func(signature string) bool
 	Keep      string // if not empty, each stage's result is saved under this name plus a suffix
@@ -160,7 +160,7 @@ func guarded(name string, stage func() ([]byte, error)) (result []byte, err erro
 func (c Clang) Emit(u Unit, code []byte, output ...string) error {
 	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
 	if u.CheckedCCompiler == "" {
-		return c.emit(u, code, append(flags, tuning.Flags(code, u.Level, u.Back)...), output)
+		return c.emit(u, code, append(flags, m2c.TraitsOf(code).Tuning(u.Level, u.Back)...), output)
 	}
 	second, err := findCheckedC(u)
 	if err != nil {
@@ -189,7 +189,7 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	if slices.Contains(u.Back, "-masm=intel") {
 		flags = append(flags, "-UAEGIS_NO_RED_ZONE") // which selects checks written in the other syntax
 	}
-	if bytes.Contains(code, []byte(".incbin")) || bytes.Contains(code, []byte(".include")) {
+	if m2c.TraitsOf(code).ReadsFiles {
 		c = c.Direct() // A cache would not see those files change, and another host would not have them.
 		for _, dir := range u.AsmDirs {
 			flags = append(flags, "-I", dir)

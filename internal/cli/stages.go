@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	ccwrapper "aegis/cc-wrapper"
 	"aegis/toolchain"
+	"aegis/toolchain/m2c"
 	"aegis/toolchain/mswasm"
 )
 
@@ -40,9 +42,17 @@ func setupM2C(flags *pflag.FlagSet) action {
 	flags.StringVar(&o.OnViolation, "on-violation", "abort", "the `ACTION` after a violation: abort, trap or log")
 	flags.BoolVar(&o.KeepChecks, "no-optimize", false, "keep every check, even those proved redundant")
 	remarks := flags.Bool("remarks", false, "say which checks remain in loops, and why")
+	after := flags.String("print-after", "", "write the SSA after `PASS` in place of the C: "+strings.Join(m2c.Passes(), ", ")+" or "+m2c.AllPasses)
+	function := flags.String("function", "", "with --print-after, print only the function `NAME`")
 	return func(operands []string) error {
 		if *remarks {
 			o.Remarks = os.Stderr
+		}
+		var printed bytes.Buffer
+		if *after != "" {
+			o.Print = &m2c.Print{To: &printed, After: *after, Function: *function}
+		} else if *function != "" {
+			return usageError{fmt.Errorf("--function needs --print-after")}
 		}
 		module, err := readInput(operands[0])
 		if err != nil {
@@ -50,7 +60,11 @@ func setupM2C(flags *pflag.FlagSet) action {
 		}
 		code, err := toolchain.CheckedC(operands[0], module, o)
 		if err != nil {
+			_, _ = printed.WriteTo(os.Stderr) // it may show what the checker has refused
 			return fmt.Errorf("%s: %w", operands[0], err)
+		}
+		if o.Print != nil {
+			code = printed.Bytes()
 		}
 		return writeOutput(*output, code)
 	}

@@ -35,12 +35,12 @@ __thread aegis_bounds __aegis_pending_free;
 #endif
 #ifdef CALLED
 #define aegis_check_packed aegis_check_called
-#define aegis_keep aegis_keep_called
-#define aegis_check_room aegis_check_room_called
+#define aegis_describe aegis_describe_called
+#define aegis_check_descriptor aegis_check_descriptor_called
 #elif defined FOUND
 #define FIND(macro, ...) ({ volatile aegis_bounds *to = &found; to->base = base, to->size = size; macro(base, size, p, 0, 0, __VA_ARGS__); })
 #define aegis_check_packed(q, n, base, size, site) FIND(aegis_find_check, q, n, site)
-#define aegis_check_room(record, end, site) FIND(aegis_find_room, end, site)
+#define aegis_check_descriptor(record, end, site) FIND(aegis_find_check_prefix, end, site)
 #endif
 
 static const struct { u32 packed[1]; } aegis_table;
@@ -54,7 +54,7 @@ const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_run
 #define PACKED(macro, length) \
     if (n == length) { macro(p, length, base, size, SITE); }
 #define ROOM(end) \
-    if (n == end) { aegis_check_room(record, end, SITE); }
+    if (n == end) { aegis_check_descriptor(record, end, SITE); }
 
 static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
     aegis_word scratch;
@@ -68,9 +68,9 @@ static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, 
         PACKED(aegis_check_packed, 8)
         PACKED(aegis_check_packed, 300)
     }
-    if (ASKED("check_room")) {
+    if (ASKED("check_descriptor")) {
         aegis_record record;
-        aegis_keep(record, p, base, size);
+        aegis_describe(record, p, base, size);
         ROOM(1) ROOM(2) ROOM(8) ROOM(300)
     }
 }

@@ -18,7 +18,7 @@ func (g generator) fields(number int) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "static long loop%d(char *a, char *b, long from, long to, long step, long scale) {\n", number)
 	b.WriteString("PREPARE\nchar *p = a + (from & 31), *q = b + (to & 31);\nlong sum = 0;\n")
-	if g.IntN(4) == 0 { // enough for a record
+	if g.IntN(4) == 0 { // enough for a descriptor
 		for i := range 5 {
 			fmt.Fprintf(&b, "sum += ((volatile u32 *)a)[%d];\n", 3*i)
 		}
@@ -33,7 +33,7 @@ func (g generator) fields(number int) string {
 
 const functionList = "long (*const loops[])(char *, char *, long, long, long, long)"
 
-var fieldTraces = map[string]int{"  aegis_check_byte(": 10, "  aegis_check_packed(": 10, "  aegis_check_room(": 10}
+var fieldTraces = map[string]int{"  aegis_check_byte(": 10, "  aegis_check_packed(": 10, "  aegis_check_descriptor(": 10}
 
 func TestRandomFieldsStopAtTheSameAccess(t *testing.T) {
 	compareWithPlain(t, "driver", func(g generator) string { return "#define PREPARE\n" + program(functionList, g.fields) }, fieldTraces)

@@ -73,7 +73,7 @@ func program(array string, loop func(number int) string) string {
 func TestRandomLoopsStopAtTheSameAccess(t *testing.T) {
 	compareWithPlain(t, "driver", func(g generator) string {
 		return program(functionList, g.loop)
-	}, map[string]int{"aegis_word last =": loopsPerProgram / 2})
+	}, map[string]int{"aegis_covers(": loopsPerProgram / 2})
 }
 
 // compareWithPlain runs random programs with and without the optimisations, which must leave at least so many traces.

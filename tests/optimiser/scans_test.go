@@ -29,5 +29,5 @@ func (g generator) scan(number int) string {
 func TestRandomScansStopAtTheSameByte(t *testing.T) {
 	compareWithPlain(t, "scanner", func(g generator) string {
 		return program("long (*const scans[])(char *, int, int)", g.scan)
-	}, map[string]int{"passes = aegis_skip(": loopsPerProgram / 4, "= aegis_skipped(": 2})
+	}, map[string]int{"? aegis_skip(": loopsPerProgram / 4, "? aegis_skipped(": 2})
 }

@@ -16,9 +16,9 @@ import (
 
 var costs = map[string]string{
 	"aegis_check": "check", "aegis_check_byte": "check", "aegis_check_packed": "check",
-	"aegis_check_room": "room", "aegis_check_linked": "room", "aegis_check_range": "range", "aegis_check_range_packed": "range",
-	"aegis_find_check": "lookup check", "aegis_find_room": "lookup check", "aegis_find_leave_to": "lookup stray",
-	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recall": "memo",
+	"aegis_check_descriptor": "descriptor", "aegis_check_linked": "descriptor", "aegis_check_range": "range", "aegis_check_range_packed": "range",
+	"aegis_find_check": "lookup check", "aegis_find_check_prefix": "lookup check", "aegis_find_leave_to": "lookup stray",
+	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recover_cached": "cached",
 	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
 }
 
@@ -52,6 +52,8 @@ func spending(code string) map[string][]string {
 		for i, cost := range slow {
 			if kept := slices.Index(fast, cost); kept >= 0 {
 				fast = slices.Delete(fast, kept, kept+1)
+			} else if kept = slices.Index(fast, "cached"); kept >= 0 && cost == "lookup" {
+				slow[i] = "cached"
 			} else if hasCopy && cost == "check" {
 				slow[i] = "covered"
 			}

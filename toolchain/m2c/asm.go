@@ -29,7 +29,7 @@ func (a *asmStatement) operand(constraint, ctype, name, value string) string {
 }
 
 func (f *function) inlineAsm(v *ssa.Value) {
-	f.hasAssembly = true
+	f.hasAssembly, f.readsFiles = true, f.readsFiles || includesFiles(v.Words[mswasm.AsmText])
 	if strings.TrimSpace(v.Words[mswasm.AsmText]) != "" {
 		f.noteUnchecked("asm", v.Pos, v.Words[mswasm.AsmText])
 	}

@@ -1,49 +1,21 @@
 package m2c
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"aegis/internal/firmware"
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
-	"aegis/toolchain/runtime"
 )
 
 // bareMetal holds what is written only for a target without an operating system.
 type bareMetal struct {
 	firmware.Options
-	physical plan.Physical
-	frames   strings.Builder // the C of their descriptions
-	names    map[string]int  // of those, by their numbers
-	texts    []string        // of the compact sites
-}
-
-// frameWords is AEGIS_FRAME_WORDS.
-const frameWords = 3
-
-// startBareMetal returns nil if the target has an operating system.
-func (e *emitter) startBareMetal() *plan.Physical {
-	if !firmware.IsBare(e.m.Triple) {
-		return nil
-	}
-	if safety := cmp.Or(e.options.Safety, "spatial"); safety != "spatial" {
-		e.refuse(0, "a file for bare metal with safety: %s; only spatial works there", safety)
-	}
-	e.bare = &bareMetal{Options: e.options.Firmware, names: map[string]int{}}
-	e.table.bare = e.bare
-	last := ^uint64(0) >> (64 - e.m.PointerBits)
-	for _, w := range e.bare.Windows {
-		if w.Base > last || w.Size-1 > last-w.Base || w.Size > last/2 {
-			e.refuse(0, "a file with the window %q: a window must lie within, and cover less than half of, the target's %d-bit addresses", w.Name, e.m.PointerBits)
-		}
-	}
-	e.bare.physical.Windows = slices.SortedFunc(slices.Values(e.bare.Windows), func(a, b firmware.Window) int { return cmp.Compare(a.Base, b.Base) })
-	e.bare.physical.Native = e.bare.HeapFunctions()
-	return &e.bare.physical
+	frames strings.Builder // the C of their descriptions
+	names  map[string]int  // of those, by their numbers
+	texts  []string        // of the compact sites
 }
 
 // bareHeader returns what follows the usual headers. It is complete only once all code is written.
@@ -54,7 +26,7 @@ func (e *emitter) bareHeader() string {
 	before, after := firmware.RecordText(e.m.Triple, e.bare.Options)
 	record := quoteLong(".pushsection "+firmware.RecordSection+",\"\",%progbits\n.ascii "+quote(before)+", \"") +
 		" AEGIS_MACHINE " + quote("\", "+quote(after)+"\n.popsection")
-	return runtime.BareHeader() + "__asm__(" + record + ");\n" + e.unseenMarkers() + e.bare.frames.String() + e.compactHeader()
+	return "__asm__(" + record + ");\n" + e.unseenMarkers() + e.bare.frames.String() + e.compactHeader()
 }
 
 // unseenMarkers keeps out of the link's table the variables that are reached only with their bounds.
@@ -68,33 +40,63 @@ func (e *emitter) unseenMarkers() string {
 	return "__asm__(" + quoteLong(directives.String()) + ");\n"
 }
 
-func (f *function) bareLookUp(b *plan.Bounds) string {
-	if b.Kind == plan.Linked {
-		return f.linkRecord(b.Root)
+func (f *function) bareLookUp(root, slot *ssa.Value) string {
+	if f.Origin(root) == ssa.Linked {
+		return f.linkedBounds(root)
 	}
 	recovered := func(slot string) string {
-		return fmt.Sprintf("__aegis_recover(aegis_address(%s), aegis_address(%s))", f.expr(b.Root), slot)
+		return fmt.Sprintf("__aegis_recover(aegis_address(%s), aegis_address(%s))", f.expr(root), slot)
 	}
-	if b.Root.Op != ssa.FromAddress {
-		return recovered(f.slotOf(b.Root))
+	if root.Op != ssa.FromAddress {
+		return recovered(f.slot(slot))
 	}
 	// A start-up loop may count in integers from a linker's marker, through all that lies after it.
-	if origin := f.LinkedOrigin(b.Root); origin != nil {
-		return fmt.Sprintf("(%s.size == AEGIS_ALL ? %[1]s : %s)", f.linkRecord(origin), recovered("AEGIS_CAST"))
+	if origin := f.linkedOrigin(root); origin != nil {
+		return fmt.Sprintf("(%s.size == AEGIS_ALL ? %[1]s : %s)", f.linkedBounds(origin), recovered("AEGIS_CAST"))
 	}
 	return recovered("AEGIS_CAST")
 }
 
-// linkRecord returns the bounds of a global, from a record that the link fills in.
-func (f *function) linkRecord(global *ssa.Value) string {
-	s, record, pointer := f.m.Symbols[global.Imm], fmt.Sprint("aegis_linked", global.Imm), f.expr(global)
-	label, address, found := firmware.LinkedPrefix, pointer, "aegis_linked_record("+record+")"
-	if s.TLS != "" {
-		label, address, found = firmware.LinkedThreadPrefix, "0", fmt.Sprintf("((aegis_bounds){aegis_address(%s), %s.size})", pointer, record)
+// maxOriginSteps bounds the work for each cast.
+const maxOriginSteps = 32
+
+// linkedOrigin returns a global of another file's, or of the linker's, whose address a cast's integer
+// was counted from, or nil.
+func (f *function) linkedOrigin(cast *ssa.Value) *ssa.Value {
+	work := []*ssa.Value{cast.Args[0]}
+	for i := 0; i < min(len(work), maxOriginSteps); i++ {
+		var from []*ssa.Value
+		switch v := work[i]; v.Op {
+		case ssa.Address:
+			if root := v.Args[0].Root; f.Origin(root) == ssa.Linked && !f.m.Symbols[root.Imm].Defined {
+				return root
+			}
+		case ssa.Sub:
+			if v.Args[1].Op != ssa.Address { // or it is a distance
+				from = v.Args[:1]
+			}
+		case ssa.Add, ssa.And, ssa.Or, ssa.ConvertU, ssa.Phi:
+			from = v.Args[:min(len(v.Args), maxOriginSteps)]
+		}
+		for _, v := range from {
+			if !slices.Contains(work, v) {
+				work = append(work, v)
+			}
+		}
 	}
-	if f.once(record) {
-		fmt.Fprintf(&f.data, "static aegis_link_record %s%s __attribute__((section(\".rodata.%[1]s\"))) = {%[3]s, 0};\n",
-			record, asmLabel(label+s.Name), address)
+	return nil
+}
+
+// linkedBounds returns the bounds of a global, from a constant that the link fills in.
+func (f *function) linkedBounds(global *ssa.Value) string {
+	s, name, pointer := f.m.Symbols[global.Imm], fmt.Sprint("aegis_linked", global.Imm), f.expr(global)
+	label, address, found := firmware.LinkedPrefix, pointer, "aegis_linked_bounds("+name+")"
+	if s.TLS != "" {
+		label, address, found = firmware.LinkedThreadPrefix, "0", fmt.Sprintf("((aegis_bounds){aegis_address(%s), %s.size})", pointer, name)
+	}
+	if f.once(name) {
+		fmt.Fprintf(&f.data, "static aegis_link_bounds %s%s __attribute__((section(\".rodata.%[1]s\"))) = {%[3]s, 0};\n",
+			name, asmLabel(label+s.Name), address)
 	}
 	return found
 }
@@ -102,7 +104,7 @@ func (f *function) linkRecord(global *ssa.Value) string {
 // calledName returns the name in C by which a function is called.
 func (e *emitter) calledName(index int) string {
 	s, name := e.m.Symbols[index], e.symbolName(index)
-	if e.bare == nil || s.Kind != mswasm.Code || !s.IsFinal() || !e.bare.physical.IsNative(s) {
+	if s.Kind != mswasm.Code || !s.IsFinal() || !e.target.IsWrapped(s) {
 		return name
 	}
 	alias := identifier("c", index, s.Name)
@@ -114,23 +116,23 @@ func (e *emitter) calledName(index int) string {
 
 // frameHeader returns the last byte of a frame that no object may have, and the least alignment.
 func (f *function) frameHeader() (last, align uint64) {
-	if f.bare == nil {
+	if f.target.FrameWords == 0 {
 		return 0, 1
 	}
 	word := uint64(f.Word.Bytes())
-	return frameWords*word - 1, word
+	return f.target.FrameWords*word - 1, word
 }
 
 // placeOfLocal spends no flash on where a stack object is defined.
 func (f *function) placeOfLocal(p mswasm.Position, name string) int {
-	if f.bare != nil {
+	if f.target.Bare {
 		return 0
 	}
 	return f.table.textOf(placeAt(p, name))
 }
 
 // addFrame returns the address of a frame's description, as C.
-func (b *bareMetal) addFrame(locals []localRecord) string {
+func (b *bareMetal) addFrame(locals []local) string {
 	last := locals[len(locals)-1]
 	numbers := []string{fmt.Sprint(last.offset + last.size)}
 	for _, l := range locals {

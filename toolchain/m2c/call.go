@@ -5,17 +5,16 @@ import (
 	"slices"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
 func (f *function) call(v *ssa.Value) {
 	write := func() {
-		if callee := f.Callees[v]; callee != nil {
+		if callee := v.Target; callee != nil {
 			f.callWithBounds(v, callee)
-		} else if library, ok := f.Library[v].(libraryCall); ok {
-			f.callLibrary(v, library)
+		} else if v.Library != nil {
+			f.callLibrary(v)
 		} else {
 			f.line("%s", f.nativeCall(v, f.nativeCallee(v)))
 		}
@@ -23,7 +22,7 @@ func (f *function) call(v *ssa.Value) {
 	switch {
 	case v.Callee.Has("returns_twice"):
 		f.returningTwice(v, write)
-	case v.Tail && f.Library[v] == nil:
+	case v.Tail && v.Library == nil:
 		f.tailCall(v)
 	case v.Guarded:
 		f.guarded(v, write)
@@ -53,26 +52,26 @@ func (f *function) takeResults(v *ssa.Value, value func(i int) string) string {
 	return b.String()
 }
 
-func (f *function) callWithBounds(v *ssa.Value, callee *plan.Unit) {
+func (f *function) callWithBounds(v *ssa.Value, callee *ssa.Func) {
 	args := f.exprs(v.Args)
-	for i, arg := range v.Args {
+	for i := range v.Args {
 		if callee.WantsParam(i) {
-			args = append(args, f.bounds(arg).String())
+			args = append(args, f.boundsOf(v, i).String())
 		} else if takesParamBounds(callee, i) {
 			args = append(args, "0, 0")
 		}
 	}
-	call := f.unitName(callee) + "(" + strings.Join(args, ", ") + ")"
+	call := f.funcName(callee) + "(" + strings.Join(args, ", ") + ")"
 	switch {
-	case len(f.takerResults(callee)) > 1:
+	case len(f.boundedResults(callee)) > 1:
 		taken, next := f.takeResults(v, func(i int) string { return fmt.Sprint("r.m", i) }), len(v.Results)
 		for i, r := range v.Results {
-			if f.ownsBounds(r, plan.Given) {
+			if r != nil && r.HasBounds {
 				taken += fmt.Sprintf(" %s = r.m%d; %s = r.m%d;", f.bounds(r).base, next, f.bounds(r).size, next+1)
 			}
 			next += 2 * bit(v.Callee.Type.Results[i] == mswasm.Handle)
 		}
-		f.line("{ %s r = %s;%s }", f.takerResult(callee), call, taken)
+		f.line("{ %s r = %s;%s }", f.boundedResult(callee), call, taken)
 	case len(v.Results) == 1 && v.Results[0] != nil:
 		f.set(v.Results[0], call)
 	default:
@@ -84,7 +83,7 @@ func (f *function) callWithBounds(v *ssa.Value, callee *plan.Unit) {
 func (f *function) isPlainCall(v *ssa.Value) bool {
 	s := v.Callee.Native
 	copies := slices.ContainsFunc(s.Params, func(n mswasm.Native) bool { return n.Passing > mswasm.Members })
-	return f.isDeclaredAsCalled(v) && !s.Variadic && !copies && f.Library[v] == nil
+	return f.isDeclaredAsCalled(v) && !s.Variadic && !copies && v.Library == nil
 }
 
 func (f *function) isDeclaredAsCalled(v *ssa.Value) bool {
@@ -107,8 +106,9 @@ func (f *function) nativeCallee(v *ssa.Value) string {
 
 // nativeArguments returns a C argument for each native parameter, and the statements that must come first.
 func (f *function) nativeArguments(v *ssa.Value) (args []string, setup string) {
-	s, values := v.Callee.Native, f.exprs(plan.Arguments(v))
-	plan.EachParam(s, func(n mswasm.Native, first int) {
+	operands, _ := v.Arguments()
+	s, values := v.Callee.Native, f.exprs(operands)
+	ssa.EachParam(s, func(n mswasm.Native, first int) {
 		switch {
 		case n.Passing == mswasm.Returned:
 			args = append(args, values[first])

@@ -3,54 +3,9 @@ package m2c
 import (
 	"fmt"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
-
-// bounds is a pair of C expressions.
-type bounds struct{ base, size string }
-
-func (b bounds) String() string { return b.base + ", " + b.size }
-
-func (f *function) bounds(v *ssa.Value) bounds {
-	switch b := f.Bounds(v); b.Kind {
-	case plan.Null:
-		return bounds{"0", "0"}
-	case plan.Unbounded:
-		return bounds{"0", "AEGIS_ALL"}
-	case plan.Fixed:
-		return bounds{"aegis_address(" + f.expr(b.Root) + ")", fmt.Sprintf("%du", b.Size)}
-	default:
-		names := bounds{fmt.Sprint("b", b.Root.ID), fmt.Sprint("n", b.Root.ID)}
-		if b.Root.Op != ssa.Param || !f.TakesBounds() {
-			f.variables[names.base], f.variables[names.size] = "aegis_word", "aegis_word"
-		}
-		return names
-	}
-}
-
-// ownsBounds reports whether v is where wanted bounds of a kind come from.
-func (f *function) ownsBounds(v *ssa.Value, kind plan.Kind) bool {
-	if v == nil || v.Type != mswasm.Handle {
-		return false
-	}
-	b := f.Bounds(v)
-	return b.Root == v && b.Kind == kind && b.Wanted
-}
-
-// setBounds gives a Made handle its bounds, if anything wants them.
-func (f *function) setBounds(v *ssa.Value, value bounds) {
-	if f.ownsBounds(v, plan.Made) {
-		to := f.bounds(v)
-		f.line("%s = %s; %s = %s;", to.base, value.base, to.size, value.size)
-	}
-}
-
-// setFresh gives a new block its bounds, and null none.
-func (f *function) setFresh(v *ssa.Value, size string) {
-	f.setBounds(v, bounds{"aegis_address(" + f.expr(v) + ")", fmt.Sprintf("%s ? %s : 0", f.expr(v), size)})
-}
 
 // position names the C function itself where the module gives no position.
 func (f *function) position(pos uint32) mswasm.Position {
@@ -61,95 +16,90 @@ func (f *function) position(pos uint32) mswasm.Position {
 	return p
 }
 
-func (f *function) siteRecord(pos uint32, object string, write bool) siteRecord {
+func (f *function) newSite(pos uint32, object string, write bool) site {
 	p := f.position(pos)
-	return siteRecord{place: placeAt(p, object), line: p.Line, flags: f.siteFlags | uint32(bit(write))*siteWrite}
+	return site{place: placeAt(p, object), line: p.Line, flags: f.siteFlags | uint32(bit(write))*siteWrite}
 }
 
-// site returns a record that only names a place.
-func (f *function) site(pos uint32) string { return f.table.addSites(f.siteRecord(pos, "", false)) }
+// site returns one that only names a place.
+func (f *function) site(pos uint32) string { return f.table.addSites(f.newSite(pos, "", false)) }
 
 // objectName names the object that a handle certainly belongs to, or returns "".
 func (f *function) objectName(v *ssa.Value) string {
-	switch b := f.Bounds(v); {
-	case b.Root.Op == "stack":
-		return b.Root.Words[2]
-	case b.Kind == plan.Fixed && b.Root.Op == ssa.Global && f.m.Symbols[b.Root.Imm].Linkage != mswasm.Private:
-		return f.m.Symbols[b.Root.Imm].Name
-	case b.Window != nil:
-		return b.Window.Name
+	switch root := v.Root; {
+	case root.Op == ssa.Stack:
+		return root.Words[2]
+	case root.Op == ssa.Global && f.Origin(root) == ssa.Fixed && f.m.Symbols[root.Imm].Linkage != mswasm.Private:
+		return f.m.Symbols[root.Imm].Name
+	case root.Op == ssa.FromAddress && f.Window(root) != nil:
+		return f.Window(root).Name
 	}
 	return ""
 }
 
-// liveChecks returns the checks of a value that this copy of its block makes.
-func (f *function) liveChecks(v *ssa.Value) (live []*plan.Check) {
-	for _, c := range f.Checks[v.ID] {
-		if !c.Removed && !(c.Covered && f.fast != nil) {
-			live = append(live, c)
+// sites describes each access of a check, from the byte at an offset from its pointer.
+func (f *function) sites(check *ssa.Value, from int64) (run []site) {
+	for i, a := range check.Accesses {
+		s := f.newSite(a.Pos, f.objectName(check.Args[0]), a.Write)
+		if s.delta, s.size = uint64(a.Offset-from), a.Size; i+1 < len(check.Accesses) {
+			s.flags |= siteMore
 		}
+		run = append(run, s)
 	}
-	return live
+	return run
 }
 
-// maxSiteSize is the longest access that a site record can describe.
-const maxSiteSize = 255
-
-func (f *function) checks(v *ssa.Value) {
-	stored := v.Op == "store" && v.Args[1].Type == mswasm.Handle
-	for _, c := range f.liveChecks(v) {
-		switch pointer := f.expr(c.Pointer); {
-		case c.Leaves && f.finds[c]:
-			f.line("aegis_find_leave_to(%s, %s, %s);", f.toFind(f.Bounds(c.Pointer)), f.expr(v.Args[0]), pointer)
-			stored = false
-		case c.Leaves && stored:
-			f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), f.expr(v.Args[0]), pointer, f.bounds(c.Pointer))
-			stored = false
-		case c.Leaves:
-			f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), pointer, f.bounds(c.Pointer))
-		case c.Length != nil:
-			f.checkRange(v, c.Pointer, f.expr(c.Length), c.Write)
-		case c.Size > maxSiteSize:
-			f.checkRange(v, c.Pointer, fmt.Sprint(c.Size), c.Write)
-		default:
-			f.checkAccess(c)
-		}
-	}
-	// The slot may be on record for a stray with the very address that is now stored rightly.
-	if stored && f.Bounds(v.Args[1]).Kind > plan.Unbounded {
-		f.line("%s(%s, %s, %s);", f.form("aegis_note_store", v.Block), f.expr(v.Args[0]), f.expr(v.Args[1]), f.slotOf(v.Args[1]))
+func (f *function) check(v *ssa.Value) {
+	pointer, supplier := v.Args[0], v.Bounds[0]
+	low, high := v.Hull()
+	address := fmt.Sprintf("aegis_add(%s, %d)", f.expr(pointer), low)
+	switch f.viewed = nil; {
+	case v.Accesses[0].Size > ssa.MaxSiteSize:
+		f.checkRange(v, 0, low, fmt.Sprint(high-low), v.Accesses[0].Write)
+	case supplier.Op == ssa.LinkedDescriptor:
+		f.line("aegis_check_linked(%s, %d, %s);", f.linked(pointer), high, f.table.addSites(f.sites(v, 0)...))
+	case supplier.Op == ssa.Descriptor:
+		f.line("%s(%s, %d, %s);", f.form("aegis_check_descriptor", v.Block), f.descriptor(supplier), high, f.table.addSites(f.sites(v, 0)...))
+	case f.sharesCall(supplier) == v && v.FitsDescriptor():
+		f.viewed = v
+		f.line("aegis_find_check_prefix(%s, %d, %s);", f.toFind(supplier), high, f.table.addSites(f.sites(v, 0)...))
+	case f.sharesCall(supplier) == v:
+		f.viewed = v
+		f.line("aegis_find_check(%s, %s, %d, %s);", f.toFind(supplier), address, high-low, f.table.addSites(f.sites(v, low)...))
+	default:
+		f.viewed = v
+		macro, last := f.checkMacro(f.accessForm(v), pointer, f.sites(v, low)...)
+		f.line("%s(%s, %d, %v, %s);", macro, address, high-low, f.bounds(supplier), last)
 	}
 }
 
-func (f *function) checkRange(at, pointer *ssa.Value, length string, write bool) {
-	macro, site := f.checker(f.form("aegis_check_range", at.Block), pointer, f.siteRecord(at.Pos, f.objectName(pointer), write))
-	f.line("%s(%s, %s, %v, %s);", macro, f.expr(pointer), length, f.bounds(pointer), site)
+func (f *function) checkLength(v *ssa.Value) {
+	f.checkRange(v, 0, 0, f.expr(v.Args[1]), v.Accesses[0].Write)
 }
 
-func (f *function) checkAccess(c *plan.Check) {
-	start, size, deltas := c.Layout()
-	members := append([]*plan.Check{c}, c.Merged...)
-	var run []siteRecord
-	for i, member := range members {
-		record := f.siteRecord(member.At.Pos, f.objectName(c.Pointer), member.Write)
-		if record.delta, record.size = uint64(deltas[i]), member.Size; i < len(c.Merged) {
-			record.flags |= siteMore
-		}
-		run = append(run, record)
+// checkRange checks some bytes at an offset from v's operand i.
+func (f *function) checkRange(v *ssa.Value, i int, offset int64, length string, write bool) {
+	pointer, address := v.Args[i], f.expr(v.Args[i])
+	if offset != 0 {
+		address = fmt.Sprintf("aegis_add(%s, %d)", address, offset)
 	}
-	pointer, offset := c.Pointer.Split()
-	if f.viewed = nil; !c.ByRoom {
-		f.viewed = members
-	}
-	if c.ByRoom || f.finds[c] && f.FollowsRoot(c) {
-		f.checkRoom(c, uint64(offset+start), size, run)
-		return
-	}
-	address := fmt.Sprintf("aegis_add(%s, %d)", f.expr(pointer), offset+start)
-	macro, site := f.checker(f.accessForm(c, size), pointer, run...)
-	if f.finds[c] {
-		f.line("aegis_find_check(%s, %s, %d, %s);", f.toFind(f.Bounds(pointer)), address, size, site)
+	macro, last := f.checkMacro(f.form("aegis_check_range", v.Block), pointer, f.newSite(v.Pos, f.objectName(pointer), write))
+	f.line("%s(%s, %s, %v, %s);", macro, address, length, f.boundsOf(v, i), last)
+}
+
+func (f *function) leave(v *ssa.Value) {
+	f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), f.expr(v.Args[0]), f.boundsOf(v, 0))
+}
+
+func (f *function) leaveTo(v *ssa.Value) {
+	pointer, slot := f.expr(v.Args[0]), f.expr(v.Args[1])
+	if f.sharesCall(v.Bounds[0]) == v {
+		f.line("aegis_find_leave_to(%s, %s, %s);", f.toFind(v.Bounds[0]), slot, pointer)
 	} else {
-		f.line("%s(%s, %d, %v, %s);", macro, address, size, f.bounds(pointer), site)
+		f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), slot, pointer, f.boundsOf(v, 0))
 	}
+}
+
+func (f *function) noteStore(v *ssa.Value) {
+	f.line("%s(%s, %s, %s);", f.form("aegis_note_store", v.Block), f.expr(v.Args[1]), f.expr(v.Args[0]), f.slot(v.Args[2]))
 }

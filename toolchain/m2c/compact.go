@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"aegis/internal/firmware"
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
@@ -15,8 +14,8 @@ import (
 
 func (b *bareMetal) isCompact() bool { return b != nil && b.Compact }
 
-// checker returns the macro for a check, and its last argument.
-func (f *function) checker(macro string, pointer *ssa.Value, run ...siteRecord) (name, site string) {
+// checkMacro returns the macro for a check, and its last argument.
+func (f *function) checkMacro(macro string, pointer *ssa.Value, run ...site) (name, last string) {
 	if !f.bare.isCompact() || f.mayBeExcused(pointer, run) {
 		return macro, f.table.addSites(run...)
 	}
@@ -24,18 +23,18 @@ func (f *function) checker(macro string, pointer *ssa.Value, run ...siteRecord) 
 }
 
 // mayBeExcused reports whether the program might go on after a check has failed.
-func (f *function) mayBeExcused(pointer *ssa.Value, run []siteRecord) bool {
-	b := f.Bounds(pointer)
-	isObject := b.Kind == plan.Fixed && (b.Window == nil || !b.Window.ReadOnly)
-	reads := slices.ContainsFunc(run, func(r siteRecord) bool { return !r.writes() })
+func (f *function) mayBeExcused(pointer *ssa.Value, run []site) bool {
+	window := f.Window(pointer.Root)
+	isObject := f.Origin(pointer) == ssa.Fixed && (window == nil || !window.ReadOnly)
+	reads := slices.ContainsFunc(run, func(r site) bool { return !r.writes() })
 	return f.options.OnViolation == "log" ||
-		!isObject && (f.siteFlags&siteAllocator != 0 || reads && f.bare.physical.HasReadOnly())
+		!isObject && (f.siteFlags&siteAllocator != 0 || reads && f.target.HasReadOnlyWindow())
 }
 
-func (r siteRecord) writes() bool { return r.flags&siteWrite != 0 }
+func (r site) writes() bool { return r.flags&siteWrite != 0 }
 
 // describe returns the number of a new text. Without isCheck, a record may stand for a library call.
-func (t *table) describe(run []siteRecord, isCheck bool) int {
+func (t *table) describe(run []site, isCheck bool) int {
 	var accesses []firmware.Access
 	for _, r := range run {
 		a := firmware.Access{File: r.file, Function: r.function, Object: r.object, Line: r.line, Size: r.size}
@@ -60,15 +59,12 @@ func (e *emitter) compactHeader() string {
 	if !e.bare.Compact {
 		return ""
 	}
-	call, routine := "bl ", "__aegis_stop"
-	if e.isArch("riscv") {
-		call = "call "
-	}
+	call, routine := e.target.Call+" ", "__aegis_stop"
 	if e.options.OnViolation == "trap" {
 		routine += "_quietly"
 	}
-	site := inSection(firmware.SiteSection, ".4byte 9471b - 1, .Laegis_text\\text\n")
-	return "__asm__(" + quote(".macro aegis_stop text\n"+call+routine+"\n9471:\n"+site+".endm") + ");\n"
+	entry := inSection(firmware.SiteSection, ".4byte 9471b - 1, .Laegis_text\\text\n")
+	return "__asm__(" + quote(".macro aegis_stop text\n"+call+routine+"\n9471:\n"+entry+".endm") + ");\n"
 }
 
 // compact returns the C for the records, and for the texts of all sites.

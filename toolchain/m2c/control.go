@@ -4,18 +4,19 @@ import (
 	"fmt"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
-	"aegis/toolchain/mswasm"
 )
 
-// label names a block, in the fast copy if that is being written and holds it. The copies share
-// their variables, so code after the loop need not know which ran.
 func (f *function) label(b *ssa.Block) string {
-	if f.fast != nil && f.Graph.InLoop(f.fast.Blocks[0].ID, b.ID) {
+	if b.Version == ssa.Fast {
 		return fmt.Sprint("fast", b.ID)
 	}
 	return fmt.Sprint("block", b.ID)
+}
+
+// staysRolled reports whether a block begins the slow copy of a loop, which is not worth unrolling.
+func (f *function) staysRolled(b *ssa.Block) bool {
+	return b.Version == ssa.Slow && f.Graph.Loop[b.ID] == b.ID
 }
 
 func (f *function) block(b *ssa.Block) {
@@ -26,32 +27,20 @@ func (f *function) block(b *ssa.Block) {
 	if f.staysRolled(b) {
 		f.line("aegis_rolled(%s_again);", f.label(b))
 	}
-	if b == f.Entering {
-		f.line("%s", f.enter)
-	}
 	for _, v := range b.Values {
 		f.moveTo(v.Pos)
-		f.recoverAt(plan.Point{Block: b, Index: v.Index})
-		f.checks(v)
 		f.statement(v)
 	}
 	f.moveTo(b.Pos)
-	f.recoverAt(plan.Point{Block: b, Index: plan.AtExit})
 	switch b.Exit {
 	case ssa.Trap:
 		f.trap(b)
-	case ssa.Return:
-		f.leaveFunction(b)
 	case ssa.Branch:
-		f.line("if (%s) %s else %s", f.expr(b.Controls[0]), f.edge(b, 0), f.edge(b, 1))
+		f.line("if (%s) %s else %s", f.expr(b.Control), f.edge(b, 0), f.edge(b, 1))
 	case ssa.Table:
 		f.jumpTable(b)
 	case ssa.Jump:
-		if loop := f.Loops[b]; loop != nil {
-			f.enterLoop(b, loop)
-		} else if scan := f.Scans[b]; scan != nil {
-			f.enterScan(b, scan)
-		} else if !f.jumpThrough(b) {
+		if !f.jumpThrough(b) {
 			f.line("%s", f.edge(b, 0))
 		}
 	}
@@ -59,7 +48,7 @@ func (f *function) block(b *ssa.Block) {
 
 // trap says nothing after a call, since that was of a function that does not return.
 func (f *function) trap(b *ssa.Block) {
-	if n := len(b.Values); n > 0 && (b.Values[n-1].IsCall() || b.Values[n-1].Op == "intrinsic") {
+	if n := len(b.Values); f.sealed == nil && n > 0 && (b.Values[n-1].IsCall() || b.Values[n-1].Op == ssa.Intrinsic) {
 		f.line("__builtin_trap();")
 	} else {
 		f.line("__aegis_fault(%s, AEGIS_FAULT_UNREACHABLE);", f.site(b.Pos))
@@ -75,7 +64,7 @@ func (f *function) jumpTable(b *ssa.Block) {
 		}
 	}
 	labels[fallback].WriteString("default: ")
-	f.line("switch (%s) {", f.expr(b.Controls[0]))
+	f.line("switch (%s) {", f.expr(b.Control))
 	for succ := range b.Succs {
 		f.line("%s%s", labels[succ].String(), f.edge(b, succ))
 	}
@@ -88,13 +77,13 @@ func (f *function) moves(from *ssa.Block, succ int) string {
 	var list []move
 	target := from.Succs[succ]
 	for _, phi := range target.Phis {
-		arg := phi.Args[from.Slots[succ]]
-		if arg == phi {
+		arg := phi.Args[from.Places[succ]]
+		if arg == phi { // a renewal of its bounds is made in place
 			continue
 		}
 		list = append(list, move{f.name(phi), f.expr(arg), f.ctype(phi.Type)})
-		if f.ownsBounds(phi, plan.Merged) {
-			to, value := f.bounds(phi), f.bounds(arg)
+		if phi.HasBounds {
+			to, value := f.bounds(phi), f.boundsOf(phi, from.Places[succ])
 			list = append(list, move{to.base, value.base, "aegis_word"}, move{to.size, value.size, "aegis_word"})
 		}
 	}
@@ -129,24 +118,17 @@ func bit(b bool) int {
 	return 0
 }
 
-func (f *function) leaveFunction(b *ssa.Block) {
-	results := b.Controls
-	if f.sealed != nil {
-		f.sealedReturn(results)
-		return
-	}
-	values := f.exprs(results)
-	for _, v := range results {
-		if f.LeavesAtReturn(v) {
-			f.line("%s(%s, %v);", f.form("aegis_leave", b), f.expr(v), f.bounds(v))
-		} else if v.Type == mswasm.Handle && f.TakesBounds() && f.ResultsWanted {
-			values = append(values, f.bounds(v).String())
+func (f *function) leaveFunction(v *ssa.Value) {
+	values := f.exprs(v.Args)
+	for i := range v.Args {
+		if f.NeedsBounds(v, i) {
+			values = append(values, f.boundsOf(v, i).String())
 		}
 	}
 	f.releaseFrame()
 	switch s := f.Source.Native; {
 	case f.TakesBounds() && len(values) > 1:
-		f.line("return (%s){%s};", f.takerResult(f.Unit), strings.Join(values, ", "))
+		f.line("return (%s){%s};", f.boundedResult(f.Func), strings.Join(values, ", "))
 	case f.TakesBounds():
 		f.line("return %s;", strings.Join(values, ""))
 	case f.returnedStruct(s) != "":

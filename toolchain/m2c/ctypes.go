@@ -5,19 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"aegis/toolchain/m2c/internal/target"
 	"aegis/toolchain/mswasm"
 )
-
-func (e *emitter) isArch(prefixes ...string) bool {
-	for _, prefix := range prefixes {
-		if strings.HasPrefix(e.m.Triple, prefix) {
-			return true
-		}
-	}
-	return false
-}
-
-func (e *emitter) isX86() bool { return e.isArch("x86_64", "i386", "i486", "i586", "i686") }
 
 // typedef returns name, after defining it on first use. %s in the definition stands for the name.
 func (e *emitter) typedef(name string, definition func() string) string {
@@ -71,8 +61,8 @@ func (e *emitter) floatType(t mswasm.ValType) string {
 		spelling = "__bf16"
 	case t.Bits == 16:
 		spelling = "_Float16"
-	case t.Bits == 128 && e.isX86():
-		spelling = "__float128"
+	case e.target.WideFloats[t.Bits] != "":
+		spelling = e.target.WideFloats[t.Bits]
 	}
 	return e.typedef(t.String(), func() string { return spelling + " %s" })
 }
@@ -91,10 +81,10 @@ func (e *emitter) memoryType(t mswasm.ValType, size, align uint64, volatile bool
 	})
 }
 
-// blobType returns a struct of bytes. With inMemory, it has a misaligned member, which makes the
-// x86-64 ABI pass it on the stack however small it is.
+// blobType returns a struct of bytes. With inMemory, it has a misaligned member, which makes
+// some ABIs pass it on the stack however small it is.
 func (e *emitter) blobType(size, align uint64, inMemory bool) string {
-	if inMemory && size <= 16 && e.isArch("x86_64") {
+	if inMemory && size <= 16 && e.target.MisalignedOnStack {
 		return e.typedef(fmt.Sprintf("aegis_stacked%d_a%d", size, align), func() string {
 			return fmt.Sprintf("struct { u8 a __attribute__((aligned(%d))); u16 b __attribute__((packed)); u8 c[%d]; } %%s", align, max(size, 4)-3)
 		})
@@ -153,7 +143,7 @@ func (e *emitter) nativeType(n mswasm.Native) string {
 // isHalfPair reports whether t is two 16-bit floats that travel in a vector register. As a C vector
 // they would go in an integer one, so they are passed as a complex number.
 func (e *emitter) isHalfPair(t mswasm.ValType) bool {
-	return t.Lanes == 2 && t.Bits == 16 && !t.Lane().IsInt() && e.isX86()
+	return t.Lanes == 2 && t.Bits == 16 && !t.Lane().IsInt() && e.target.HalfPairs
 }
 
 func (e *emitter) passedType(t mswasm.ValType, signed bool) string {
@@ -194,7 +184,7 @@ func (e *emitter) unpack(n mswasm.Native, value string, i int) string {
 // returnedStruct returns the struct that a signature returns through a hidden pointer, on the targets
 // where that pointer is not simply the first argument.
 func (e *emitter) returnedStruct(s *mswasm.Signature) string {
-	if len(s.Params) == 0 || s.Params[0].Passing != mswasm.Returned || !e.isArch("aarch64") && (!e.isX86() || e.isArch("x86_64")) {
+	if len(s.Params) == 0 || s.Params[0].Passing != mswasm.Returned || e.target.StructResult != target.Special {
 		return ""
 	}
 	return e.blobType(s.Params[0].Size, s.Params[0].Align, false)
@@ -202,7 +192,7 @@ func (e *emitter) returnedStruct(s *mswasm.Signature) string {
 
 // returnsItsPointer reports whether the callee also returns the hidden pointer that it was given.
 func (e *emitter) returnsItsPointer(s *mswasm.Signature) bool {
-	return len(s.Params) > 0 && s.Params[0].Passing == mswasm.Returned && e.isArch("x86_64")
+	return len(s.Params) > 0 && s.Params[0].Passing == mswasm.Returned && e.target.StructResult == target.Echoed
 }
 
 func (e *emitter) nativeResult(s *mswasm.Signature) string {

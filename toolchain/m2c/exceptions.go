@@ -3,7 +3,7 @@ package m2c
 import (
 	"bytes"
 	"fmt"
-	"regexp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,18 +15,25 @@ import (
 // there and back.
 func (f *function) guarded(v *ssa.Value, call func()) {
 	outer := f.body
-	f.body, f.shown.Line = &bytes.Buffer{}, 0
+	f.body, f.shown.Line, f.mentioned = &bytes.Buffer{}, 0, map[string]string{}
 	call()
-	text := f.body.String()
-	f.body, f.shown.Line = outer, 0
+	text, types := f.body.String(), f.mentioned
+	f.body, f.shown.Line, f.mentioned = outer, 0, nil
 
-	names := slices.DeleteFunc(regexp.MustCompile(`\b[vbn]\d+\b`).FindAllString(text, -1), func(name string) bool { return f.typeOf(name) == "" })
-	slices.Sort(names)
+	var outputs []string
+	for _, r := range v.Results {
+		if r != nil {
+			outputs = append(outputs, f.name(r))
+		}
+		if r != nil && r.HasBounds {
+			outputs = append(outputs, f.bounds(r).base, f.bounds(r).size)
+		}
+	}
 	var members, enter, leave, in, out strings.Builder
-	for _, name := range slices.Compact(names) {
-		fmt.Fprintf(&members, " %s %s;", f.typeOf(name), name)
-		fmt.Fprintf(&enter, " %s %s = c->%[2]s;", f.typeOf(name), name)
-		if regexp.MustCompile(`\b` + name + ` = `).MatchString(text) {
+	for _, name := range slices.Sorted(maps.Keys(types)) {
+		fmt.Fprintf(&members, " %s %s;", types[name], name)
+		fmt.Fprintf(&enter, " %s %s = c->%[2]s;", types[name], name)
+		if slices.Contains(outputs, name) {
 			fmt.Fprintf(&leave, " c->%s = %[1]s;", name)
 			fmt.Fprintf(&out, " %s = c.%[1]s;", name)
 		} else {
@@ -42,20 +49,6 @@ func (f *function) guarded(v *ssa.Value, call func()) {
 	fmt.Fprintf(&f.data, "static%s void %s(void *context) {\n  %[2]s_context *c = context; aegis_begin();%s\n%s %s\n}\n", attributes(attrs), thunk, &enter, text, &leave)
 	f.line("{ %s_context c = {%s }; %s = __aegis_try(%[1]s, &c);%[4]s }", thunk, &in, f.variable("exception", "aegis_word"), &out)
 	f.catches = true
-}
-
-// typeOf returns the type of a variable or parameter, or "" if there is none of that name.
-func (f *function) typeOf(name string) string {
-	if f.TakesBounds() {
-		for i, p := range f.Params {
-			if name == fmt.Sprint("v", p.ID) {
-				return f.ctype(p.Type)
-			} else if name[1:] == fmt.Sprint(p.ID) && takesParamBounds(f.Unit, i) {
-				return "aegis_word"
-			}
-		}
-	}
-	return f.variables[name]
 }
 
 // caught belongs to a guarded call earlier in its block. Without one, nothing was caught.

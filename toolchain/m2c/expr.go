@@ -15,36 +15,45 @@ import (
 // operations gives the C for each operation that is an expression. $0, $1 and $2 are the operands.
 // $T is the type of the result and $R its signed form; $U and $S are those of the first operand.
 // $B is the width of the first operand, and $F the suffix of its functions in <math.h>.
-var operations = map[string]string{
-	"add": "($T)($0 + $1)", "sub": "($T)($0 - $1)", "mul": "($T)($0 * $1)", "div": "($T)($0 / $1)", "neg": "(-$0)",
-	"div_u": "($0 / $1)", "rem_u": "($0 % $1)", "div_s": "($T)(($S)$0 / ($S)$1)", "rem_s": "($T)(($S)$0 % ($S)$1)",
-	"and": "($0 & $1)", "or": "($0 | $1)", "xor": "($0 ^ $1)",
-	"shl": "($0 << $1 % $B)", "shr_u": "($0 >> $1 % $B)", "shr_s": "($T)(($S)$0 >> ($S)($1 % $B))",
-	"rotl": "__builtin_rotateleft$B($0, $1)", "rotr": "__builtin_rotateright$B($0, $1)",
-	"clz": "aegis_clz$B($0)", "ctz": "aegis_ctz$B($0)", "popcnt": "($T)__builtin_popcountll($0)",
-	"extend8_s": "($T)(s8)$0", "extend16_s": "($T)(s16)$0", "extend32_s": "($T)(s32)$0",
-	"eqz": "(u32)($0 == 0)",
+var operations = map[ssa.Op]string{
+	ssa.Add: "($T)($0 + $1)", ssa.Sub: "($T)($0 - $1)", ssa.Mul: "($T)($0 * $1)", ssa.Div: "($T)($0 / $1)", ssa.Neg: "(-$0)",
+	ssa.DivU: "($0 / $1)", ssa.RemU: "($0 % $1)", ssa.DivS: "($T)(($S)$0 / ($S)$1)", ssa.RemS: "($T)(($S)$0 % ($S)$1)",
+	ssa.And: "($0 & $1)", ssa.Or: "($0 | $1)", ssa.Xor: "($0 ^ $1)",
+	ssa.Shl: "($0 << $1 % $B)", ssa.ShrU: "($0 >> $1 % $B)", ssa.ShrS: "($T)(($S)$0 >> ($S)($1 % $B))",
+	ssa.Rotl: "__builtin_rotateleft$B($0, $1)", ssa.Rotr: "__builtin_rotateright$B($0, $1)",
+	ssa.Clz: "aegis_clz$B($0)", ssa.Ctz: "aegis_ctz$B($0)", ssa.Popcnt: "($T)__builtin_popcountll($0)",
+	ssa.Extend8: "($T)(s8)$0", ssa.Extend16: "($T)(s16)$0", ssa.Extend32: "($T)(s32)$0",
+	ssa.Eqz: "(u32)($0 == 0)",
 
-	"abs": "__builtin_fabs$F($0)", "ceil": "__builtin_ceil$F($0)", "floor": "__builtin_floor$F($0)",
-	"trunc": "__builtin_trunc$F($0)", "nearest": "__builtin_nearbyint$F($0)", "sqrt": "__builtin_sqrt$F($0)",
-	"copysign": "__builtin_copysign$F($0, $1)", "min": "($T)aegis_min($0, $1)", "max": "($T)aegis_max($0, $1)",
+	ssa.Abs: "__builtin_fabs$F($0)", ssa.Ceil: "__builtin_ceil$F($0)", ssa.Floor: "__builtin_floor$F($0)",
+	ssa.Trunc: "__builtin_trunc$F($0)", ssa.Nearest: "__builtin_nearbyint$F($0)", ssa.Sqrt: "__builtin_sqrt$F($0)",
+	ssa.Copysign: "__builtin_copysign$F($0, $1)", ssa.Min: "($T)aegis_min($0, $1)", ssa.Max: "($T)aegis_max($0, $1)",
 
-	"convert_u": "($T)$0", "convert_s": "($T)($R)($S)$0", "reinterpret": "aegis_bits($T, $U, $0)",
-	"likely": "(u32)__builtin_expect($0 != 0, 1)", "unlikely": "(u32)__builtin_expect($0 != 0, 0)",
+	ssa.ConvertU: "($T)$0", ssa.ConvertS: "($T)($R)($S)$0", ssa.Reinterpret: "aegis_bits($T, $U, $0)",
+	ssa.Likely: "(u32)__builtin_expect($0 != 0, 1)", ssa.Unlikely: "(u32)__builtin_expect($0 != 0, 0)",
 	ssa.Select: "($2 ? $0 : $1)",
 
-	"address": "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
-	ssa.PhysicalMemory: null, "handle.setbounds": "$0",
+	ssa.Address: "aegis_address($0)", ssa.FromAddress: "aegis_pointer($0)",
+	ssa.PhysicalMemory: null, ssa.SetBounds: "$0",
 }
 
 const null = "aegis_pointer(0)"
 
-var vectorOperations = map[string]string{
-	"convert_u": "__builtin_convertvector($0, $T)",
-	"convert_s": "($T)__builtin_convertvector(($S)$0, $R)",
+var vectorOperations = map[ssa.Op]string{
+	ssa.ConvertU: "__builtin_convertvector($0, $T)",
+	ssa.ConvertS: "($T)__builtin_convertvector(($S)$0, $R)",
 }
 
-var comparisons = map[string]string{"eq": "==", "ne": "!=", "lt": "<", "gt": ">", "le": "<=", "ge": ">="}
+// A comparison gives the C operator, and whether its operands are signed.
+var comparisons = map[ssa.Op]struct {
+	operator string
+	signed   bool
+}{
+	ssa.Eq: {"==", false}, ssa.Ne: {"!=", false},
+	ssa.LtU: {"<", false}, ssa.GtU: {">", false}, ssa.LeU: {"<=", false}, ssa.GeU: {">=", false},
+	ssa.LtS: {"<", true}, ssa.GtS: {">", true}, ssa.LeS: {"<=", true}, ssa.GeS: {">=", true},
+	ssa.Lt: {"<", false}, ssa.Gt: {">", false}, ssa.Le: {"<=", false}, ssa.Ge: {">=", false},
+}
 
 // maxInlineDepth keeps expressions readable, and clang's recursion shallow.
 const maxInlineDepth = 6
@@ -63,15 +72,15 @@ func (f *function) chooseInlined() {
 		}
 	})
 	for _, b := range f.Blocks {
-		for _, v := range b.Controls {
-			user[v.ID] = b
+		if b.Control != nil {
+			user[b.Control.ID] = b
 		}
 	}
 	f.Each(func(v *ssa.Value) {
 		for _, arg := range v.Args {
 			depth[v.ID] = max(depth[v.ID], depth[arg.ID]+1)
 		}
-		offset := v.Op == ssa.Add && v.Args[1].Op == ssa.Const
+		offset := v.Op == ssa.HandleAdd && v.Args[1].Op == ssa.Const && f.sealed == nil
 		// Within one expression, clang would be free to fuse a product with a sum.
 		number := v.Uses == 1 && user[v.ID] == v.Block && v.Type.IsInt() && f.isExpression(v)
 		if f.inlined[v.ID] = (offset || number) && depth[v.ID] <= maxInlineDepth; !f.inlined[v.ID] {
@@ -81,8 +90,8 @@ func (f *function) chooseInlined() {
 }
 
 func (f *function) isExpression(v *ssa.Value) bool {
-	_, compares := comparisons[strings.Split(v.Op, "_")[0]]
-	return v.IsPure() && (compares || operations[v.Op] != "")
+	_, compares := comparisons[v.Op]
+	return v.IsPure() && (compares || operations[v.Op] != "") && (f.sealed == nil || sealedStatements[v.Op] == nil)
 }
 
 func (f *function) exprs(values []*ssa.Value) []string {
@@ -95,18 +104,16 @@ func (f *function) exprs(values []*ssa.Value) []string {
 
 // expr returns C for a value that binds as tightly as a cast.
 func (f *function) expr(v *ssa.Value) string {
-	switch {
-	case v.Op == ssa.Const:
-		return f.constant(v)
-	case v.Op == ssa.Global:
-		return "aegis_object(" + f.symbolName(int(v.Imm)) + ")"
-	case v.Block == nil || f.inlined[v.ID]:
+	if v.Block == nil || v.Op == ssa.Const || f.inlined[v.ID] {
 		return f.compute(v)
 	}
 	return f.name(v)
 }
 
 func (f *function) compute(v *ssa.Value) string {
+	if template := sealedOperations[v.Op]; template != "" && (v.Type == sealedHandle || len(v.Args) > 0 && v.Args[0].Type == sealedHandle) {
+		return f.expand(template, v)
+	}
 	if special := specialExpressions[v.Op]; special != nil {
 		return special(f, v)
 	}
@@ -124,14 +131,13 @@ func (f *function) compute(v *ssa.Value) string {
 }
 
 func comparison(v *ssa.Value) string {
-	name, sign, _ := strings.Cut(v.Op, "_")
-	cast := ""
-	if sign == "s" {
+	c, cast := comparisons[v.Op], ""
+	if c.signed {
 		cast = "($S)"
-	} else if v.Args[0].Type == mswasm.Handle && sign == "u" {
+	} else if v.Args[0].Type == mswasm.Handle && v.Op == ssa.LtU {
 		cast = "(aegis_word)"
 	}
-	test := cast + "$0 " + comparisons[name] + " " + cast + "$1"
+	test := cast + "$0 " + c.operator + " " + cast + "$1"
 	if v.Type.Lanes > 0 {
 		return "__builtin_convertvector(" + test + ", $T)"
 	}
@@ -160,27 +166,35 @@ func (f *function) expand(template string, v *ssa.Value) string {
 	}
 }
 
-var specialExpressions map[string]func(*function, *ssa.Value) string
+var specialExpressions map[ssa.Op]func(*function, *ssa.Value) string
 
 func fillExpressions() {
-	specialExpressions = map[string]func(*function, *ssa.Value) string{
-		"overflows": (*function).overflows,
-		ssa.Add:     (*function).addToHandle,
-		"handle.get_offset": func(f *function, v *ssa.Value) string {
-			return f.expand("(aegis_address($0) - ", v) + f.bounds(v.Args[0]).base + ")"
+	specialExpressions = map[ssa.Op]func(*function, *ssa.Value) string{
+		ssa.Const: (*function).constant,
+		ssa.Global: func(f *function, v *ssa.Value) string {
+			if v.Type == sealedHandle {
+				return f.symbolHandle(int(v.Imm))
+			}
+			return "aegis_object(" + f.symbolName(int(v.Imm)) + ")"
 		},
-		"extract_lane": func(f *function, v *ssa.Value) string {
+		verbatim:      func(_ *function, v *ssa.Value) string { return v.Words[0] },
+		ssa.Overflows: (*function).overflows,
+		ssa.HandleAdd: (*function).addToHandle,
+		ssa.GetOffset: func(f *function, v *ssa.Value) string {
+			return f.expand("(aegis_address($0) - ", v) + f.boundsOf(v, 0).base + ")"
+		},
+		ssa.ExtractLane: func(f *function, v *ssa.Value) string {
 			return f.expand(fmt.Sprintf("($T)($0)[$1 %% %d]", v.Args[0].Type.Lanes), v)
 		},
-		"shuffle": func(f *function, v *ssa.Value) string {
+		ssa.Shuffle: func(f *function, v *ssa.Value) string {
 			return f.expand("__builtin_shufflevector($0, $1, ", v) + strings.Join(f.laneNumbers(v), ", ") + ")"
 		},
-		"pack_mask": func(f *function, v *ssa.Value) string {
+		ssa.PackMask: func(f *function, v *ssa.Value) string {
 			lanes := v.Args[0].Type.Lanes
 			packed := f.expand(fmt.Sprintf("aegis_bits(%s, %s, __builtin_convertvector(($S)$0 < 0, %[2]s))", f.maskBits(lanes), f.maskType(lanes)), v)
 			return fmt.Sprintf("(%s)(%s & (%[1]s)-1 >> %[3]d)", f.ctype(v.Type), packed, v.Type.Bits-lanes)
 		},
-		"unpack_mask": func(f *function, v *ssa.Value) string {
+		ssa.UnpackMask: func(f *function, v *ssa.Value) string {
 			lanes := v.Type.Lanes
 			return f.expand(fmt.Sprintf("($T)(__builtin_convertvector(aegis_bits(%s, %s, $0), $T) != 0)", f.maskType(lanes), f.maskBits(lanes)), v)
 		},
@@ -189,7 +203,7 @@ func fillExpressions() {
 
 // addToHandle keeps an index apart from its scale, since clang prices loops by their multiplications.
 func (f *function) addToHandle(v *ssa.Value) string {
-	if product := v.Args[1]; product.Op == "mul" && product.Block != nil && f.inlined[product.ID] {
+	if product := v.Args[1]; product.Op == ssa.Mul && product.Block != nil && f.inlined[product.ID] {
 		if scale, ok := product.Args[1].Int(); ok && scale > 0 && scale < 1<<30 {
 			return fmt.Sprintf("aegis_index(%s, %s, %d)", f.expr(v.Args[0]), f.expr(product.Args[0]), scale)
 		}

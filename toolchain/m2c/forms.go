@@ -1,50 +1,38 @@
 package m2c
 
-import (
-	"aegis/toolchain/m2c/internal/plan"
-	"aegis/toolchain/m2c/internal/ssa"
-)
+import "aegis/toolchain/m2c/internal/ssa"
 
-// forms gives the suffix of a macro at each pace. A range is checked just before a call that copies
+// forms gives the suffix of a macro at each frequency. A range is checked just before a call that copies
 // it, so one more call adds little.
-var forms = map[string][plan.Tight + 1]string{
-	"aegis_check_range": {plan.Seldom: "_called", plan.Often: "_called", plan.Tight: "_packed"},
-	"aegis_check_room":  {plan.Seldom: "_called"},
-	"aegis_keep":        {plan.Seldom: "_called"},
-	"aegis_leave":       {plan.Seldom: "_called", plan.Often: "_near"},
-	"aegis_leave_to":    {plan.Seldom: "_called", plan.Often: "_near"},
-	"aegis_note_store":  {plan.Seldom: "_called", plan.Often: "_near"},
-}
-
-func (f *function) pace(b *ssa.Block) plan.Pace {
-	if f.fast != nil {
-		return plan.Tight
-	}
-	return f.Paces[b.ID]
+var forms = map[string][ssa.Hot + 1]string{
+	"aegis_check_range":      {ssa.Cold: "_called", ssa.Warm: "_called", ssa.Hot: "_packed"},
+	"aegis_check_descriptor": {ssa.Cold: "_called"},
+	"aegis_describe":         {ssa.Cold: "_called"},
+	"aegis_leave":            {ssa.Cold: "_called", ssa.Warm: "_near"},
+	"aegis_leave_to":         {ssa.Cold: "_called", ssa.Warm: "_near"},
+	"aegis_note_store":       {ssa.Cold: "_called", ssa.Warm: "_near"},
 }
 
 // form returns the variant of a macro that suits a block.
 func (f *function) form(macro string, b *ssa.Block) string {
-	if f.bare != nil {
+	if !f.target.Variants {
 		return macro
 	}
-	return macro + forms[macro][f.pace(b)]
+	return macro + forms[macro][b.Frequency]
 }
 
-func (f *function) looksUpByCall(b *ssa.Block) bool { return f.bare == nil && f.pace(b) != plan.Tight }
-
-// accessForm returns the macro for a check of size bytes that uses neither a record nor a look-up's call.
-func (f *function) accessForm(c *plan.Check, size uint64) string {
-	b, at := f.Bounds(c.Pointer), c.At.Block
+// accessForm returns the macro for a check that uses neither a descriptor nor a look-up's call.
+func (f *function) accessForm(check *ssa.Value) string {
+	root, at := check.Args[0].Root, check.Block
 	// In the open, clang can fold a constant size into the test, or move part of it out of a loop.
-	switch {
-	case f.bare != nil || b.Kind <= plan.Fixed:
+	switch low, high := check.Hull(); {
+	case !f.target.Variants || f.Origin(root) <= ssa.Fixed:
 		return "aegis_check"
-	case f.pace(at) == plan.Seldom:
+	case at.Frequency == ssa.Cold:
 		return "aegis_check_called"
-	case f.HasConstantSize(b) && f.FollowsRoot(c) || f.pace(at) == plan.Tight && f.IsOutsideLoop(b.Root, at):
+	case root.HasConstantSize() && check.FitsDescriptor() || at.Frequency == ssa.Hot && f.IsOutsideLoop(root, at):
 		return "aegis_check"
-	case size == 1:
+	case high-low == 1:
 		return "aegis_check_byte"
 	}
 	return "aegis_check_packed"

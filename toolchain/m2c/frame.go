@@ -10,20 +10,20 @@ import (
 // which is entered in the runtime's list with one call. The others are variables of their own, which
 // the second clang can still put in registers.
 func (f *function) layOutFrame() {
-	var locals []localRecord
+	var locals []local
 	end, align := f.frameHeader()
 	f.Each(func(v *ssa.Value) {
-		f.marked = f.marked || v.Op == "alloca" && f.Escapes(v)
-		if v.Op != "stack" {
+		f.marked = f.marked || v.Op == ssa.Alloca && v.Escapes
+		if f.entersLate = f.entersLate || v.Op == ssa.EnterFrame; v.Op != ssa.Stack {
 			return
 		}
-		if !f.Escapes(v) {
+		if !v.Escapes {
 			f.declareObject(v)
 			return
 		}
 		offset := (end + v.Align) / v.Align * v.Align
 		p := f.position(v.Pos)
-		locals = append(locals, localRecord{f.placeOfLocal(p, v.Words[2]), p.Line, offset, v.Size})
+		locals = append(locals, local{f.placeOfLocal(p, v.Words[2]), p.Line, offset, v.Size})
 		f.objects[v] = fmt.Sprintf("aegis_add(aegis_object(frame), %d)", offset)
 		// The byte at its end stays its own, so that an end pointer is not the next object's start.
 		end, align = offset+v.Size, max(align, v.Align)
@@ -34,7 +34,7 @@ func (f *function) layOutFrame() {
 		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
 		f.probe("frame", end+1)
 		list := f.table.addLocals(locals)
-		if f.enter = fmt.Sprintf("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list); f.Entering == nil {
+		if f.enter = fmt.Sprintf("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list); !f.entersLate {
 			f.line("%s", f.enter)
 		} else {
 			f.line("mark = 0;")
@@ -74,7 +74,7 @@ func (f *function) probe(object string, size uint64) {
 func (f *function) releaseFrame() {
 	if f.marked {
 		f.endLocals()
-		if f.Entering != nil {
+		if f.entersLate {
 			f.line("if (mark) __aegis_release(mark);")
 		} else {
 			f.line("__aegis_release(mark);")
@@ -86,12 +86,12 @@ func (f *function) stackObject(v *ssa.Value) { f.set(v, f.objects[v]) }
 
 func (f *function) alloca(v *ssa.Value) {
 	size := f.expr(v.Args[0])
-	site := f.table.addSites(f.siteRecord(v.Pos, v.Words[1], false))
+	site := f.table.addSites(f.newSite(v.Pos, v.Words[1], false))
 	f.set(v, fmt.Sprintf("aegis_alloca(%s, %d, %s)", size, v.Align, site))
 	if f.Source.Has("unoptimised") { // keeps its address real, where it is only compared
 		f.line(`__asm__("" : "+r"(%s));`, f.name(v))
 	}
-	if f.Escapes(v) {
+	if v.Escapes {
 		f.line("__aegis_enter_block(aegis_address(%s), %s, %s);", f.expr(v), size, site)
 		f.moveBlock(v, size, site)
 	}
@@ -111,7 +111,7 @@ func (f *function) stackSave(v *ssa.Value) {
 // stackRestore leaves blocks on the list if the saved pointer came through memory. The runtime
 // copes with stale entries, as it must after longjmp.
 func (f *function) stackRestore(v *ssa.Value) {
-	if saved := v.Args[0]; saved.Op == "stack.save" && f.marked {
+	if saved := v.Args[0]; saved.Op == ssa.StackSave && f.marked {
 		f.line("__aegis_release(%s);", f.markOf(saved))
 	}
 	f.endBlocks("aegis_address(" + f.expr(v.Args[0]) + ")")

@@ -5,35 +5,35 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
-// function writes one unit. Value n is the variable vn, and bounds with root n are bn and nn.
+// function writes one C function. Value n is the variable vn, and the bounds that it supplies are bn and nn.
 type function struct {
 	*emitter
-	*plan.Unit
+	*ssa.Func
 	body      *bytes.Buffer
 	variables map[string]string // to their types
+	mentioned map[string]string // the same, with the parameters, while a guarded call is written
 	inlined   []bool            // by value: written where it is used
-	objects   map[*ssa.Value]string
-	marked    bool   // the variable mark holds the list of stack objects as it was on entry
-	enter     string // the statement that enters the frame
+	viewed    *ssa.Value        // the last check, if it gives a Checked C compiler a view
 	catches   bool
-	moved     []*ssa.Value          // the locals that move to the heap
-	origins   map[*ssa.Value]string // their records
-	fast      *plan.Loop            // the loop whose fast copy is being written
-	finds     map[*plan.Check]bool  // the checks that look up their own bounds
-	viewed    []*plan.Check         // those that the last check stands for
 	at, shown mswasm.Position
+
+	objects    map[*ssa.Value]string
+	marked     bool   // the variable mark holds the list of stack objects as it was on entry
+	enter      string // the statement that enters the frame
+	entersLate bool
+	moved      []*ssa.Value          // the locals that move to the heap
+	origins    map[*ssa.Value]string // their entries in the list of locals
 }
 
-func (e *emitter) function(u *plan.Unit) {
-	f := &function{emitter: e, Unit: u, body: &bytes.Buffer{}, variables: map[string]string{}, objects: map[*ssa.Value]string{}}
-	f.finds = map[*plan.Check]bool{}
+func (e *emitter) function(u *ssa.Func) {
+	f := &function{emitter: e, Func: u, body: &bytes.Buffer{}, variables: map[string]string{}, objects: map[*ssa.Value]string{}}
 	s := e.m.Symbols[u.Source.Symbol]
 	f.at = e.m.Position(s.Pos)
 	f.chooseInlined()
@@ -41,7 +41,7 @@ func (e *emitter) function(u *plan.Unit) {
 	// Inlining is over. More would copy a Body into its Entry, or put two frames in one.
 	attrs := []string{"noinline"}
 	// A backtrace at -O0 shows each of the user's calls, and as few of ours as it can.
-	if u.Source.Has("unoptimised") && (u.Role == plan.Whole || u.Role == plan.Body) && !u.Source.Has("naked") {
+	if u.Source.Has("unoptimised") && (u.Role == ssa.Whole || u.Role == ssa.Body) && !u.Source.Has("naked") {
 		attrs = append(attrs, "disable_tail_calls")
 	}
 	if u.Source.Has("no_builtin") {
@@ -75,29 +75,29 @@ func (f *function) finish() {
 }
 
 func (f *function) declarator() string {
-	declarator := f.takerDeclarator(f.Unit)
+	declarator := f.boundedDeclarator(f.Func)
 	if !f.TakesBounds() {
-		declarator = f.nativeDeclarator(f.Source.Native, f.unitName(f.Unit))
+		declarator = f.nativeDeclarator(f.Source.Native, f.funcName(f.Func))
 	}
-	if f.Role == plan.Body || f.Role != plan.Wrapper && f.m.Symbols[f.Source.Symbol].IsLocal() {
+	if f.Role == ssa.Body || f.Role != ssa.Wrapper && f.m.Symbols[f.Source.Symbol].IsLocal() {
 		return "static " + declarator
 	}
 	return declarator
 }
 
-// takerResults returns the members of what a Body or Wrapper returns: its results, then their bounds.
-func (e *emitter) takerResults(u *plan.Unit) []string {
+// boundedResults returns the members of what a Body or Wrapper returns: its results, then their bounds.
+func (e *emitter) boundedResults(u *ssa.Func) []string {
 	var members, bounds []string
 	for _, t := range u.Source.Type.Results {
-		if members = append(members, e.ctype(t)); t == mswasm.Handle && u.ResultsWanted {
+		if members = append(members, e.ctype(t)); t == mswasm.Handle && u.ReturnsBounds() {
 			bounds = append(bounds, "aegis_word", "aegis_word")
 		}
 	}
 	return append(members, bounds...)
 }
 
-func (e *emitter) takerResult(u *plan.Unit) string {
-	switch members := e.takerResults(u); len(members) {
+func (e *emitter) boundedResult(u *ssa.Func) string {
+	switch members := e.boundedResults(u); len(members) {
 	case 0:
 		return "void"
 	case 1:
@@ -108,12 +108,12 @@ func (e *emitter) takerResult(u *plan.Unit) string {
 }
 
 // takesParamBounds reports whether a Body or Wrapper has parameters for the bounds of parameter i.
-func takesParamBounds(u *plan.Unit, i int) bool {
+func takesParamBounds(u *ssa.Func, i int) bool {
 	return u.WantsParam(i) || u.IsShared() && u.Params[i].Type == mswasm.Handle
 }
 
-// takerDeclarator puts the bounds last, so that the other parameters are where native code has them.
-func (e *emitter) takerDeclarator(u *plan.Unit) string {
+// boundedDeclarator puts the bounds last, so that the other parameters are where native code has them.
+func (e *emitter) boundedDeclarator(u *ssa.Func) string {
 	var params, bounds []string
 	for i, p := range u.Params {
 		if params = append(params, fmt.Sprintf("%s v%d", e.ctype(p.Type), p.ID)); takesParamBounds(u, i) {
@@ -123,11 +123,11 @@ func (e *emitter) takerDeclarator(u *plan.Unit) string {
 	if len(params) == 0 {
 		params = []string{"void"}
 	}
-	result := e.takerResult(u)
-	if len(e.takerResults(u)) > len(u.Source.Type.Results) && !u.IsShared() {
+	result := e.boundedResult(u)
+	if len(e.boundedResults(u)) > len(u.Source.Type.Results) && !u.IsShared() {
 		result += " AEGIS_RETURNS_BOUNDS"
 	}
-	return fmt.Sprintf("%s %s(%s)", result, e.unitName(u), strings.Join(append(params, bounds...), ", "))
+	return fmt.Sprintf("%s %s(%s)", result, e.funcName(u), strings.Join(append(params, bounds...), ", "))
 }
 
 func (f *function) receiveParams() {
@@ -135,7 +135,7 @@ func (f *function) receiveParams() {
 		return
 	}
 	s, i := f.Source.Native, 0
-	plan.EachParam(s, func(n mswasm.Native, first int) {
+	ssa.EachParam(s, func(n mswasm.Native, first int) {
 		name := fmt.Sprint("p", i)
 		switch i++; {
 		case n.Passing == mswasm.Returned && f.returnedStruct(s) != "":
@@ -204,10 +204,16 @@ func (f *function) scope(keyword string, write func()) {
 	f.line("}")
 }
 
-func (f *function) name(v *ssa.Value) string {
-	name := fmt.Sprint("v", v.ID)
+func (f *function) name(v *ssa.Value) string { return f.nameOf(v, "v", f.ctype(v.Type)) }
+
+// nameOf returns one of the variables that belong to a value. Those of a parameter may be C parameters.
+func (f *function) nameOf(v *ssa.Value, prefix, ctype string) string {
+	name := prefix + strconv.Itoa(v.ID)
 	if v.Op != ssa.Param || !f.TakesBounds() {
-		f.variables[name] = f.ctype(v.Type)
+		f.variables[name] = ctype
+	}
+	if f.mentioned != nil {
+		f.mentioned[name] = ctype
 	}
 	return name
 }
@@ -218,9 +224,9 @@ func (f *function) set(v *ssa.Value, value string) { f.line("%s = %s;", f.name(v
 func (f *function) nakedBody() {
 	f.Each(func(v *ssa.Value) {
 		switch f.moveTo(v.Pos); {
-		case v.Op == "asm" && len(v.Results) == 0:
+		case v.Op == ssa.Asm && len(v.Results) == 0:
 			f.inlineAsm(v)
-		case v.Op != ssa.Param && !f.inlined[v.ID]:
+		case v.Op != ssa.Param && v.Op != ssa.Return && v.Op < ssa.Check && !f.inlined[v.ID]:
 			f.refuse(v.Pos, "a naked function that holds more than assembly")
 		}
 	})

@@ -9,18 +9,14 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
-// harmlessIntrinsics take a pointer, but access no memory through it.
-var harmlessIntrinsics = []string{"llvm.prefetch", "llvm.clear_cache"}
-
 // intrinsic calls an LLVM intrinsic by its name, which clang allows through an asm label.
 func (f *function) intrinsic(v *ssa.Value) {
 	label, s := v.Words[0], v.Callee.Native
 	name := identifier("i", int(nameHash(label+s.String())), label)
-	harmless := slices.ContainsFunc(harmlessIntrinsics, func(prefix string) bool { return strings.HasPrefix(label, prefix) })
-	if slices.Contains(v.Callee.Type.Params, mswasm.Handle) && !harmless {
+	if v.IsUnchecked() {
 		f.noteUnchecked("intrinsic", v.Pos, label)
 	}
-	if f.isArch("x86_64") && (len(v.Words) > 1 || v.Callee.Type.WidestBytes() > 16) {
+	if f.target.VectorConvention != "" && (len(v.Words) > 1 || v.Callee.Type.WidestBytes() > 16) {
 		f.wideIntrinsic(v, name)
 		return
 	}
@@ -30,8 +26,7 @@ func (f *function) intrinsic(v *ssa.Value) {
 	f.line("%s", f.nativeCall(v, name))
 }
 
-// wideIntrinsic serves those with masks, or with vectors that System V passes through memory unless
-// the whole file is for AVX. Under Microsoft's convention, clang leaves every vector as it is in the IR.
+// wideIntrinsic serves those with masks, or with vectors that the usual convention would pass through memory.
 func (f *function) wideIntrinsic(v *ssa.Value, name string) {
 	natives := slices.Concat(v.Callee.Native.Params, v.Callee.Native.Result)
 	types, masks := make([]string, len(natives)), make([]bool, len(natives))
@@ -51,8 +46,8 @@ func (f *function) wideIntrinsic(v *ssa.Value, name string) {
 	}
 	call, result := name+"("+strings.Join(args, ", ")+")", append(types, "void")[len(args)]
 	if f.once(name) {
-		attrs := []string{"ms_abi"}
-		if feature := map[int]string{32: "avx", 64: "avx512f"}[v.Callee.Type.WidestBytes()]; feature != "" {
+		attrs := []string{f.target.VectorConvention}
+		if feature := f.target.VectorFeatures[v.Callee.Type.WidestBytes()]; feature != "" {
 			attrs = append(attrs, "target("+quote(feature)+")") // or clang rejects the call
 		}
 		fmt.Fprintf(&f.declarations, "extern %s%s %s(%s)%s;\n", result, attributes(attrs), name, strings.Join(types[:len(args)], ", "), asmLabel(v.Words[0]))

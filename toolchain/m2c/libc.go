@@ -2,94 +2,40 @@ package m2c
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"aegis/toolchain/internal/libc"
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
-// A libraryCall is a call of a function in the libc table or, with no row, a call through a pointer
-// that has the shape of one.
-type libraryCall struct {
-	row   *libc.Function
-	shape libc.Shape
-}
-
-func (c libraryCall) Examines(arg int) bool { return c.row != nil && c.row.Examines(arg) }
-func (c libraryCall) Retains(arg int) bool  { return c.row == nil || c.row.Retains(arg) }
-func (c libraryCall) IsFresh() bool         { return c.row != nil && c.row.IsFresh() }
-
-func (c libraryCall) Into() int {
-	if c.row == nil {
-		return -1
-	}
-	return c.row.Into
-}
-
-var libcTypes = map[mswasm.ValType]libc.Type{mswasm.I32: libc.Int32, mswasm.I64: libc.Int64, mswasm.Handle: libc.Pointer}
-
-func libcType(n mswasm.Native) libc.Type {
-	if t, ok := libcTypes[n.Types[0]]; ok && n.Passing <= mswasm.Members {
-		return t
-	}
-	return libc.Other
-}
-
-func (e *emitter) library(call *ssa.Value) plan.Library {
-	s := call.Callee.Native
-	if slices.ContainsFunc(slices.Concat(s.Params, s.Result), func(n mswasm.Native) bool { return len(n.Types) == 0 }) ||
-		slices.ContainsFunc(s.Params[:s.Fixed], func(n mswasm.Native) bool { return len(n.Types) > 1 || n.Passing > mswasm.Members }) {
-		return nil
-	}
-	signature := libc.Signature{Variadic: s.Variadic, Word: libcTypes[e.m.Word()]}
-	for _, n := range s.Params[:s.Fixed] {
-		signature.Params = append(signature.Params, libcType(n))
-	}
-	for _, n := range s.Result {
-		signature.Result = libcType(n)
-	}
-	if call.Op == ssa.CallIndirect {
-		if shape, ok := libc.FindShape(signature); ok && e.bare == nil { // its tables would not fit
-			return libraryCall{shape: shape}
-		}
-	} else if symbol := e.m.Symbols[call.Callee.Symbol]; !symbol.Defined {
-		if row := libc.Find(symbol.Name, signature); row != nil {
-			return libraryCall{row: row}
-		}
-	}
-	return nil
-}
-
 // checkOwnWrappers refuses a user's wrapper that no call would reach.
 func (e *emitter) checkOwnWrappers() {
-	for _, u := range e.plan.Units {
+	for _, u := range e.plan.Funcs {
 		s := e.m.Symbols[u.Source.Symbol]
-		switch name, own := strings.CutPrefix(s.Name, plan.OwnWrapper); {
-		case !own || u.Role == plan.Entry:
+		switch name, own := strings.CutPrefix(s.Name, ssa.OwnWrapper); {
+		case !own || u.Role == ssa.Entry:
 		case libc.Has(name):
 			e.refuse(s.Pos, "a wrapper for %s: calls of the C library are checked in line; link with --wrap=%[1]s instead", name)
-		case u.Role != plan.Body || s.IsLocal():
+		case u.Role != ssa.Body || s.IsLocal():
 			e.refuse(s.Pos, "a wrapper for %s: only functions with a pointer parameter or result and no ... have wrappers", name)
 		}
 	}
 }
 
-// libraryArguments describes each native argument. Bounds are given where they are at hand.
-func (f *function) libraryArguments(v *ssa.Value, c libraryCall) (args []libc.Arg, setup string) {
+// libraryArguments describes each native argument.
+func (f *function) libraryArguments(v *ssa.Value) (args []libc.Arg, setup string) {
 	natives, setup := f.nativeArguments(v)
-	values := plan.Arguments(v)
-	plan.EachParam(v.Callee.Native, func(n mswasm.Native, first int) {
+	values, offset := v.Arguments()
+	ssa.EachParam(v.Callee.Native, func(n mswasm.Native, first int) {
 		arg, value := libc.Arg{Native: natives[len(args)]}, values[first]
-		if libcType(n) != libc.Other {
+		if ssa.LibraryType(n) != libc.Other {
 			arg.Value = f.expr(value)
 		}
-		if libcType(n) == libc.Pointer {
-			arg.Text = f.constantText(value)
-			if b := f.Bounds(value); c.Examines(first) || b.Kind <= plan.Fixed || b.Wanted && b.Kind != plan.Recovered && b.Kind != plan.Linked {
-				arg.Base, arg.Size = f.bounds(value).base, f.bounds(value).size
+		if ssa.LibraryType(n) == libc.Pointer {
+			if arg.Text = f.constantText(value); v.BoundsOf(offset+first) != nil {
+				within := f.boundsOf(v, offset+first)
+				arg.Base, arg.Size = within.base, within.size
 			}
 		}
 		args = append(args, arg)
@@ -119,8 +65,9 @@ func (f *function) constantText(v *ssa.Value) string {
 	return string(text)
 }
 
-func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
-	args, setup := f.libraryArguments(v, c)
+func (f *function) callLibrary(v *ssa.Value) {
+	c := v.Library
+	args, setup := f.libraryArguments(v)
 	call := f.nativeCall(v, f.nativeCallee(v))
 	// A check that may do the work of the call takes the call as its other branch.
 	check := func(condition, text string, performs bool) {
@@ -133,14 +80,14 @@ func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
 	}
 	switch {
 	case f.isExempt(v.Pos):
-	case c.row == nil:
+	case c.Row == nil:
 		target := f.expr(v.Args[0])
-		check(c.shape.Filter(target), c.shape.Call(f.site(v.Pos), target, args, v.Callee.Native.Fixed), c.shape.Performs())
+		check(c.Shape.Filter(target), c.Shape.Call(f.site(v.Pos), target, args, v.Callee.Native.Fixed), c.Shape.Performs())
 	default:
-		if c.row.Name == "realloc" || c.row.Name == "reallocarray" {
+		if c.Row.Name == "realloc" || c.Row.Name == "reallocarray" {
 			f.freeing(v)
 		}
-		for _, rule := range c.row.RulesFor(args) {
+		for _, rule := range c.Row.RulesFor(args) {
 			condition := "1"
 			if rule.Optional {
 				condition = args[rule.Pointer].Value
@@ -150,22 +97,22 @@ func (f *function) callLibrary(v *ssa.Value, c libraryCall) {
 			case !rule.IsRange():
 				check(condition, rule.Call(f.site(v.Pos), args), rule.Performs())
 			default:
-				f.checkRange(v, v.Args[rule.Pointer], fmt.Sprintf("%s ? %s : 0", condition, rule.Length(args)), rule.Write)
+				f.checkRange(v, rule.Pointer, 0, fmt.Sprintf("%s ? %s : 0", condition, rule.Length(args)), rule.Write)
 			}
 		}
 	}
 	f.line("%s", call)
-	if len(v.Results) == 1 && f.ownsBounds(v.Results[0], plan.Made) {
+	if len(v.Results) == 1 && v.Results[0] != nil && v.Results[0].HasBounds {
 		f.boundLibraryResult(v, c, args)
 	}
 }
 
-func (f *function) boundLibraryResult(v *ssa.Value, c libraryCall, args []libc.Arg) {
+func (f *function) boundLibraryResult(v *ssa.Value, c *ssa.Library, args []libc.Arg) {
 	result := v.Results[0]
 	if c.IsFresh() {
-		f.setFresh(result, c.row.FreshSize(args))
+		f.setFresh(result, c.Row.FreshSize(args))
 		return
 	}
-	within := f.bounds(v.Args[c.Into()])
+	within := f.boundsOf(v, c.Into())
 	f.setBounds(result, bounds{f.expr(result) + " ? " + within.base + " : 0", f.expr(result) + " ? " + within.size + " : 0"})
 }

@@ -6,6 +6,7 @@ package m2c
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -15,8 +16,10 @@ import (
 	"aegis/internal/record"
 	"aegis/toolchain/internal/libc"
 	"aegis/toolchain/internal/refusal"
-	"aegis/toolchain/internal/tuning"
-	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/checker"
+	"aegis/toolchain/m2c/internal/passes"
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/m2c/internal/target"
 	"aegis/toolchain/mswasm"
 	"aegis/toolchain/runtime"
 )
@@ -33,6 +36,7 @@ type Options struct {
 	Callbacks func(signature string) bool
 	Firmware  firmware.Options // ignored unless the module is for bare metal
 	Origin    record.Origin    // copied to the object's report record
+	Print     *Print           // if not nil, asks for the SSA as text
 }
 
 // Flags returns what the generated C must be compiled with, after the user's code-generation flags.
@@ -59,7 +63,8 @@ var violationFlags = map[string]uint32{"": 0, "abort": 0, "trap": siteTrap, "log
 type emitter struct {
 	options Options
 	m       *mswasm.Module
-	plan    *plan.Plan
+	target  *target.Target
+	plan    *ssa.Module
 	sealed  *sealing // nil at the other levels
 
 	typedefs, declarations, data, code bytes.Buffer
@@ -71,7 +76,7 @@ type emitter struct {
 	bare       *bareMetal // nil on a target with an operating system
 	unchecked  []record.Unchecked
 
-	hasAssembly bool // inside a function
+	hasAssembly, readsFiles bool // inside a function
 }
 
 // Translate returns one self-contained C file.
@@ -82,6 +87,9 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if _, ok := violationFlags[options.OnViolation]; !ok {
 		return nil, fmt.Errorf("unknown on_violation %q", options.OnViolation)
 	}
+	if options.Print != nil && options.Print.After != AllPasses && !slices.Contains(Passes(), options.Print.After) {
+		return nil, fmt.Errorf("unknown pass %q; there are %s and %s", options.Print.After, strings.Join(Passes(), ", "), AllPasses)
+	}
 	tablesFilled.Do(fillTables)
 	m, err := mswasm.Decode(encoded)
 	if err == nil {
@@ -91,11 +99,44 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 		return nil, fmt.Errorf("invalid module: %w", err)
 	}
 	defer refusal.Catch(&err)
-	e := &emitter{options: options, m: m, declared: map[string]bool{}}
-	e.siteFlags = violationFlags[options.OnViolation]
-	physical := e.startBareMetal()
-	if options.Safety == "sealed" {
+	t, err := target.New(m, cmp.Or(options.Safety, "spatial"), options.Firmware)
+	if err != nil {
+		return nil, err
+	}
+	e := newEmitter(m, t, options)
+	e.plan = ssa.NewModule(m, t, e.isExempt)
+	printed := false
+	passes.Run(e.plan, !options.KeepChecks, func(pass string) {
+		if options.Print != nil && (pass == options.Print.After || options.Print.After == AllPasses) {
+			printed = options.Print.write(e.plan, pass)
+		}
+	})
+	if options.Print != nil && !printed && options.Print.Function != "" {
+		return nil, fmt.Errorf("the module has no function %q", options.Print.Function)
+	}
+	if err := checker.Check(e.plan); err != nil {
+		return nil, err
+	}
+	if options.Remarks != nil && !options.KeepChecks && !t.Sealed {
+		for _, f := range e.plan.Funcs {
+			passes.Remark(options.Remarks, f)
+		}
+	}
+	if t.Sealed {
 		return e.sealedFile(), nil
+	}
+	return e.file(), nil
+}
+
+func newEmitter(m *mswasm.Module, t *target.Target, options Options) *emitter {
+	e := &emitter{options: options, m: m, target: t, declared: map[string]bool{}, siteFlags: violationFlags[options.OnViolation]}
+	if t.Bare {
+		e.bare = &bareMetal{Options: options.Firmware, names: map[string]int{}}
+		e.table.bare = e.bare
+	}
+	if t.Sealed {
+		e.distrust()
+		return e
 	}
 	if slices.ContainsFunc(m.Globals, (*mswasm.Global).IsVariable) {
 		e.refuse(0, "a module with Wasm globals of its own, except with safety: sealed")
@@ -103,9 +144,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool { return f.Has("allocator") }) {
 		e.siteFlags |= siteAllocator
 	}
-	e.plan = plan.Make(m, plan.Options{Physical: physical, KeepChecks: options.KeepChecks, Temporal: e.isTemporal(),
-		Scans: physical == nil && strings.HasPrefix(m.Triple, "x86_64"), Exempt: e.isExempt, Library: e.library})
-	return e.file(), nil
+	return e
 }
 
 func (e *emitter) refuse(pos uint32, format string, args ...any) {
@@ -130,9 +169,8 @@ func (e *emitter) file() []byte {
 	e.declareSymbols()
 	e.defineData()
 	e.code.WriteString(runtime.CheckedCHeader() + "\n")
-	for _, u := range e.plan.Units {
+	for _, u := range e.plan.Funcs {
 		e.function(u)
-		e.remark(u)
 	}
 	e.defineAliases()
 	e.defineHooks()
@@ -140,21 +178,10 @@ func (e *emitter) file() []byte {
 	return e.assemble(e.bareHeader())
 }
 
-// traits returns the lines from which the pipeline chooses the second clang's tuning.
-func (e *emitter) traits() string {
-	switch {
-	case e.bare != nil || e.sealed != nil || !strings.HasPrefix(e.m.Triple, "x86_64"):
-		return ""
-	case e.hasAssembly:
-		return tuning.X86
-	}
-	return tuning.X86 + tuning.NoAssembly
-}
-
 // assemble joins the parts of the file, after the usual headers and one more.
 func (e *emitter) assemble(header string) []byte {
 	var out bytes.Buffer
-	out.WriteString("/* Generated by Aegis from an MSWASM module. */\n" + e.traits() + runtime.Header() + libc.Header() + header)
+	out.WriteString(e.traits().line() + "/* Generated by Aegis from an MSWASM module. */\n" + runtime.HeaderWith(e.target.OwnHeaders()...) + libc.Header() + header)
 	if e.m.Asm != "" {
 		fmt.Fprintf(&out, "__asm__(%s);\n", quote(e.m.Asm))
 	}

@@ -2,15 +2,11 @@ package m2c
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
-
-func isAtomic(v *ssa.Value) bool { return v.Mode != "plain" && v.Mode != "volatile" }
 
 func ordering(word string) string { return "__ATOMIC_" + strings.ToUpper(word) }
 
@@ -23,10 +19,10 @@ func hasOwnAccess(t mswasm.ValType, size uint64) bool {
 func (f *function) place(v *ssa.Value, t mswasm.ValType) string {
 	accessor := "aegis_proved"
 	switch {
-	case f.needsRawPointers(v):
+	case f.sealed != nil || f.needsRawPointers(v):
 		accessor = "aegis_at"
 	case t == x87: // its C type is larger than the ten bytes that are accessed
-	case slices.ContainsFunc(f.viewed, func(c *plan.Check) bool { return c.At == v }):
+	case v.Witnesses[0] == f.viewed:
 		accessor = "aegis_viewed"
 	}
 	return fmt.Sprintf("%s(%s, %s)", accessor, f.memoryType(t, v.Size, v.Align, v.Mode != "plain"), f.expr(v.Args[0]))
@@ -34,9 +30,9 @@ func (f *function) place(v *ssa.Value, t mswasm.ValType) string {
 
 func (f *function) load(v *ssa.Value) {
 	switch {
-	case isAtomic(v) && v.Type.IsFloat():
+	case v.IsAtomic() && v.Type.IsFloat():
 		f.line("__atomic_load(&%s, &%s, %s);", f.place(v, v.Type), f.name(v), ordering(v.Mode))
-	case isAtomic(v):
+	case v.IsAtomic():
 		f.set(v, fmt.Sprintf("__atomic_load_n(&%s, %s)", f.place(v, v.Type), ordering(v.Mode)))
 	case hasOwnAccess(v.Type, v.Size):
 		f.set(v, f.place(v, v.Type))
@@ -48,9 +44,9 @@ func (f *function) load(v *ssa.Value) {
 func (f *function) store(v *ssa.Value) {
 	t, value := v.Args[1].Type, f.expr(v.Args[1])
 	switch {
-	case isAtomic(v) && t.IsFloat():
+	case v.IsAtomic() && t.IsFloat():
 		f.line("{ %s t = %s; __atomic_store(&%s, &t, %s); }", f.ctype(t), value, f.place(v, t), ordering(v.Mode))
-	case isAtomic(v):
+	case v.IsAtomic():
 		f.line("__atomic_store_n(&%s, %s, %s);", f.place(v, t), value, ordering(v.Mode))
 	case hasOwnAccess(t, v.Size):
 		f.line("%s = %s;", f.place(v, t), value)
@@ -93,7 +89,7 @@ func (f *function) fence(v *ssa.Value) {
 
 // bulk writes memory.copy, memory.move and memory.fill.
 func (f *function) bulk(v *ssa.Value) {
-	does, mode := strings.TrimPrefix(v.Op, "memory."), v.Words[2]
+	does, mode := strings.TrimPrefix(v.Op.String(), "memory."), v.Words[2]
 	args, length := f.exprs(v.Args), v.Args[2]
 	fixed := length.Op == ssa.Const && length.Imm < 1<<30
 	if zero, ok := v.Args[1].Int(); mode == "volatile" && fixed && (does == "copy" || ok && zero == 0) {

@@ -33,7 +33,7 @@ const (
 )
 
 // pack appends a run after its places, and returns the index of its first word.
-func (t *table) pack(run []siteRecord) int {
+func (t *table) pack(run []site) int {
 	p := &t.packed
 	oldest := len(p.words) + len(run)*(placeWords+2) - maxBack
 	places := make([]int, len(run))
@@ -55,7 +55,7 @@ func (t *table) pack(run []siteRecord) int {
 }
 
 // packPlace returns the index of a place that covers a site's line, and is not before oldest.
-func (t *table) packPlace(r siteRecord, oldest int) int {
+func (t *table) packPlace(r site, oldest int) int {
 	p, shared := &t.packed, r.flags&^(siteWrite|siteMore)
 	first := uint32(r.line) &^ (lineStep - 1)
 	for back := uint32(0); back < placeLines && back <= first; back += lineStep {

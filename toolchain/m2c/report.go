@@ -9,8 +9,6 @@ import (
 
 	"aegis/internal/record"
 	"aegis/toolchain/audit"
-	"aegis/toolchain/m2c/internal/plan"
-	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
@@ -87,7 +85,7 @@ func (e *emitter) uncheckedCallees() (names []string, indirect bool) {
 			indirect = indirect || builtin.Does == "call"
 		case e.m.Symbols[f.Symbol].Defined:
 		case e.sealed != nil && audit.RoutineOf(e.m, f) == audit.Native,
-			e.sealed == nil && e.library(&ssa.Value{Op: ssa.Call, Callee: f}) == nil:
+			e.sealed == nil && e.plan.LibraryOf(f) == nil:
 			names = append(names, e.m.Symbols[f.Symbol].Name)
 		}
 	}
@@ -105,22 +103,4 @@ func (e *emitter) sharedSignatures() map[string]string {
 		}
 	}
 	return signatures
-}
-
-// remark tells the user about each check inside a loop.
-func (e *emitter) remark(u *plan.Unit) {
-	if e.options.Remarks == nil {
-		return
-	}
-	u.Each(func(v *ssa.Value) {
-		for _, c := range u.Checks[v.ID] {
-			what := map[bool]string{false: "read", true: "write"}[c.Write]
-			if c.Leaves {
-				what = "pointer that leaves"
-			}
-			if c.Reason != "" && !c.Removed {
-				fmt.Fprintf(e.options.Remarks, "%v: remark: the check of a %s stays in the loop: %s\n", e.m.Position(v.Pos), what, c.Reason)
-			}
-		}
-	})
 }

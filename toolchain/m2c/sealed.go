@@ -7,15 +7,12 @@ import (
 	"strings"
 
 	"aegis/toolchain/audit"
-	"aegis/toolchain/m2c/internal/plan"
-	"aegis/toolchain/m2c/internal/provenance"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
-	"aegis/toolchain/runtime"
 )
 
-// The sealed level shares this package's declarations, control flow and arithmetic, but none of its
-// analyses: a handle is one C value of type aegis_handle, and every access is checked.
+// The sealed level shares this package's declarations, control flow and arithmetic, but no more:
+// a handle is one C value of type aegis_handle, and every access is checked.
 
 // sealedHandle is the type that handles have in sealed functions. mswasm.Handle is then a bare address.
 var sealedHandle = mswasm.ValType{Kind: mswasm.KindHandle, Bits: 1}
@@ -25,10 +22,11 @@ type sealing struct {
 	bodies       []*mswasm.Func
 	named        map[int]bool // its address is taken, or native code can call it
 	constructors map[int]bool
-	records      map[int]int // the index in aegis_records, for what this module certainly defines
+	segments     map[int]int // the index in aegis_segments, for what this module certainly defines
 }
 
-func (e *emitter) sealedFile() []byte {
+// distrust comes before the passes, since it changes the module.
+func (e *emitter) distrust() {
 	if len(e.options.Exempt) > 0 || e.options.OnViolation == "log" {
 		e.refuse(0, "a sealed file with exempt or on_violation: log, since no sealed access goes unchecked")
 	}
@@ -39,44 +37,31 @@ func (e *emitter) sealedFile() []byte {
 	}
 	e.distrustSymbols()
 	e.distrustFunctions()
-	e.sealed = &sealing{bodies: audit.Definitions(e.m), named: e.addressedSymbols(), constructors: map[int]bool{}, records: map[int]int{}}
+}
+
+func (e *emitter) sealedFile() []byte {
+	e.sealed = &sealing{bodies: audit.Definitions(e.m), named: e.addressedSymbols(), constructors: map[int]bool{}, segments: map[int]int{}}
 	for _, h := range e.m.Hooks {
 		e.sealed.constructors[h.Symbol] = !h.Destructor
 	}
-	e.plan = &plan.Plan{Module: e.m, Escaped: slices.Repeat([]bool{true}, len(e.m.Symbols))}
-	for i, f := range e.m.Funcs {
-		if f.Import == nil {
-			e.plan.Units = append(e.plan.Units, e.sealedUnit(i))
-		}
-	}
 	e.declareSymbols()
 	e.defineData()
-	e.defineRecords()
-	for _, u := range e.plan.Units {
+	e.defineSegments()
+	for _, u := range e.plan.Funcs {
+		e.seal(u)
 		e.sealedFunction(u)
 		e.nativeEntry(u)
 	}
 	e.defineHooks()
 	e.recordReport()
-	return e.assemble(runtime.SealedHeader() + "#define __aegis_fault __aegis_sealed_fault\n" + e.targetTest())
-}
-
-// architectures gives the macro that clang defines for each target whose ABI this package knows.
-var architectures = map[string]string{
-	"x86_64": "__x86_64__", "i386": "__i386__", "i486": "__i386__", "i586": "__i386__", "i686": "__i386__",
-	"aarch64": "__aarch64__", "arm": "__arm__", "thumb": "__arm__", "riscv": "__riscv",
+	return e.assemble("#define __aegis_fault __aegis_sealed_fault\n" + e.targetTest())
 }
 
 // targetTest stops the build if the module's claim about its target is false.
 func (e *emitter) targetTest() string {
 	test := fmt.Sprintf("__SIZEOF_POINTER__ == %d", e.m.PointerBits/8)
-	for prefix, macro := range architectures {
-		if e.isArch(prefix) {
-			return fmt.Sprintf("#if !(%s && defined %s)\n#error the module is for another target: %s\n#endif\n", test, macro, prefix)
-		}
-	}
-	if e.m.Triple != "" {
-		e.refuse(0, "a sealed module for the target %.80q", e.m.Triple)
+	if e.target.Macro != "" {
+		return fmt.Sprintf("#if !(%s && defined %s)\n#error the module is for another target: %s\n#endif\n", test, e.target.Macro, e.target.Name)
 	}
 	return fmt.Sprintf("#if !(%s)\n#error the module is for a target with %d-bit pointers\n#endif\n", test, e.m.PointerBits)
 }
@@ -114,7 +99,7 @@ func (e *emitter) distrustFunctions() {
 		if i := slices.IndexFunc(types, e.lacksFloat); i >= 0 {
 			e.refuse(0, "the type %v on this target", types[i])
 		}
-		if e.m.Triple == "" && f.Native != nil && f.Native.String() != mswasm.DirectSignature(f.Native.Type()).String() {
+		if e.target.Name == "" && f.Native != nil && f.Native.String() != mswasm.DirectSignature(f.Native.Type()).String() {
 			e.refuse(0, "the signature %v in a module that names no target", f.Native)
 		}
 	}
@@ -122,47 +107,22 @@ func (e *emitter) distrustFunctions() {
 
 // lacksFloat reports whether long double, which would stand for t, has another size.
 func (e *emitter) lacksFloat(t mswasm.ValType) bool {
-	return t.IsFloat() && t.Bits > 64 && !e.isX86() && (t.Bits == 80 || !e.isArch("aarch64", "riscv"))
+	return t.IsFloat() && t.Bits > 64 && e.target.WideFloats[t.Bits] == ""
 }
 
-// sealedUnit gives handles their sealed type, and the operations that differ their sealed names.
-func (e *emitter) sealedUnit(index int) *plan.Unit {
-	source := e.m.Funcs[index]
-	f := ssa.Build(e.m, source)
-	provenance.Trace(f, source.Has(mswasm.WordCopies))
-	seal := func(v *ssa.Value) {
-		if v.Type == mswasm.Handle {
-			v.Type = sealedHandle
-			if v.Block == nil {
-				v.Op = sealedPrefix + v.Op
-			}
-		}
-	}
+// seal gives handles their sealed type, and refuses the statements that have no sealed form.
+func (e *emitter) seal(f *ssa.Func) {
 	f.Each(func(v *ssa.Value) {
-		seal(v)
-		for _, arg := range v.Args {
-			seal(arg)
+		for _, operand := range append(slices.Clip(v.Args), v) {
+			if operand.Type == mswasm.Handle {
+				operand.Type = sealedHandle
+			}
 		}
 		if v.Guarded {
 			e.refuse(v.Pos, "a clean-up for exceptions in a sealed file")
 		}
-		if name := sealedPrefix + v.Op; v.Op != ssa.Const && (statements[name] != nil || operations[name] != "") {
-			v.Op = name
-		} else if (v.Op == "eq" || v.Op == "lt_u") && v.Args[0].Type == sealedHandle {
-			v.Op = sealedPrefix + "handle." + v.Op
-		} else if statements[v.Op] != nil && !slices.Contains(sharedStatements, v.Op) {
+		if statements[v.Op] != nil && sealedStatements[v.Op] == nil && sealedOperations[v.Op] == "" {
 			e.refuse(v.Pos, "%s in a sealed file", v.Op)
 		}
 	})
-	for _, b := range f.Blocks {
-		for _, v := range b.Controls {
-			seal(v)
-		}
-	}
-	return &plan.Unit{Func: f, Role: plan.Whole, Source: source, Index: index, Checks: make([][]*plan.Check, f.Count)}
 }
-
-const sealedPrefix = "sealed."
-
-// sharedStatements are safe as they are. Any other needs a sealed form, or is refused.
-var sharedStatements = []string{ssa.Param, ssa.Result, ssa.Const, ssa.Select, "replace_lane", "trunc_s", "trunc_u", "atomic.fence"}

@@ -7,7 +7,6 @@ import (
 
 	"aegis/toolchain/audit"
 	"aegis/toolchain/internal/libc"
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -78,10 +77,8 @@ func (f *function) callSealed(v *ssa.Value, callee string, values []*ssa.Value) 
 func (f *function) callNative(v *ssa.Value, first int) {
 	var row *libc.Function
 	if first == 0 {
-		call := *v
-		call.Op = ssa.Call
-		if library, ok := f.library(&call).(libraryCall); ok {
-			row = library.row
+		if library := f.plan.LibraryOf(v.Callee); library != nil {
+			row = library.Row
 		}
 	}
 	f.outside(v, first, func(plain *ssa.Value) {
@@ -97,12 +94,12 @@ func (f *function) callNative(v *ssa.Value, first int) {
 func (f *function) applyRules(v, plain *ssa.Value, row *libc.Function) {
 	natives, _ := f.nativeArguments(plain)
 	var args []libc.Arg
-	plan.EachParam(v.Callee.Native, func(n mswasm.Native, first int) {
+	ssa.EachParam(v.Callee.Native, func(n mswasm.Native, first int) {
 		arg := libc.Arg{Native: natives[len(args)]}
-		if libcType(n) != libc.Other {
+		if ssa.LibraryType(n) != libc.Other {
 			arg.Value = f.expr(plain.Args[first])
 		}
-		if libcType(n) == libc.Pointer {
+		if ssa.LibraryType(n) == libc.Pointer {
 			arg.Base, arg.Size = f.expr(v.Args[first])+".base", f.expr(v.Args[first])+".size"
 		}
 		args = append(args, arg)
@@ -130,7 +127,7 @@ var streamMakers = strings.Fields("fopen fopen64 fdopen freopen freopen64 fmemop
 // outside has write emit an operation that runs unchecked, with addresses in place of its handles.
 func (f *function) outside(v *ssa.Value, first int, write func(plain *ssa.Value)) {
 	plain, site := *v, f.site(v.Pos)
-	plain.Op, plain.Args, plain.Results = strings.TrimPrefix(v.Op, sealedPrefix), slices.Clone(v.Args), slices.Clone(v.Results)
+	plain.Args, plain.Results = slices.Clone(v.Args), slices.Clone(v.Results)
 	bare := func(i int, address string) {
 		name := f.variable(fmt.Sprint("out", i, "_at"), "aegis_ptr")
 		f.line("%s = %s;", name, address)
@@ -141,7 +138,7 @@ func (f *function) outside(v *ssa.Value, first int, write func(plain *ssa.Value)
 			bare(i, give(site, f.expr(arg)))
 		}
 	}
-	plan.EachParam(v.Callee.Native, func(n mswasm.Native, i int) {
+	ssa.EachParam(v.Callee.Native, func(n mswasm.Native, i int) {
 		if accessor := map[bool]string{false: "readable", true: "writable"}[n.Passing == mswasm.Returned]; n.Passing > mswasm.Members && n.Size > 0 {
 			bare(first+i, fmt.Sprintf("aegis_%s(%s, %s, %d)", accessor, site, f.expr(v.Args[first+i]), n.Size))
 		}

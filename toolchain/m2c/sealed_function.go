@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -74,9 +73,9 @@ func (e *emitter) declareBody(f *mswasm.Func) {
 	fmt.Fprintf(&e.declarations, "%s %s%s;\n", class, e.sealedDeclarator(f.Native, e.bodyName(f.Symbol)), asmLabel(sealedEntry(s.Name, f.Native)))
 }
 
-// writeSealed writes a C function of the unit, whose statements come from write.
-func (e *emitter) writeSealed(u *plan.Unit, declarator string, write func(*function)) {
-	f := &function{emitter: e, Unit: u, body: &bytes.Buffer{}, variables: map[string]string{}}
+// writeSealed writes a C function for u, whose statements come from write.
+func (e *emitter) writeSealed(u *ssa.Func, declarator string, write func(*function)) {
+	f := &function{emitter: e, Func: u, body: &bytes.Buffer{}, variables: map[string]string{}}
 	f.at = e.m.Position(e.m.Symbols[u.Source.Symbol].Pos)
 	f.directive(&e.code)
 	e.code.WriteString(declarator + " {\n")
@@ -87,7 +86,7 @@ func (e *emitter) writeSealed(u *plan.Unit, declarator string, write func(*funct
 
 func (f *function) entrySite() string { return f.site(f.m.Symbols[f.Source.Symbol].Pos) }
 
-func (e *emitter) sealedFunction(u *plan.Unit) {
+func (e *emitter) sealedFunction(u *ssa.Func) {
 	e.writeSealed(u, e.sealedDeclarator(u.Source.Native, e.bodyName(u.Source.Symbol)), func(f *function) {
 		f.chooseInlined()
 		f.sealedPrologue()
@@ -101,16 +100,16 @@ func (f *function) sealedPrologue() {
 	var calls bool
 	var objects []*ssa.Value
 	f.Each(func(v *ssa.Value) {
-		switch strings.TrimPrefix(v.Op, sealedPrefix) {
-		case "stack":
+		switch v.Op {
+		case ssa.Stack:
 			objects, f.marked = append(objects, v), true
 		case ssa.Call, ssa.CallIndirect:
 			calls = true
-		case "alloca", "stack.restore":
+		case ssa.Alloca, ssa.StackRestore:
 			f.marked = true
 		}
 	})
-	plan.EachParam(f.Source.Native, func(n mswasm.Native, _ int) { f.marked = f.marked || n.Passing == mswasm.ByValue })
+	ssa.EachParam(f.Source.Native, func(n mswasm.Native, _ int) { f.marked = f.marked || n.Passing == mswasm.ByValue })
 	if calls {
 		f.line("aegis_check_stack(%s);", f.entrySite())
 	}
@@ -120,7 +119,7 @@ func (f *function) sealedPrologue() {
 	for i, p := range f.Params {
 		f.set(p, fmt.Sprint("a", i))
 	}
-	plan.EachParam(f.Source.Native, func(n mswasm.Native, first int) {
+	ssa.EachParam(f.Source.Native, func(n mswasm.Native, first int) {
 		if n.Passing == mswasm.ByValue {
 			f.set(f.Params[first], fmt.Sprintf("__aegis_sealed_memmove(caller, %s, a%d, %d)", newLocal(f.entrySite(), n.Size, n.Align), first, n.Size))
 		}
@@ -137,11 +136,11 @@ func newLocal(site string, size any, align uint64) string {
 	return fmt.Sprintf("__aegis_sealed_local(%s, %v, %d)", site, size, align)
 }
 
-func (f *function) sealedReturn(results []*ssa.Value) {
+func (f *function) sealedReturn(v *ssa.Value) {
 	if f.marked {
 		f.line("__aegis_sealed_release(mark);")
 	}
-	if values := strings.Join(f.exprs(results), ", "); len(results) > 1 {
+	if values := strings.Join(f.exprs(v.Args), ", "); len(v.Args) > 1 {
 		f.line("return (%s){%s};", f.sealedResult(f.Source.Native), values)
 	} else {
 		f.line("return %s;", values)
@@ -154,7 +153,7 @@ func (f *function) sealedRestore(v *ssa.Value) {
 }
 
 // nativeEntry writes the function that native code calls, unless nothing can name it.
-func (e *emitter) nativeEntry(u *plan.Unit) {
+func (e *emitter) nativeEntry(u *ssa.Func) {
 	symbol, s := e.m.Symbols[u.Source.Symbol], u.Source.Native
 	declarator := e.nativeDeclarator(s, e.symbolName(u.Source.Symbol))
 	if symbol.IsLocal() {

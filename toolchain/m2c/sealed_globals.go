@@ -20,21 +20,21 @@ func keyOf(s *mswasm.Symbol) string {
 	return "AEGIS_KEY(AEGIS_STATIC)"
 }
 
-// defineRecords writes a segment's record for each global and function, and the constructors that
-// hand them to the runtime. Addresses are tagged in a second round, when every module's records are known.
-func (e *emitter) defineRecords() {
-	var records []string
+// defineSegments writes a segment for each global and function, and the constructors that
+// hand them to the runtime. Addresses are tagged in a second round, when every module's segments are known.
+func (e *emitter) defineSegments() {
+	var segments []string
 	named := e.sealed.named
-	for _, u := range e.plan.Units {
+	for _, u := range e.plan.Funcs {
 		e.declareBody(u.Source)
 	}
 	for i, s := range e.m.Symbols {
-		if record := e.record(i); record != "" && (named[i] || !s.IsLocal() && s.Defined) {
-			e.sealed.records[i] = len(records)
-			records = append(records, fmt.Sprintf("  {.key = %s, .base = (aegis_word)&%s, %s},\n", keyOf(s), e.symbolName(i), record))
+		if segment := e.segment(i); segment != "" && (named[i] || !s.IsLocal() && s.Defined) {
+			e.sealed.segments[i] = len(segments)
+			segments = append(segments, fmt.Sprintf("  {.key = %s, .base = (aegis_word)&%s, %s},\n", keyOf(s), e.symbolName(i), segment))
 		}
 	}
-	fmt.Fprintf(&e.data, "static aegis_segment aegis_records[%d] = {\n%s};\n", len(records)+1, strings.Join(records, ""))
+	fmt.Fprintf(&e.data, "static aegis_segment aegis_segments[%d] = {\n%s};\n", len(segments)+1, strings.Join(segments, ""))
 	var relocations strings.Builder
 	for i, s := range e.m.Symbols {
 		if s.TLS == "" && (named[i] || !s.IsLocal()) {
@@ -46,7 +46,7 @@ func (e *emitter) defineRecords() {
 			e.defineVariable(i, g)
 		}
 	}
-	fmt.Fprintf(&e.code, "__attribute__((constructor(1))) static void aegis_start(void) { __aegis_sealed_start_in_programs_only(aegis_records, %d); }\n", len(records))
+	fmt.Fprintf(&e.code, "__attribute__((constructor(1))) static void aegis_start(void) { __aegis_sealed_start_in_programs_only(aegis_segments, %d); }\n", len(segments))
 	fmt.Fprintf(&e.code, "__attribute__((constructor(2))) static void aegis_relocate(void) {\n%s}\n", &relocations)
 }
 
@@ -70,8 +70,8 @@ func (e *emitter) addressedSymbols() map[int]bool {
 	return named
 }
 
-// record returns the members that describe a symbol, or "" if only the linker knows what it is.
-func (e *emitter) record(index int) string {
+// segment returns the members that describe a symbol, or "" if only the linker knows what it is.
+func (e *emitter) segment(index int) string {
 	s := e.m.Symbols[index]
 	code := func(signature, entry string) string {
 		return fmt.Sprintf(".signature = %s, .entry = (void (*)(void))%s", quote(signature), entry)
@@ -104,9 +104,9 @@ func (e *emitter) relocations(index int, holder func(int) string) string {
 // symbolHandle returns C for the handle to a symbol.
 func (e *emitter) symbolHandle(index int) string {
 	s, address := e.m.Symbols[index], "aegis_object("+e.symbolName(index)+")"
-	if record, ok := e.sealed.records[index]; ok {
+	if segment, ok := e.sealed.segments[index]; ok {
 		size := s.Size * uint64(bit(s.Kind == mswasm.Data))
-		return fmt.Sprintf("aegis_whole(aegis_records + %d, aegis_address(%s), %d, %s)", record, address, size, keyOf(s))
+		return fmt.Sprintf("aegis_whole(aegis_segments + %d, aegis_address(%s), %d, %s)", segment, address, size, keyOf(s))
 	}
 	getter := identifier("aegis_get", index, s.Name)
 	if !e.once(getter) {

@@ -2,7 +2,6 @@ package m2c
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -10,56 +9,51 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
-// verbatim is an operation whose one word is C. It hands checked addresses to the shared statements.
-const verbatim = "verbatim"
+// verbatim is no operation of the SSA. Its one word is C. It hands checked addresses to the shared statements.
+const verbatim ssa.Op = 0
 
 func verbatimValue(t mswasm.ValType, c string) *ssa.Value {
 	return &ssa.Value{Op: verbatim, Type: t, Words: []string{c}}
 }
 
-// addSealedOperations extends the tables. A sealed function uses these rows in place of the plain ones.
-func addSealedOperations() {
-	for name, template := range map[string]string{
-		ssa.Const: "aegis_untagged(0)", ssa.PhysicalMemory: "aegis_untagged(0)", ssa.FromAddress: "aegis_untagged($0)",
-		ssa.Add: "aegis_moved($0, $1)", "handle.setbounds": "aegis_slice($0, $1)", "handle.get_offset": "aegis_offset($0)",
-		"address": "aegis_address($0.at)", "handle.eq": "(u32)($0.at == $1.at)",
-		"handle.lt_u": "(u32)(aegis_address($0.at) < aegis_address($1.at))",
-	} {
-		operations[sealedPrefix+name] = template
-	}
-	maps.Copy(specialExpressions, map[string]func(*function, *ssa.Value) string{
-		verbatim:                  func(_ *function, v *ssa.Value) string { return v.Words[0] },
-		sealedPrefix + ssa.Global: func(f *function, v *ssa.Value) string { return f.symbolHandle(int(v.Imm)) },
-	})
+// sealedOperations takes the place of operations, for those that take or give a handle.
+var sealedOperations = map[ssa.Op]string{
+	ssa.Const: "aegis_untagged(0)", ssa.PhysicalMemory: "aegis_untagged(0)", ssa.FromAddress: "aegis_untagged($0)",
+	ssa.HandleAdd: "aegis_moved($0, $1)", ssa.SetBounds: "aegis_slice($0, $1)", ssa.GetOffset: "aegis_offset($0)",
+	ssa.Address: "aegis_address($0.at)", ssa.Eq: "(u32)($0.at == $1.at)",
+	ssa.LtU: "(u32)(aegis_address($0.at) < aegis_address($1.at))",
+}
+
+// sealedStatements takes the place of statements. One that it lacks is refused.
+var sealedStatements map[ssa.Op]func(*function, *ssa.Value)
+
+func fillSealedStatements() {
 	nothing := func(*function, *ssa.Value) {}
-	for names, write := range map[string]func(*function, *ssa.Value){
-		"load": (*function).sealedLoad, "store": (*function).sealedStore,
-		"atomic.rmw":              func(f *function, v *ssa.Value) { f.atomicUpdate(f.checked(v, "writable")) },
-		"atomic.cmpxchg":          func(f *function, v *ssa.Value) { f.compareExchange(f.checked(v, "writable")) },
-		"memory.copy memory.move": runtimeCall("memmove"),
-		"memory.fill":             runtimeCall("memset"),
-		"new_segment":             runtimeCall("malloc"),
-		"free_segment":            runtimeCall("free"),
-		ssa.GetVariable:           (*function).getVariable,
-		ssa.SetVariable:           (*function).setVariable,
-		"stack va_end":            nothing, // the prologue has made the objects
-		"alloca":                  func(f *function, v *ssa.Value) { f.set(v, newLocal(f.site(v.Pos), f.expr(v.Args[0]), v.Align)) },
-		"stack.save":              func(f *function, v *ssa.Value) { f.set(v, "aegis_untagged(__aegis_sealed_depth)") },
-		"stack.restore":           (*function).sealedRestore,
-		"va_start":                (*function).sealedVaStart,
-		"va_copy":                 (*function).sealedVaCopy,
-		"va_arg":                  (*function).sealedVaArg,
-		ssa.Call:                  (*function).sealedCall,
-		ssa.CallIndirect:          (*function).sealedIndirectCall,
-		"intrinsic":               (*function).sealedIntrinsic,
-		"asm":                     func(f *function, v *ssa.Value) { f.outside(v, 0, f.inlineAsm) },
-		"div_s div_u rem_s rem_u": (*function).divide,
-		"convert_s convert_u":     (*function).convert,
-		"reinterpret":             (*function).reinterpret,
-	} {
-		for _, name := range strings.Fields(names) {
-			statements[sealedPrefix+name] = write
-		}
+	sealedStatements = map[ssa.Op]func(*function, *ssa.Value){
+		ssa.Check: func(f *function, v *ssa.Value) { f.sealedCheck(v.Args[0], v.Accesses[0]) },
+		ssa.Load:  (*function).sealedLoad, ssa.Store: (*function).sealedStore,
+		ssa.AtomicRMW:     func(f *function, v *ssa.Value) { f.atomicUpdate(f.checked(v)) },
+		ssa.AtomicCmpxchg: func(f *function, v *ssa.Value) { f.compareExchange(f.checked(v)) },
+		ssa.Copy:          runtimeCall("memmove"), ssa.Move: runtimeCall("memmove"), ssa.Fill: runtimeCall("memset"),
+		ssa.NewSegment: runtimeCall("malloc"), ssa.FreeSegment: runtimeCall("free"),
+		ssa.GetVariable: (*function).getVariable, ssa.SetVariable: (*function).setVariable,
+
+		ssa.Stack:        nothing, // the prologue has made the objects
+		ssa.Alloca:       func(f *function, v *ssa.Value) { f.set(v, newLocal(f.site(v.Pos), f.expr(v.Args[0]), v.Align)) },
+		ssa.StackSave:    func(f *function, v *ssa.Value) { f.set(v, "aegis_untagged(__aegis_sealed_depth)") },
+		ssa.StackRestore: (*function).sealedRestore,
+		ssa.VaStart:      (*function).sealedVaStart, ssa.VaCopy: (*function).sealedVaCopy, ssa.VaArg: (*function).sealedVaArg, ssa.VaEnd: nothing,
+
+		ssa.Call: (*function).sealedCall, ssa.CallIndirect: (*function).sealedIndirectCall, ssa.Return: (*function).sealedReturn,
+		ssa.Intrinsic: (*function).sealedIntrinsic,
+		ssa.Asm:       func(f *function, v *ssa.Value) { f.outside(v, 0, f.inlineAsm) },
+
+		ssa.DivS: (*function).divide, ssa.DivU: (*function).divide, ssa.RemS: (*function).divide, ssa.RemU: (*function).divide,
+		ssa.ConvertS: (*function).convert, ssa.ConvertU: (*function).convert, ssa.Reinterpret: (*function).reinterpret,
+	}
+	// These are safe as they are.
+	for _, op := range []ssa.Op{ssa.Param, ssa.Result, ssa.Const, ssa.Select, ssa.ReplaceLane, ssa.TruncS, ssa.TruncU, ssa.Fence} {
+		sealedStatements[op] = statements[op]
 	}
 }
 
@@ -85,22 +79,27 @@ func runtimeCall(name string) func(*function, *ssa.Value) {
 	}
 }
 
-// checked returns an access whose first operand is the address, checked by the accessor of that name.
+// sealedCheck leaves the address in the variable at.
+func (f *function) sealedCheck(pointer *ssa.Value, a ssa.Access) {
+	accessor := map[bool]string{false: "readable", true: "writable"}[a.Write]
+	f.line("%s = aegis_%s(%s, %s, %d);", f.variable("at", "aegis_ptr"), accessor, f.site(a.Pos), f.expr(pointer), a.Size)
+}
+
+// checked returns an access whose first operand is the address that its check has just given.
 // The module's word on alignment counts for nothing.
-func (f *function) checked(v *ssa.Value, accessor string) *ssa.Value {
-	site, plain := f.site(v.Pos), *v
-	address := fmt.Sprintf("aegis_%s(%s, %s, %d)", accessor, site, f.expr(v.Args[0]), v.Size)
-	if plain.Align = 1; isAtomic(v) {
-		address, plain.Align = fmt.Sprintf("aegis_atomic(%s, %s, %d)", site, address, v.Size), v.Size
+func (f *function) checked(v *ssa.Value) *ssa.Value {
+	plain := *v
+	if plain.Align = 1; v.IsAtomic() {
+		f.line("at = aegis_atomic(%s, at, %d);", f.site(v.Pos), v.Size)
+		plain.Align = v.Size
 	}
-	f.line("%s = %s;", f.variable("at", "aegis_ptr"), address)
 	plain.Args = slices.Concat([]*ssa.Value{verbatimValue(mswasm.Handle, "at")}, v.Args[1:])
 	return &plain
 }
 
 func (f *function) sealedLoad(v *ssa.Value) {
 	if v.Type != sealedHandle {
-		f.load(f.checked(v, "readable"))
+		f.load(f.checked(v))
 		return
 	}
 	f.fenced(v, f.name(v)+" = aegis_load_handle(%s, %s);")
@@ -108,7 +107,7 @@ func (f *function) sealedLoad(v *ssa.Value) {
 
 func (f *function) sealedStore(v *ssa.Value) {
 	if v.Args[1].Type != sealedHandle {
-		f.store(f.checked(v, "writable"))
+		f.store(f.checked(v))
 		return
 	}
 	f.fenced(v, "__aegis_sealed_store(%s, %s);")
@@ -116,7 +115,7 @@ func (f *function) sealedStore(v *ssa.Value) {
 
 // fenced keeps the ordering of an atomic access to a handle, which is too wide to move in one step.
 func (f *function) fenced(v *ssa.Value, format string) {
-	if isAtomic(v) {
+	if v.IsAtomic() {
 		format = "__atomic_thread_fence(__ATOMIC_SEQ_CST); " + format + " __atomic_thread_fence(__ATOMIC_SEQ_CST);"
 	} else if v.Mode == "volatile" {
 		format = "__atomic_signal_fence(__ATOMIC_SEQ_CST); " + format
@@ -126,7 +125,7 @@ func (f *function) fenced(v *ssa.Value, format string) {
 
 // eachLane computes an operation one lane at a time. scalar gets it with the operands of one lane.
 func (f *function) eachLane(v *ssa.Value, scalar func(lane *ssa.Value) string) {
-	lane := &ssa.Value{Op: strings.TrimPrefix(v.Op, sealedPrefix), Type: v.Type.Lane(), Args: v.Args, Pos: v.Pos}
+	lane := &ssa.Value{Op: v.Op, Type: v.Type.Lane(), Args: v.Args, Pos: v.Pos}
 	if v.Type.Lanes == 0 {
 		f.set(v, scalar(lane))
 		return
@@ -143,9 +142,9 @@ func (f *function) divide(v *ssa.Value) {
 	f.eachLane(v, func(lane *ssa.Value) string {
 		bad, result := "$1 == 0", f.compute(lane)
 		switch lane.Op {
-		case "div_s":
+		case ssa.DivS:
 			bad += " || $1 == ($T)-1 && $0 == ($T)(($T)1 << ($B - 1))"
-		case "rem_s":
+		case ssa.RemS:
 			result = f.expand("($1 == ($T)-1 ? 0 : ", lane) + result + ")"
 		}
 		return fmt.Sprintf("(%s ? __aegis_fault(%s, AEGIS_FAULT_DIVIDE) : (void)0, %s)", f.expand(bad, lane), f.site(v.Pos), result)
@@ -163,7 +162,7 @@ func (f *function) convert(v *ssa.Value) {
 			f.refuse(v.Pos, "a cast from a float to %v in a sealed file", lane.Type)
 		}
 		fits := fmt.Sprintf("$0 > -1.0 && $0 < 0x1p%d", lane.Type.Bits)
-		if lane.Op == "convert_s" {
+		if lane.Op == ssa.ConvertS {
 			fits = fmt.Sprintf("$0 > -0x1p%d - 1 && $0 < 0x1p%[1]d || $0 == -0x1p%[1]d", lane.Type.Bits-1)
 		}
 		return fmt.Sprintf("(%s ? %s : 0)", f.expand(fits, lane), f.compute(lane))
@@ -172,10 +171,9 @@ func (f *function) convert(v *ssa.Value) {
 
 // reinterpret refuses to show the bits that pad a type, which may hold anything.
 func (f *function) reinterpret(v *ssa.Value) {
-	from, to, plain := v.Args[0].Type, v.Type, *v
+	from, to := v.Args[0].Type, v.Type
 	if from.Bits*max(from.Lanes, 1) != to.Bits*max(to.Lanes, 1) || from.Lanes > 0 && from.Bits == 80 || to.Lanes > 0 && to.Bits == 80 {
 		f.refuse(v.Pos, "a reinterpretation of %v as %v in a sealed file", from, to)
 	}
-	plain.Op = "reinterpret"
-	f.set(v, f.compute(&plain))
+	f.set(v, f.compute(v))
 }

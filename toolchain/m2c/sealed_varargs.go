@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/bits"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
@@ -21,7 +20,7 @@ func (e *emitter) argumentSlot(t mswasm.ValType) (size, align uint64) {
 	if t.Kind != mswasm.KindHandle {
 		size = 1 << bits.Len(uint(t.Bytes()-1))
 	}
-	if e.isX86() && e.m.PointerBits == 32 && t.Lanes == 0 {
+	if e.target.PackedVarargs && t.Lanes == 0 {
 		return roundUp(uint64(max(t.Bytes(), 4)), 4), 4
 	}
 	return size, size
@@ -37,7 +36,7 @@ func (f *function) packArguments(v *ssa.Value, values []*ssa.Value) {
 		end, widest = roundUp(end, align)+size, max(widest, align)
 		return fmt.Sprintf("aegis_moved(area, %d)", end-size)
 	}
-	plan.EachParam(s, func(n mswasm.Native, first int) {
+	ssa.EachParam(s, func(n mswasm.Native, first int) {
 		if seen++; seen <= s.Fixed {
 			return
 		}
@@ -66,43 +65,35 @@ func (f *function) packArguments(v *ssa.Value, values []*ssa.Value) {
 	}
 }
 
-// vaList returns the size of a va_list, and where it keeps its pointer to the arguments on the stack.
-func (e *emitter) vaList() (size, pointer int) {
-	switch {
-	case e.isArch("x86_64"):
-		return 8 + 2*e.m.PointerBits/8, 8
-	case e.isArch("aarch64"):
-		return 32, 0
-	}
-	return e.m.PointerBits / 8, 0
-}
-
 func (f *function) sealedVaStart(v *ssa.Value) {
 	if s := f.Source.Native; !s.Variadic || s.Convention != "" {
 		f.refuse(v.Pos, "va_start in a function that is not variadic in the target's own convention")
 	}
 	list, site := f.expr(v.Args[0]), f.site(v.Pos)
-	size, pointer := f.vaList()
+	size, pointer := f.target.VaListBytes(), f.target.VaList.Stack
 	f.line("__aegis_sealed_memset(%s, %s, 0, %d);", site, list, size)
-	if f.isArch("x86_64") { // the offsets past the last integer register and the last vector register
-		f.line("{ u64 t = (u64)176 << 32 | 48; aegis_write_bytes(aegis_writable(%s, %s, 8), t, 8); }", site, list)
+	if counters := f.target.VaList.UsedUp; counters != 0 {
+		f.line("{ u64 t = %d; aegis_write_bytes(aegis_writable(%s, %s, 8), t, 8); }", counters, site, list)
 	}
 	f.line("__aegis_sealed_store(%s, aegis_moved(%s, %d), rest);", site, list, pointer)
 }
 
 func (f *function) sealedVaCopy(v *ssa.Value) {
-	size, _ := f.vaList()
+	size := f.target.VaListBytes()
 	f.line("__aegis_sealed_memmove(%s, %s, %s, %d);", f.site(v.Pos), f.expr(v.Args[0]), f.expr(v.Args[1]), size)
 }
 
 func (f *function) sealedVaArg(v *ssa.Value) {
-	_, offset := f.vaList()
+	offset := f.target.VaList.Stack
 	size, align := f.argumentSlot(v.Type)
 	site, pointer := f.site(v.Pos), fmt.Sprintf("aegis_moved(%s, %d)", f.expr(v.Args[0]), offset)
 	f.line("%s = aegis_load_handle(%s, %s);", f.variable("area", "aegis_handle"), site, pointer)
 	f.line("area = aegis_moved(area, -aegis_offset(area) & %d);", align-1)
 	load := *v
 	load.Args, load.Size, load.Mode = []*ssa.Value{verbatimValue(sealedHandle, "area")}, uint64(v.Type.Bytes()), "plain"
+	if v.Type != sealedHandle {
+		f.sealedCheck(load.Args[0], ssa.Access{Size: load.Size, Pos: v.Pos})
+	}
 	f.sealedLoad(&load)
 	f.line("__aegis_sealed_store(%s, %s, aegis_moved(area, %d));", site, pointer, roundUp(size, uint64(f.m.PointerBits/8)))
 }

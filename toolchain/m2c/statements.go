@@ -6,12 +6,11 @@ import (
 	"slices"
 	"sync"
 
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
 // statements holds the operations that are not plain expressions.
-var statements map[string]func(*function, *ssa.Value)
+var statements map[ssa.Op]func(*function, *ssa.Value)
 
 // Translate fills the tables, since a legacy compile would pay for them at start-up.
 var tablesFilled sync.Once
@@ -22,55 +21,67 @@ func fillTables() {
 	simple := func(template string) func(*function, *ssa.Value) {
 		return func(f *function, v *ssa.Value) { f.line("%s", f.expand(template, v)) }
 	}
-	statements = map[string]func(*function, *ssa.Value){
-		ssa.Param: nothing, ssa.Result: nothing, ssa.Const: nothing, "memory.require": nothing,
-		ssa.Select: (*function).selectValue, "replace_lane": (*function).replaceLane,
-		"trunc_s": (*function).truncate, "trunc_u": (*function).truncate,
+	statements = map[ssa.Op]func(*function, *ssa.Value){
+		ssa.Param: nothing, ssa.Result: nothing, ssa.Const: nothing, ssa.Require: nothing,
+		ssa.Select: (*function).selectValue, ssa.ReplaceLane: (*function).replaceLane,
+		ssa.TruncS: (*function).truncate, ssa.TruncU: (*function).truncate,
 
-		"load": (*function).load, "store": (*function).store,
-		"atomic.rmw": (*function).atomicUpdate, "atomic.cmpxchg": (*function).compareExchange, "atomic.fence": (*function).fence,
-		"memory.copy": (*function).bulk, "memory.move": (*function).bulk, "memory.fill": (*function).bulk,
-		"new_segment": (*function).newSegment, "free_segment": (*function).freeSegment, "handle.setbounds": (*function).narrow,
+		ssa.Load: (*function).load, ssa.Store: (*function).store,
+		ssa.AtomicRMW: (*function).atomicUpdate, ssa.AtomicCmpxchg: (*function).compareExchange, ssa.Fence: (*function).fence,
+		ssa.Copy: (*function).bulk, ssa.Move: (*function).bulk, ssa.Fill: (*function).bulk,
+		ssa.NewSegment: (*function).newSegment, ssa.FreeSegment: (*function).freeSegment, ssa.SetBounds: (*function).narrow,
 
-		"stack": (*function).stackObject, "alloca": (*function).alloca,
-		"stack.save": (*function).stackSave, "stack.restore": (*function).stackRestore,
-		"va_start": (*function).vaStart,
-		"va_end":   simple("__builtin_va_end(aegis_va_list($0));"),
-		"va_copy":  simple("__builtin_va_copy(aegis_va_list($0), aegis_va_list($1));"),
-		"va_arg":   func(f *function, v *ssa.Value) { f.set(v, f.expand("__builtin_va_arg(aegis_va_list($0), $T)", v)) },
+		ssa.Stack: (*function).stackObject, ssa.Alloca: (*function).alloca,
+		ssa.StackSave: (*function).stackSave, ssa.StackRestore: (*function).stackRestore,
+		ssa.VaStart: (*function).vaStart,
+		ssa.VaEnd:   simple("__builtin_va_end(aegis_va_list($0));"),
+		ssa.VaCopy:  simple("__builtin_va_copy(aegis_va_list($0), aegis_va_list($1));"),
+		ssa.VaArg:   func(f *function, v *ssa.Value) { f.set(v, f.expand("__builtin_va_arg(aegis_va_list($0), $T)", v)) },
 		// Given a buffer in the frame, LLVM would go on reading it through the frame pointer that it has just replaced.
-		"longjmp": simple("__builtin_longjmp(&aegis_at(void *, (volatile aegis_ptr){$0}), 1);"),
-		"setjmp": func(f *function, v *ssa.Value) {
+		ssa.Longjmp: simple("__builtin_longjmp(&aegis_at(void *, (volatile aegis_ptr){$0}), 1);"),
+		ssa.Setjmp: func(f *function, v *ssa.Value) {
 			f.returningTwice(v, func() { f.set(v, f.expand("__builtin_setjmp(&aegis_at(void *, $0))", v)) })
 		},
 
-		ssa.Call: (*function).call, ssa.CallIndirect: (*function).call, "intrinsic": (*function).intrinsic, "asm": (*function).inlineAsm,
-		"caught": (*function).caught, "resume": (*function).resume,
+		ssa.Call: (*function).call, ssa.CallIndirect: (*function).call, ssa.Intrinsic: (*function).intrinsic, ssa.Asm: (*function).inlineAsm,
+		ssa.Caught: (*function).caught, ssa.Resume: (*function).resume, ssa.Return: (*function).leaveFunction,
+
+		ssa.Check: (*function).check, ssa.CheckRange: (*function).checkLength, ssa.Covered: nothing, ssa.StoredAsWord: nothing,
+		ssa.Leave: (*function).leave, ssa.LeaveTo: (*function).leaveTo, ssa.NoteStore: (*function).noteStore,
+		ssa.Lookup: (*function).lookUp, ssa.Cache: (*function).emptyCache, ssa.Descriptor: (*function).describe,
+		ssa.Renew: (*function).renew, ssa.Stamp: (*function).stamp, ssa.Hold: (*function).hold, ssa.MoveLocal: (*function).moveLocal,
+		ssa.EnterFrame: func(f *function, _ *ssa.Value) { f.line("%s", f.enter) },
+		ssa.LastPass:   (*function).lastPass, ssa.RangeTest: (*function).rangeTest, ssa.WrapTest: (*function).rangeTest,
+		ssa.Skip: (*function).skip, ssa.LastSkipped: (*function).lastSkipped,
 	}
-	addSealedOperations()
+	fillSealedStatements()
 }
 
 // rawStatements hand an address to the compiler or the runtime, which checked scope forbids.
 // Their checks come before them.
-var rawStatements = []string{
-	"atomic.rmw", "atomic.cmpxchg", "memory.copy", "memory.move", "memory.fill", "alloca", "stack.restore",
-	"va_start", "va_end", "va_copy", "va_arg", "setjmp", "longjmp", "asm", ssa.CallIndirect,
+var rawStatements = []ssa.Op{
+	ssa.AtomicRMW, ssa.AtomicCmpxchg, ssa.Copy, ssa.Move, ssa.Fill, ssa.Alloca, ssa.StackRestore,
+	ssa.VaStart, ssa.VaEnd, ssa.VaCopy, ssa.VaArg, ssa.Setjmp, ssa.Longjmp, ssa.Asm, ssa.CallIndirect,
 }
 
 func (f *function) needsRawPointers(v *ssa.Value) bool {
 	switch v.Op {
-	case "load":
-		return isAtomic(v) || !hasOwnAccess(v.Type, v.Size)
-	case "store":
-		return isAtomic(v) || !hasOwnAccess(v.Args[1].Type, v.Size)
+	case ssa.Load:
+		return v.IsAtomic() || !hasOwnAccess(v.Type, v.Size)
+	case ssa.Store:
+		return v.IsAtomic() || !hasOwnAccess(v.Args[1].Type, v.Size)
 	case ssa.Call:
-		return v.Guarded || f.Callees[v] == nil && !f.isPlainCall(v)
+		return v.Guarded || v.Target == nil && !f.isPlainCall(v)
 	}
 	return slices.Contains(rawStatements, v.Op)
 }
 
 func (f *function) statement(v *ssa.Value) {
-	switch write := statements[v.Op]; {
+	write := statements[v.Op]
+	if f.sealed != nil {
+		write = sealedStatements[v.Op]
+	}
+	switch {
 	case f.inlined[v.ID]:
 	case f.sealed == nil && f.needsRawPointers(v):
 		f.scope("AEGIS_UNCHECKED", func() { write(f, v) })
@@ -82,8 +93,8 @@ func (f *function) statement(v *ssa.Value) {
 }
 
 func (f *function) selectValue(v *ssa.Value) {
-	if f.set(v, f.compute(v)); f.ownsBounds(v, plan.Merged) {
-		to, a, b, cond := f.bounds(v), f.bounds(v.Args[0]), f.bounds(v.Args[1]), f.expr(v.Args[2])
+	if f.set(v, f.compute(v)); v.HasBounds {
+		to, a, b, cond := f.bounds(v), f.boundsOf(v, 0), f.boundsOf(v, 1), f.expr(v.Args[2])
 		f.line("%s = %s ? %s : %s; %s = %[2]s ? %[6]s : %[7]s;", to.base, cond, a.base, b.base, to.size, a.size, b.size)
 	}
 }
@@ -95,7 +106,7 @@ func (f *function) replaceLane(v *ssa.Value) {
 // truncate is Wasm's conversion to an integer, which traps if the number does not fit.
 func (f *function) truncate(v *ssa.Value) {
 	low, high, cast := "> -1.0", math.Ldexp(1, int(v.Type.Bits)), f.ctype(v.Type)
-	if v.Op == "trunc_s" {
+	if v.Op == ssa.TruncS {
 		high, cast = high/2, f.signedType(v.Type)
 		if low = fmt.Sprintf("> %x", -high-1); v.Type.Bits == 64 {
 			low = fmt.Sprintf(">= %x", -high) // no double lies between this and the next integer down
@@ -107,8 +118,8 @@ func (f *function) truncate(v *ssa.Value) {
 }
 
 func (f *function) narrow(v *ssa.Value) {
-	if f.set(v, f.expr(v.Args[0])); f.ownsBounds(v, plan.Made) {
-		f.setBounds(v, bounds{f.expand("aegis_address($0)", v), f.expand("aegis_narrow($0, $1, ", v) + f.bounds(v.Args[0]).String() + ")"})
+	if f.set(v, f.expr(v.Args[0])); v.HasBounds {
+		f.setBounds(v, bounds{f.expand("aegis_address($0)", v), f.expand("aegis_narrow($0, $1, ", v) + f.boundsOf(v, 0).String() + ")"})
 	}
 }
 

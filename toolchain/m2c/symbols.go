@@ -5,7 +5,7 @@ import (
 	"hash/fnv"
 	"strings"
 
-	"aegis/toolchain/m2c/internal/plan"
+	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
@@ -89,9 +89,9 @@ func (e *emitter) declareSymbols() {
 		}
 	}
 	native := map[int]bool{} // a defined function that has only a Body needs no declaration
-	for _, u := range e.plan.Units {
+	for _, u := range e.plan.Funcs {
 		if u.TakesBounds() {
-			e.declareTaker(u)
+			e.declareBounded(u)
 		} else {
 			native[u.Source.Symbol] = true
 		}
@@ -123,10 +123,10 @@ func (e *emitter) declareSymbols() {
 const handleABI = "aegis1"
 
 func (e *emitter) handleEntry(f *mswasm.Func) string {
-	return strings.TrimPrefix(e.m.Symbols[f.Symbol].Name, plan.OwnWrapper) + "." + handleABI + "." + f.Native.String()
+	return strings.TrimPrefix(e.m.Symbols[f.Symbol].Name, ssa.OwnWrapper) + "." + handleABI + "." + f.Native.String()
 }
 
-func (e *emitter) unitName(u *plan.Unit) string {
+func (e *emitter) funcName(u *ssa.Func) string {
 	if u.TakesBounds() {
 		return identifier("h", u.Index, e.m.Symbols[u.Source.Symbol].Name)
 	}
@@ -135,16 +135,16 @@ func (e *emitter) unitName(u *plan.Unit) string {
 
 // bodyLabel names a Body for the linker. It is local, so that --wrap can redirect the handle entry
 // without sending the native entry round in a circle.
-func (e *emitter) bodyLabel(u *plan.Unit) string {
+func (e *emitter) bodyLabel(u *ssa.Func) string {
 	if s := e.m.Symbols[u.Source.Symbol]; s.IsLocal() && !u.HasEntry {
 		return linkerName(s)
 	}
 	return linkerName(e.m.Symbols[u.Source.Symbol]) + ".aegis"
 }
 
-func (e *emitter) declareTaker(u *plan.Unit) {
-	if u.Role == plan.Wrapper {
-		fmt.Fprintf(&e.declarations, "AEGIS_HIDDEN %s%s __attribute__((weak))%s;\n", e.takerDeclarator(u), asmLabel(e.handleEntry(u.Source)),
+func (e *emitter) declareBounded(u *ssa.Func) {
+	if u.Role == ssa.Wrapper {
+		fmt.Fprintf(&e.declarations, "AEGIS_HIDDEN %s%s __attribute__((weak))%s;\n", e.boundedDeclarator(u), asmLabel(e.handleEntry(u.Source)),
 			attributes(e.attributesOf(u.Source)))
 		return
 	}
@@ -152,21 +152,21 @@ func (e *emitter) declareTaker(u *plan.Unit) {
 	if u.IsShared() {
 		attrs = append(attrs, "used") // or clang would drop its local name in favour of the handle entry
 	}
-	fmt.Fprintf(&e.declarations, "static %s%s%s;\n", e.takerDeclarator(u), asmLabel(e.bodyLabel(u)), attributes(attrs))
+	fmt.Fprintf(&e.declarations, "static %s%s%s;\n", e.boundedDeclarator(u), asmLabel(e.bodyLabel(u)), attributes(attrs))
 }
 
 // defineAliases gives each shared Body its handle entry, and each Wrapper a second name that stays
 // its own when the first is taken by a Body.
 func (e *emitter) defineAliases() {
-	for _, u := range e.plan.Units {
+	for _, u := range e.plan.Funcs {
 		if !u.IsShared() {
 			continue
 		}
 		name, attrs := e.handleEntry(u.Source), []string{"alias(" + quoteName(e.bodyLabel(u)) + ")"}
-		if u.Role == plan.Wrapper {
+		if u.Role == ssa.Wrapper {
 			name, attrs = name+".native", []string{"weak", "alias(" + quoteName(name) + ")"}
 		}
-		fmt.Fprintf(&e.code, "AEGIS_HIDDEN extern __typeof__(%s) %[1]s_alias%s%s;\n", e.unitName(u), asmLabel(name), attributes(attrs))
+		fmt.Fprintf(&e.code, "AEGIS_HIDDEN extern __typeof__(%s) %[1]s_alias%s%s;\n", e.funcName(u), asmLabel(name), attributes(attrs))
 	}
 }
 

@@ -11,9 +11,9 @@ import (
 // A table holds the records that reports are made from. They find their text by distance, so the
 // whole table is one constant object with no relocations.
 type table struct {
-	locals []localRecord
-	sites  []siteRecord // on bare metal
-	packed packedSites  // elsewhere
+	locals []local
+	sites  []site      // on bare metal
+	packed packedSites // elsewhere
 	runs   map[string]string
 	places map[place]int
 	text   strings.Builder
@@ -38,14 +38,14 @@ const (
 	siteAllocator
 )
 
-type siteRecord struct {
+type site struct {
 	place
 	line        int
 	delta, size uint64
 	flags       uint32
 }
 
-type localRecord struct {
+type local struct {
 	text, line   int // text is -1 for the record that ends a list
 	offset, size uint64
 }
@@ -71,7 +71,7 @@ func (t *table) intern(parts ...string) int {
 func (t *table) textOf(p place) int { return t.intern(p.file, p.function, p.object) }
 
 // keyOf returns a text that only equal runs share, and that does not grow with their names.
-func (t *table) keyOf(run []siteRecord) string {
+func (t *table) keyOf(run []site) string {
 	if t.runs == nil {
 		t.runs, t.places = map[string]string{}, map[place]int{}
 	}
@@ -86,7 +86,7 @@ func (t *table) keyOf(run []siteRecord) string {
 }
 
 // addSites returns the address of a run of records, as C.
-func (t *table) addSites(run ...siteRecord) string {
+func (t *table) addSites(run ...site) string {
 	key := t.keyOf(run)
 	if t.runs[key] != "" {
 		return t.runs[key]
@@ -104,11 +104,11 @@ func (t *table) addSites(run ...siteRecord) string {
 	return t.runs[key]
 }
 
-func (t *table) addLocals(list []localRecord) string {
+func (t *table) addLocals(list []local) string {
 	if t.bare != nil {
 		return t.bare.addFrame(list)
 	}
-	t.locals = append(append(t.locals, list...), localRecord{text: -1})
+	t.locals = append(append(t.locals, list...), local{text: -1})
 	return fmt.Sprintf("aegis_table.locals + %d", len(t.locals)-len(list)-1)
 }
 

@@ -2,50 +2,38 @@ package m2c
 
 import (
 	"fmt"
-	"maps"
-	"slices"
-	"strings"
 
 	"aegis/toolchain/internal/graph"
-	"aegis/toolchain/internal/refusal"
-	"aegis/toolchain/m2c/internal/plan"
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
-// This file writes what safety: temporal adds. Package plan says where.
-
-func (e *emitter) isTemporal() bool { return e.options.Safety == "temporal" }
+// This file writes what safety: temporal adds.
 
 // startTemporal makes the object ask for quarantine, even if none of its code calls the runtime.
 func (e *emitter) startTemporal() {
-	if !e.isTemporal() {
-		return
+	if e.target.Temporal {
+		e.data.WriteString("static const char *const aegis_quarantine __attribute__((used)) = &__aegis_temporal;\n")
 	}
-	if !strings.Contains(e.m.Triple, "-linux") {
-		refusal.Raise("safety: temporal needs Aegis's allocator, which runs only on Linux; use safety: spatial for %s", e.m.Triple)
-	}
-	e.data.WriteString("static const char *const aegis_quarantine __attribute__((used)) = &__aegis_temporal;\n")
 }
 
 func cellOf(local *ssa.Value) string { return fmt.Sprint("cell", local.ID) }
 
-// prepareMoves points the variable of each local that will move at its room in the frame.
+// prepareMoves points the variable of each local that will move at its place in the frame.
 // locals is the list that the frame was entered with.
 func (f *function) prepareMoves(locals string) {
-	if f.Live == nil {
-		return
-	}
 	moves := map[*ssa.Value]bool{}
-	for _, v := range slices.Concat(slices.Collect(maps.Values(f.Live.Moves))...) {
-		moves[v] = true
-	}
+	f.Each(func(v *ssa.Value) {
+		if v.Op == ssa.MoveLocal {
+			moves[v.Args[0]] = true
+		}
+	})
 	f.origins = map[*ssa.Value]string{}
 	index := 0
 	f.Each(func(v *ssa.Value) {
-		if v.Op == "alloca" && f.Escapes(v) && f.Live.MovesAny && f.variables["blocks"] == "" {
+		if v.Op == ssa.Alloca && v.Escapes && f.MovesBlocks && f.variables["blocks"] == "" {
 			f.line("%s = 0;", f.variable("blocks", "aegis_cell_ptr"))
 		}
-		if v.Op != "stack" || !f.Escapes(v) {
+		if v.Op != ssa.Stack || !v.Escapes {
 			return
 		}
 		if moves[v] {
@@ -57,15 +45,15 @@ func (f *function) prepareMoves(locals string) {
 	})
 }
 
-func (f *function) moveLocal(v *ssa.Value, cell, origin, size string) {
+func (f *function) move(v *ssa.Value, cell, origin, size string) {
 	f.set(v, fmt.Sprintf("aegis_pointer(__aegis_move_local(%s, %s, aegis_address(%s), %s, %d))", cell, origin, f.name(v), size, v.Align))
 }
 
 // moveBlock moves a VLA or alloca block.
 func (f *function) moveBlock(v *ssa.Value, size, site string) {
-	if f.Live != nil && f.Live.MovesAny {
+	if f.MovesBlocks {
 		f.line("aegis_push_cell(blocks);")
-		f.moveLocal(v, "blocks", site, size)
+		f.move(v, "blocks", site, size)
 	}
 }
 
@@ -83,47 +71,28 @@ func (f *function) endLocals() {
 	}
 }
 
-// beforeLookUps and afterLookUps surround the look-ups at a point.
-func (f *function) beforeLookUps(p plan.Point) {
-	if f.Live == nil {
-		return
-	}
-	for _, v := range f.Live.Moves[p] {
-		f.moveLocal(v, "&"+cellOf(v), f.origins[v], fmt.Sprint(v.Size))
-	}
-	for _, b := range f.Live.Holds[p] {
-		f.line("%s = aegis_address(%s);", f.variable(fmt.Sprint("held", b.Root.ID), "volatile aegis_word"), f.expr(b.Root))
-	}
+func (f *function) moveLocal(v *ssa.Value) {
+	local := v.Args[0]
+	f.move(local, "&"+cellOf(local), f.origins[local], fmt.Sprint(local.Size))
 }
 
-func (f *function) afterLookUps(p plan.Point) {
-	if f.Live == nil {
-		return
-	}
-	for _, b := range f.Live.Stamps[p] {
-		if f.IsReceived(b) {
-			f.line("%s = 0;", f.stamp(b))
-		} else {
-			f.line("%s = __aegis_deaths.count;", f.stamp(b))
-		}
-	}
-	for _, b := range f.Live.Renewals[p] {
-		f.renew(b, p.Block)
-	}
+func (f *function) hold(v *ssa.Value) {
+	f.line("%s = aegis_address(%s);", f.nameOf(v, "held", "volatile aegis_word"), f.expr(v.Args[0]))
 }
 
-func (f *function) stamp(b *plan.Bounds) string {
-	return f.variable(fmt.Sprint("stamp", b.Root.ID), "aegis_word")
+func (f *function) stamp(v *ssa.Value) {
+	f.line("%s = %s;", f.nameOf(v, "stamp", "aegis_word"), [...]string{"__aegis_deaths.count", "0"}[v.Imm])
 }
 
-// renew tests the stamp in line only in a loop, since that takes more code than the call alone.
-func (f *function) renew(b *plan.Bounds, at *ssa.Block) {
-	switch within := f.bounds(b.Root); {
-	case !f.Live.HasStamp(b):
+// renew changes the variables of its bounds and of their stamp, so that later renewals start from newer ones.
+// It tests the stamp in line only in a loop, since that takes more code than the call alone.
+func (f *function) renew(v *ssa.Value) {
+	within := f.boundsOf(v, 0)
+	if len(v.Args) == 1 {
 		f.line("%s = __aegis_live_size(%v);", within.size, within)
-	case f.Graph.Loop[at.ID] == graph.None:
-		f.line("aegis_renew(%v, %s);", within, f.stamp(b))
-	default:
-		f.line("if (aegis_is_outdated(%s)) aegis_renew(%v, %[1]s);", f.stamp(b), within)
+	} else if stamp := f.nameOf(v.Args[1], "stamp", "aegis_word"); f.Graph.Loop[v.Block.ID] == graph.None {
+		f.line("aegis_renew(%v, %s);", within, stamp)
+	} else {
+		f.line("if (aegis_is_outdated(%s)) aegis_renew(%v, %[1]s);", stamp, within)
 	}
 }

@@ -1,7 +1,8 @@
 package m2c
 
 import (
-	"aegis/toolchain/m2c/internal/plan"
+	"slices"
+
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
@@ -10,16 +11,20 @@ import (
 // not, since the table is the header of a loop.
 func (f *function) jumpThrough(from *ssa.Block) bool {
 	table := from.Succs[0]
-	exit := plan.Point{Block: table, Index: plan.AtExit}
-	if table.Exit != ssa.Table || len(table.Values) > 0 || len(f.Recoveries[exit]) > 0 || table == f.Entering {
+	if table.Exit != ssa.Table || slices.ContainsFunc(table.Values, func(v *ssa.Value) bool { return !slices.Contains(repeatable, v.Op) }) {
 		return false
 	}
-	index := table.Controls[0]
-	if index.Op != ssa.Phi || index.Block != table || index.Args[from.Slots[0]].Op != ssa.Const {
+	index := table.Control
+	if index.Op != ssa.Phi || index.Block != table || index.Args[from.Places[0]].Op != ssa.Const {
 		return false
 	}
 	f.line("{ %s}", f.moves(from, 0))
-	f.recoverAt(exit)
-	f.line("%s", f.edge(table, table.Cases[min(index.Args[from.Slots[0]].Imm, uint64(len(table.Cases)-1))]))
+	for _, v := range table.Values {
+		f.statement(v)
+	}
+	f.line("%s", f.edge(table, table.Cases[min(index.Args[from.Places[0]].Imm, uint64(len(table.Cases)-1))]))
 	return true
 }
+
+// repeatable operations are small enough to be written again on each edge.
+var repeatable = []ssa.Op{ssa.Descriptor, ssa.Cache, ssa.Hold, ssa.Stamp, ssa.Renew}

@@ -6,18 +6,26 @@ import (
 	"embed"
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 //go:embed include src
 var files embed.FS
 
-// Header returns the declarations and accessors that generated C begins with.
-func Header() string {
-	abi, _ := files.ReadFile("include/aegis_abi.h")
-	link, _ := files.ReadFile("include/aegis_link.h")
-	access, _ := files.ReadFile("include/aegis_access.h")
-	x86, _ := files.ReadFile("include/aegis_x86_64.h")
-	return string(abi) + string(link) + string(access) + string(x86)
+// Header returns the declarations and accessors that generated C begins with, for any target with an operating system.
+func Header() string { return HeaderWith("aegis_x86_64.h") }
+
+// HeaderWith returns the same with a target's own headers, whose forms of the checks take the place of the portable ones.
+func HeaderWith(own ...string) string {
+	var text []byte
+	for _, name := range slices.Concat([]string{"aegis_abi.h", "aegis_link.h", "aegis_access.h"}, own, []string{"aegis_forms.h"}) {
+		part, err := files.ReadFile("include/" + name)
+		if err != nil {
+			part = []byte("#error Aegis has no header " + name + "\n")
+		}
+		text = append(text, part...)
+	}
+	return string(text)
 }
 
 // CheckedCHeader returns what stands between the data and the functions of generated C.

@@ -1,11 +1,11 @@
 // Each function is one line. Its comment lists all that the generated C may spend on it, in any order:
 //
-//   check    a bounds check          room     a check against a record     range  a check of variable length
-//   covered  a check that the fast copy of its loop leaves out
-//   skip     a search that passes over ordinary bytes before a loop
-//   late     the frame is made known only on the paths that need it
-//   lookup   bounds from an address  memo     the same, remembered across passes
-//   stray    a test of a leaving pointer                                   frame  locals made known to the runtime
+//   check       a bounds check            range   a check of variable length
+//   descriptor  one against a descriptor  covered one that the fast copy of its loop leaves out
+//   lookup      bounds from an address    cached  the same, remembered across passes
+//   frame       locals made known to the runtime, and `late` if only on the paths that need it
+//   stray       a test of a leaving pointer
+//   skip        a search that passes over ordinary bytes before a loop
 //
 // They come in pairs: one where the work goes, and a near twin where it must stay.
 #include <stddef.h>
@@ -24,7 +24,7 @@ extern void (*native)(char *);
 
 // A known size, and an offset that cannot reach it.
 int constant_inside(void) { return table[255]; } // spends:
-int constant_declared(void) { return elsewhere[255]; } // spends: room
+int constant_declared(void) { return elsewhere[255]; } // spends: descriptor
 int byte_index(unsigned char c) { return table[c]; } // spends:
 int byte_index_short(unsigned char c) { return smaller[c]; } // spends: check
 int signed_index(signed char c) { return table[c]; } // spends: check
@@ -52,8 +52,8 @@ int other_scale(struct pair *p, int i) { return p[i].a + ((struct wide *)p)[i].f
 int volatile_neighbours(volatile struct pair *p) { return p->a + p->b; } // spends: check check
 int other_objects(struct pair *p, struct pair *q) { return p->a + q->b; } // spends: check check
 
-// Records.
-void many_fields(volatile struct wide *p) { p->f[0] = p->f[1] + p->f[2] + p->f[3] + p->f[4]; } // spends: room room room room room
+// Descriptors.
+void many_fields(volatile struct wide *p) { p->f[0] = p->f[1] + p->f[2] + p->f[3] + p->f[4]; } // spends: descriptor descriptor descriptor descriptor descriptor
 void fields_before(volatile struct wide *p) { p[-1].f[4] = p[-1].f[0] + p[-1].f[1] + p[-1].f[2] + p[-1].f[3]; } // spends: check check check check check
 
 // Bounds are looked up only where they are used.
@@ -70,7 +70,7 @@ void stored_moved(struct sink *s) { s[1].out = s->out + 1; } // spends: check lo
 
 // Only locals that escape are entered in the runtime's list.
 int local_lent(int i) { char b[8] = "abcdefg"; b[i & 7] = 0; return second(b, i); } // spends:
-int local_released(int i) { char b[8] = "abcdefg"; native(b); return b[i & 7]; } // spends: room frame
+int local_released(int i) { char b[8] = "abcdefg"; native(b); return b[i & 7]; } // spends: descriptor frame
 void local_seldom(int i) { char b[8]; if (i) stored = b, unknown(); } // spends: late frame
 void local_always(int i) { char b[8]; stored = b; if (i) unknown(); } // spends: frame
 
@@ -96,7 +96,7 @@ long summing(char *p) { long s = 0; char c; do s += c = *p++; while (c != '\n');
 long to_five(char *p) { for (long n = 0;; n++) switch (p[n]) case 0: case 2: case 4: case 6: case 9: return n; } // spends: check
 
 // A pointer that is loaded again on every pass.
-void reloaded(char **slot, long n) { for (long i = 0; i < n; i++) (*slot)[i * i] = 1; } // spends: covered memo check
+void reloaded(char **slot, long n) { for (long i = 0; i < n; i++) (*slot)[i * i] = 1; } // spends: covered cached check
 void reloaded_after_call(char **slot, long n) { for (long i = 0; i < n; i++) unknown(), (*slot)[i * i] = 1; } // spends: check lookup check
 
 void fixed_copy(void *from) { memcpy(table, from, 200); } // spends: check

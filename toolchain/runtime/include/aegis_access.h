@@ -14,8 +14,6 @@ typedef _Array_ptr<char> aegis_ptr;
 #else
 typedef char *aegis_ptr;
 #endif
-/* The convention of a function of this file alone that returns a pointer with its bounds. */
-#define AEGIS_RETURNS_BOUNDS
 #define AEGIS_CHECKED
 #define AEGIS_UNCHECKED
 #define aegis_begin() aegis_word scratch
@@ -54,7 +52,6 @@ AEGIS_INLINE aegis_word aegis_saturating_sub(aegis_word a, aegis_word b) { retur
 #define aegis_check(p, n, base, size, site)                                                        \
     if (AEGIS_UNLIKELY(aegis_address(p) - (base) >= aegis_limit(size, n)))                         \
     aegis_miss(site, p, base, size)
-#define aegis_miss(site, p, base, size) __aegis_miss(site, aegis_address(p), base, size)
 
 AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, aegis_word size,
                                     const aegis_site *site) {
@@ -63,53 +60,10 @@ AEGIS_INLINE void aegis_check_range(aegis_ptr p, aegis_word n, aegis_word base, 
         __aegis_miss_range(site, aegis_address(p), base, size, n);
 }
 
-/* The forms for places where the compiler could not simplify a check anyway. A target may have
- * better ones, which can use the function's variable `scratch`. */
-#define aegis_check_packed aegis_check
-#define aegis_check_byte aegis_check
-#define aegis_check_range_packed aegis_check_range
-
-/* The forms for code outside tight loops. A target may make them smaller, and a little slower. */
-#define aegis_leave_near aegis_leave
-#define aegis_leave_to_near aegis_leave_to
-#define aegis_note_store_near aegis_note_store
-
-/* The forms for code that runs too seldom to repay its size. A target may make each of them a call. */
-#define aegis_check_called aegis_check
-#define aegis_check_range_called aegis_check_range
-#define aegis_check_room_called aegis_check_room
-#define aegis_keep_called aegis_keep
-#define aegis_leave_called aegis_leave
-#define aegis_leave_to_called aegis_leave_to
-#define aegis_note_store_called aegis_note_store
-/* A look-up, and the first check that uses it: of n bytes at q, or of those from p up to `end`. */
-#define aegis_find_check(base, size, p, slot, k, q, n, site)                                       \
-    aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, site)
-#define aegis_find_room(base, size, p, slot, k, end, site) aegis_find_check(base, size, p, slot, k, p, end, site)
-/* A look-up, and the test of q, which is made from p and is about to be stored. */
-#define aegis_find_leave_to(base, size, p, slot, k, to, q)                                         \
-    aegis_recover(base, size, p, slot, k); aegis_leave_to(to, q, base, size)
-#define aegis_freeing(p, site) __aegis_freeing(site, aegis_address(p))
-
-#define aegis_take(to_base, to_size, bounds)                                                     \
+#define aegis_take(to_base, to_size, bounds)                                                       \
     { aegis_bounds found = bounds; to_base = found.base; to_size = found.size; }
-#define aegis_recover(base, size, p, slot, k)                                                      \
-    aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot) + (k)))
-#define aegis_recover_hot(base, size, p, slot)                                                     \
-    aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot)))
 
 #define aegis_strays(p, base, size) AEGIS_UNLIKELY(aegis_address(p) - (base) > (size))
-/* For a pointer that goes to native code, or becomes an integer. */
-#define aegis_leave(p, base, size) \
-    if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, 0)
-/* For a pointer about to be stored that is in range, or else is unchanged since it was loaded from `from`. */
-#define aegis_note_store(slot, p, from)                                                            \
-    if (AEGIS_UNLIKELY(aegis_peek(__aegis_slot_strays, __ATOMIC_RELAXED)))                         \
-    __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
-/* For any other pointer about to be stored. */
-#define aegis_leave_to(slot, p, base, size)                                                        \
-    if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, aegis_address(slot)); \
-    else aegis_note_store(slot, p, 0)
 
 /* The size after handle.setbounds, which never widens. */
 AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
@@ -117,27 +71,13 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
     return offset > size ? 0 : n < size - offset ? n : size - offset;
 }
 
-#define aegis_keep(record, p, in_base, in_size)                                                    \
-    record = (aegis_record){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
-/* For the bytes up to `end` after a record's address. The site says which of them are accessed. */
-#define aegis_check_room(record, end, site)                                                        \
-    if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss(site, record.address, record.base, record.size)
+/* Bounds in memory. The runtime's name for the bytes that remain after the address is `room`. */
+typedef aegis_record aegis_descriptor;
+#define aegis_describe(descriptor, p, in_base, in_size)                                            \
+    descriptor = (aegis_descriptor){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
 
-/* Null has the bounds that a memo starts with. */
-#define aegis_forget(memo) memo.address = memo.base = memo.size = 0
-#define aegis_recall(to_base, to_size, p, slot, memo)                                              \
-    if (AEGIS_UNLIKELY(memo.address != aegis_address(p))) {                                        \
-        memo.address = aegis_address(p);                                                           \
-        aegis_recover_hot(memo.base, memo.size, p, slot);                                          \
-    }                                                                                              \
-    to_base = memo.base, to_size = memo.size
-
-/* A global that the linker places has a static record, which is filled on first use. */
-#define aegis_link(record, p, hash)                                                                \
-    if (AEGIS_UNLIKELY(aegis_peek(record.size, __ATOMIC_ACQUIRE) == 0)) __aegis_link(&record, aegis_address(p), hash)
-#define aegis_linked(to_base, to_size, record, p, hash) aegis_link(record, p, hash); to_base = record.base, to_size = record.size
-#define aegis_check_linked(record, p, hash, end, site)                                             \
-    if (AEGIS_UNLIKELY(record.room < (end))) __aegis_miss_linked(site, &record, aegis_address(p), hash)
+/* Null has the bounds that a cache starts with. */
+#define aegis_empty_cache(cache) cache.address = cache.base = cache.size = 0
 
 /* Stands at the head of a loop, whose later passes begin at the label. */
 #define aegis_rolled(again) _Pragma("clang loop unroll(disable)") for (;;) { break; again:; }
@@ -168,8 +108,6 @@ AEGIS_INLINE int aegis_covers(aegis_word first, aegis_word step, aegis_word last
     return !wraps & (offset < limit) & (travel < limit - offset);
 }
 
-/* A number of bytes from `first` on that are in bounds and are none of four stops. A target may find more. */
-#define aegis_skip(first, base, size, ...) 0
 #define aegis_skipped(first, count) aegis_proved(u8, aegis_pointer((first) + (count) - 1))
 
 #define aegis_copy(d, da, s, sa, n) __builtin_memcpy(aegis_aligned(d, da), aegis_aligned(s, sa), n)
@@ -197,10 +135,6 @@ extern void aegis_stack_restore(aegis_ptr) __asm__("llvm.stackrestore");
 #endif
 /* For a stack object that may be larger than the guard page. Clang's own probes see to it. */
 #define aegis_probe(p, n) (p)
-/* n bytes with unused ones on both sides. The limit keeps the sum from wrapping. */
-#define aegis_alloca(n, align, site)                                                               \
-    (AEGIS_UNLIKELY((n) > AEGIS_ALL / 4) ? __aegis_fault(site, AEGIS_FAULT_STACK) : (void)0,       \
-     aegis_add(aegis_probe((aegis_ptr)__builtin_alloca_with_align((n) + (align) + 1, 8 * (align)), (n) + (align)), align))
 #define aegis_va_list(p) (*(__builtin_va_list *)(p))
 
 AEGIS_INLINE u32 aegis_clz32(u32 x) { return x ? (u32)__builtin_clz(x) : 32; }

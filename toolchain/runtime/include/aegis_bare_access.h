@@ -4,19 +4,17 @@
 #define aegis_recover_inline __aegis_recover
 #define __aegis_freeing(site, address) (void)0
 
-#undef aegis_note_store
 #define aegis_note_store(slot, p, from)                                                            \
     if (AEGIS_UNLIKELY(*(volatile int *)&__aegis_slot_strays))                                     \
     __aegis_overwrite(aegis_address(slot), aegis_address(p))
 
 /* The link writes the bounds of a global into a record in flash. */
-#define aegis_linked_record(record) ((aegis_bounds){(aegis_word)(record).base, (record).size})
+#define aegis_linked_bounds(record) ((aegis_bounds){(aegis_word)(record).base, (record).size})
 typedef const volatile struct {
     aegis_ptr base;
     aegis_word size;
-} aegis_link_record;
+} aegis_link_bounds;
 
-#undef aegis_alloca
 #define aegis_block_align(align) ((align) > sizeof(aegis_word) ? (align) : sizeof(aegis_word))
 #define aegis_block_lead(align) ((6 * sizeof(aegis_word) + (align) - 1) / (align) * (align))
 #define aegis_alloca(n, align, site)                                                               \

@@ -6,7 +6,6 @@
     defined __code_model_small__ && !defined AEGIS_CHECKED_C
 
 /* It differs from C's in returning up to four words in registers. */
-#undef AEGIS_RETURNS_BOUNDS
 #define AEGIS_RETURNS_BOUNDS __attribute__((swiftcall))
 
 #define AEGIS_COLD(code) "\n9:\n.subsection 1\n8:" code "\n.previous"
@@ -19,8 +18,8 @@
 #if defined __PIC__ && !defined __PIE__
 #define AEGIS_VECTORS                                                                              \
     "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", \
-        "xmm13", "xmm14", "xmm15", "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23",     \
-        "xmm24", "xmm25", "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31", "k0", "k1", "k2", "k3", "k4",  \
+        "xmm13", "xmm14", "xmm15", "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23", \
+        "xmm24", "xmm25", "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31", "k0", "k1", "k2", "k3", "k4", \
         "k5", "k6", "k7"
 #else
 #define AEGIS_VECTORS "cc"
@@ -31,14 +30,13 @@
 #define AEGIS_CALL(entry) "call __aegis_x86_" entry ";.byte 0xa9;.long %c[site]-."
 
 /* It passes the offset, which the test has just worked out. */
-#undef aegis_miss
 #define aegis_miss(at, p, base, size)                                                              \
     __asm__ volatile("push %2;push %1;push %0;" AEGIS_CALL("missed_offset")                        \
                      : : AEGIS_WORD(aegis_address(p) - (base)), AEGIS_WORD(base), AEGIS_WORD(size), [site] "i"(at) : "r11")
 
 /* The rare path of the commonest checks is a stub: a call, a byte that names the registers of the base and
  * the size, the distance back, and twice the site's index in the table. (Stored objects may add 1, for a check
- * of the last byte.) %rsp as the base says that r11 points to a record. The first stub brings the routine that they
+ * of the last byte.) %rsp as the base says that r11 points to a descriptor. The first stub brings the routine that they
  * all call, which supplies the table. The bitcode of several files may be linked before this is assembled. */
 __asm__(".ifndef .Laegis_number\n"
         ".set .Laegis_number, 0\n"
@@ -64,61 +62,50 @@ __asm__(".ifndef .Laegis_number\n"
 #define AEGIS_PACKED(test, p, n, base, size, site)                                                 \
     __asm__ volatile("lea %0,%%r11;sub %1,%%r11;sub %2,%%r11;" test "jae 8f" AEGIS_STUB("", "%V1,%V2") \
                      : : "m"(*(p)), "r"((aegis_word)(base)), "r"((aegis_word)(size)), "i"(1 - (n)), AEGIS_INDEX(site) : "r11")
-#undef aegis_check_packed
 #define aegis_check_packed(p, n, base, size, site) AEGIS_PACKED("jae 7f;cmp %3,%%r11;7:", p, n, base, size, site)
-#undef aegis_check_byte
 #define aegis_check_byte(p, n, base, size, site) AEGIS_PACKED("", p, n, base, size, site)
 
-#undef aegis_check_range_packed
 #define aegis_check_range_packed(p, n, base, size, site)                                           \
     __asm__ volatile("mov %2,%0;sub %3,%0;sub %4,%0;ja 8f;neg %0;cmp %5,%0;jb 8f"                  \
                      AEGIS_MISS("push %5;push %4;push %3;push %2;", "__aegis_x86_miss_range")      \
                      : "=&r"(scratch) : "i"(site), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size), AEGIS_WORD(n))
 
-#undef aegis_check_room
-#define aegis_check_room(record, end, site)                                                        \
+#define aegis_check_descriptor(descriptor, end, site)                                              \
     __asm__ volatile("cmpq %2,%0;jb 8f" AEGIS_STUB("lea %1,%%r11;", "rsp,rsp")                     \
-                     : : "m"(record.room), "m"(record), "i"(end), AEGIS_INDEX(site) : "r11")
+                     : : "m"(descriptor.room), "m"(descriptor), "i"(end), AEGIS_INDEX(site) : "r11")
 
-#undef aegis_check_linked
-#define aegis_check_linked(record, p, hash, end, site)                                             \
+#define aegis_check_linked(descriptor, p, hash, end, site)                                         \
     __asm__ volatile("cmpq %3,%2;jb 8f" AEGIS_MISS("lea %4,%0;push %5;push %0;lea %6,%0;push %0;", "__aegis_x86_miss_linked") \
-                     : "=&r"(scratch) : "i"(site), "m"(record.room), "i"(end), "m"(*(p)), "i"((s32)hash), "m"(record) \
+                     : "=&r"(scratch) : "i"(site), "m"(descriptor.room), "i"(end), "m"(*(p)), "i"((s32)hash), "m"(descriptor) \
                      : AEGIS_VECTORS)
 
-#undef aegis_link
-#define aegis_link(record, p, hash)                                                                \
+#define aegis_link(descriptor, p, hash)                                                            \
     __asm__ volatile("cmpq $0,%4;je 8f" AEGIS_OUTLINE("lea %2,%0;push %3;push %0;lea %1,%0;push %0;", "__aegis_x86_link") \
-                     : "=&r"(scratch), "+m"(record) : "m"(*(p)), "i"((s32)hash), "m"(record.size) : AEGIS_VECTORS)
+                     : "=&r"(scratch), "+m"(descriptor) : "m"(*(p)), "i"((s32)hash), "m"(descriptor.size) : AEGIS_VECTORS)
 
-#undef aegis_leave
 #define aegis_leave(p, base, size)                                                                 \
     __asm__ volatile("mov %1,%0;sub %2,%0;cmp %3,%0;ja 8f"                                         \
                      AEGIS_OUTLINE("push %3;push %2;push %1;", "__aegis_x86_stray")                \
                      : "=&r"(scratch) : "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
 
 /* A slot is a memory operand only so that its address is not worked out on the common path. */
-#undef aegis_note_store
 #define aegis_note_store(slot, p, from)                                                            \
     __asm__ volatile("cmpl $0,__aegis_slot_strays(%%rip);jne 8f"                                   \
                      AEGIS_OUTLINE("lea %1,%0;push %3;push %2;push %0;", "__aegis_x86_stored")     \
                      : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(from) : AEGIS_VECTORS)
 
-#undef aegis_leave_to
 #define aegis_leave_to(slot, p, base, size)                                                        \
     __asm__ volatile("mov %2,%0;sub %3,%0;cmp %4,%0;ja 7f;cmpl $0,__aegis_slot_strays(%%rip);7:ja 8f" \
                      AEGIS_OUTLINE("lea %1,%0;push %4;push %3;push %2;push %0;", "__aegis_x86_store") \
                      : "=&r"(scratch) : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : AEGIS_VECTORS)
 
-#undef aegis_recall
-#define aegis_recall(to_base, to_size, p, slot, memo)                                              \
+#define aegis_recover_cached(to_base, to_size, p, slot, cache)                                     \
     __asm__ volatile("cmp %5,%2;jne 8f;mov %3,%0;mov %4,%1"                                        \
                      AEGIS_COLD("mov %5,%2;lea %6,%1;mov %5,%0;call __aegis_x86_recover;mov %0,%3;mov %1,%4" AEGIS_BACK) \
-                     : "=&a"(to_base), "=&d"(to_size), "+m"(memo.address), "+m"(memo.base), "+m"(memo.size) \
+                     : "=&a"(to_base), "=&d"(to_size), "+m"(cache.address), "+m"(cache.base), "+m"(cache.size) \
                      : "r"(p), "m"(*(aegis_ptr)(slot)) : "rcx", "r11", AEGIS_VECTORS)
 
 /* A look-up with the heap's case in line. */
-#undef aegis_recover_hot
 #define aegis_recover_hot(base, size, p, slot)                                                     \
     __asm__ volatile("mov %2,%1;shr $16,%1;sub __aegis_heap(%%rip),%1;cmp __aegis_heap+8(%%rip),%1;jae 8f;" \
                      "shl $4,%1;add __aegis_heap+16(%%rip),%1;mov (%1),%%r11;mov %2,%0;add %%r11,%0;jnc 8f;" \
@@ -128,7 +115,7 @@ __asm__(".ifndef .Laegis_number\n"
 
 /* No load leaves the bounds, or enters a page that reading byte by byte would not reach. */
 #ifdef __SSE2__
-#undef aegis_skip
+#define aegis_skip aegis_skip
 AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word size, u8 a, u8 b, u8 c, u8 d) {
     typedef u8 bytes __attribute__((vector_size(16), aligned(1), may_alias));
     typedef char lanes __attribute__((vector_size(16)));
@@ -145,17 +132,14 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
 #endif
 
 /* The near forms jump over their rare path, which spares them two long jumps. */
-#undef aegis_leave_near
 #define aegis_leave_near(p, base, size)                                                            \
     __asm__ volatile("mov %0,%%r11;sub %1,%%r11;cmp %2,%%r11;jbe 9f;push %2;push %1;call __aegis_x86_left;9:" \
                      : : "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : "r11", AEGIS_VECTORS)
 
-#undef aegis_note_store_near
 #define aegis_note_store_near(slot, p, from)                                                       \
     __asm__ volatile("cmpl $0,__aegis_slot_strays(%%rip);je 9f;lea %0,%%r11;push %2;push %1;call __aegis_x86_noted;9:" \
                      : : "m"(*(slot)), "r"(p), AEGIS_WORD(from) : "r11", AEGIS_VECTORS)
 
-#undef aegis_leave_to_near
 #define aegis_leave_to_near(slot, p, base, size)                                                   \
     __asm__ volatile("mov %1,%%r11;sub %2,%%r11;cmp %3,%%r11;ja 8f;cmpl $0,__aegis_slot_strays(%%rip);je 9f;" \
                      "8:lea %0,%%r11;push %3;push %2;push %1;call __aegis_x86_left_to;9:"          \
@@ -165,33 +149,26 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
 #define AEGIS_IN(base, size) "a"((aegis_word)(base)), "d"((aegis_word)(size))
 #define AEGIS_HAS_ENTRY(n) ((n) <= 16 && ((n) & ((n) - 1)) == 0)
 
-#undef aegis_check_called
 #define aegis_check_called(p, n, base, size, at)                                                   \
     if (AEGIS_HAS_ENTRY(n))                                                                        \
         __asm__ volatile(AEGIS_CALL("check%c0") : : "i"(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11"); \
     else __asm__ volatile("push %0;" AEGIS_CALL("check") : : "i"(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11")
 
-#undef aegis_check_range_called
 #define aegis_check_range_called(p, n, base, size, at)                                             \
     __asm__ volatile("push %0;" AEGIS_CALL("check_range") : : AEGIS_WORD(n), "c"(p), AEGIS_IN(base, size), [site] "i"(at) : "r11")
 
-#undef aegis_check_room_called
-#define aegis_check_room_called(record, end, at)                                                   \
-    __asm__ volatile("lea %0,%%r11;push %1;" AEGIS_CALL("check_room") : : "m"(record), "i"(end), [site] "i"(at) : "r11")
+#define aegis_check_descriptor_called(descriptor, end, at)                                         \
+    __asm__ volatile("lea %0,%%r11;push %1;" AEGIS_CALL("check_room") : : "m"(descriptor), "i"(end), [site] "i"(at) : "r11")
 
-#undef aegis_keep_called
-#define aegis_keep_called(record, p, base, size)                                                   \
-    __asm__ volatile("lea %0,%%r11;call __aegis_x86_keep" : "=m"(record) : "S"(p), AEGIS_IN(base, size) : "r11")
+#define aegis_describe_called(descriptor, p, base, size)                                           \
+    __asm__ volatile("lea %0,%%r11;call __aegis_x86_keep" : "=m"(descriptor) : "S"(p), AEGIS_IN(base, size) : "r11")
 
-#undef aegis_leave_called
 #define aegis_leave_called(p, base, size)                                                          \
     __asm__ volatile("call __aegis_x86_leave" : : "S"(p), AEGIS_IN(base, size) : "r11", AEGIS_VECTORS)
 
-#undef aegis_leave_to_called
 #define aegis_leave_to_called(slot, p, base, size)                                                 \
     __asm__ volatile("call __aegis_x86_leave_to" : : "c"(slot), "S"(p), AEGIS_IN(base, size) : "r11", AEGIS_VECTORS)
 
-#undef aegis_note_store_called
 #define aegis_note_store_called(slot, p, from)                                                     \
     __asm__ volatile("push %2;call __aegis_x86_note_store" : : "c"(slot), "S"(p), AEGIS_WORD(from) : "r11", AEGIS_VECTORS)
 
@@ -201,20 +178,15 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
                          : "i"(0), "i"(0), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS);          \
     else __asm__ volatile(first "lea %c3(%2),%1;" entry : "=a"(base), "=d"(size)                   \
                           : "r"(aegis_address(slot)), "i"(offset), "S"(p), ##__VA_ARGS__ : "r11", AEGIS_VECTORS)
-#undef aegis_recover
 #define aegis_recover(base, size, p, slot, k) AEGIS_FIND("", "call __aegis_x86_find", base, size, p, slot, k)
-#undef aegis_find_check
 #define aegis_find_check(base, size, p, slot, k, q, n, at)                                         \
     if (AEGIS_HAS_ENTRY(n)) { AEGIS_FIND("", AEGIS_CALL("find_check%c5"), base, size, p, slot, k, "i"(n), "c"(q), [site] "i"(at)); } \
     else { aegis_recover(base, size, p, slot, k); aegis_check_called(q, n, base, size, at); }
-#undef aegis_find_room
-#define aegis_find_room(base, size, p, slot, k, end, at)                                           \
+#define aegis_find_check_prefix(base, size, p, slot, k, end, at)                                   \
     AEGIS_FIND("", "push %5;" AEGIS_CALL("find_room"), base, size, p, slot, k, "i"(end), [site] "i"(at))
 
-#undef aegis_find_leave_to
 #define aegis_find_leave_to(base, size, p, slot, k, to, q)                                         \
     AEGIS_FIND("lea %6,%%r11;", "call __aegis_x86_find_leave_to", base, size, p, slot, k, "c"(q), "m"(*(to)))
 
-#undef aegis_freeing
 #define aegis_freeing(p, at) __asm__ volatile(AEGIS_CALL("freeing") : : "D"(p), [site] "i"(at) : "r11", AEGIS_VECTORS)
 #endif

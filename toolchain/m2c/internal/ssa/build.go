@@ -1,16 +1,16 @@
 package ssa
 
 import (
+	"encoding/binary"
+	"encoding/hex"
 	"fmt"
 	"slices"
 	"strconv"
 
 	"aegis/toolchain/internal/graph"
+	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/mswasm"
 )
-
-// incoming stands for the value of a local at the start of a block, until resolveLocals has found it.
-const incoming = "incoming"
 
 type frame struct {
 	label     *Block // where a branch goes
@@ -30,12 +30,20 @@ type builder struct {
 	stack   []*Value
 	frames  []frame
 	locals  []local
-	prefix  string // "try" or "tail", until the call that it applies to
+	objects []*Value // the stack objects, which belong to the whole call
+	prefix  string   // "try" or "tail", until the call that it applies to
 }
 
-// Build converts a function of a valid module.
-func Build(m *mswasm.Module, source *mswasm.Func) *Func {
-	b := &builder{Func: &Func{Word: m.Word(), shared: map[valueKey]*Value{}}, m: m, source: source}
+// build converts the code of source, which stands for the module's function with that index.
+func (m *Module) build(index int, source *mswasm.Func, role Role) *Func {
+	f := &Func{Module: m, Source: m.Source.Funcs[index], Index: index, Role: role, Word: m.Target.Word,
+		copied: map[uint64]uint64{}, floating: map[valueKey]*Value{}}
+	EachParam(f.Source.Native, func(n mswasm.Native, first int) {
+		if n.Passing == mswasm.ByValue || n.Passing == mswasm.Returned {
+			f.copied[uint64(first)] = n.Size
+		}
+	})
+	b := &builder{Func: f, m: m.Source, source: source}
 	b.block = b.newBlock()
 	for i, t := range slices.Concat(source.Type.Params, source.Locals) {
 		b.locals = append(b.locals, local{t: t})
@@ -46,53 +54,60 @@ func Build(m *mswasm.Module, source *mswasm.Func) *Func {
 			b.set(i, p)
 		}
 	}
-	outermost := b.open(b.newBlock(), source.Type.Results)
-	results := outermost.results
+	b.open(b.newBlock(), source.Type.Results)
 	for _, in := range source.Code {
 		if b.pos = in.Pos; b.block != nil || !b.skip(in) {
 			b.step(in)
 		}
 	}
 	if b.block != nil {
-		b.finish(Return, b.popN(len(results)))
+		b.ret()
 	}
-	succs := make([][]int, len(b.Blocks))
-	for i, block := range b.Blocks {
+	f.Blocks[0].Values = slices.Insert(f.Blocks[0].Values, len(f.Params), b.objects...)
+	f.analyse()
+	f.resolve(b.locals)
+	f.simplify()
+	return f
+}
+
+// analyse makes the Graph anew.
+func (f *Func) analyse() {
+	succs := make([][]int, len(f.Blocks))
+	for i, block := range f.Blocks {
 		for _, succ := range block.Succs {
 			succs[i] = append(succs[i], succ.ID)
 		}
 	}
-	b.Graph = graph.New(succs)
-	b.resolveLocals()
-	b.simplify()
-	return b.Func
+	f.Graph = graph.New(succs)
 }
 
-// Forward builds a function that passes its parameters to function index, and returns the results.
-func Forward(m *mswasm.Module, index int) *Func {
-	source := &mswasm.Func{Type: m.Funcs[index].Type}
-	for i := range source.Type.Params {
-		source.Code = append(source.Code, mswasm.Instr{Op: mswasm.LocalGet, Imm: uint64(i)})
+func (f *Func) newBlock() *Block {
+	f.Blocks = append(f.Blocks, &Block{ID: len(f.Blocks)})
+	return f.Blocks[len(f.Blocks)-1]
+}
+
+// named refuses an operation that the table lacks, since nothing is known of it.
+func (b *builder) named(name string) Op {
+	op, known := opsByName()[name]
+	if !known {
+		refusal.Raise("%v: cannot protect the operation %s", b.m.Position(b.pos), name)
 	}
-	source.Code = append(source.Code, mswasm.Instr{Op: mswasm.Call, Imm: uint64(index)},
-		mswasm.Instr{Op: mswasm.Return}, mswasm.Instr{Op: mswasm.End})
-	return Build(m, source)
+	return op
 }
 
-func (b *builder) newBlock() *Block {
-	b.Blocks = append(b.Blocks, &Block{ID: len(b.Blocks)})
-	return b.Blocks[len(b.Blocks)-1]
-}
-
-func (b *builder) add(op string, t mswasm.ValType, args ...*Value) *Value {
+func (b *builder) add(op Op, t mswasm.ValType, args ...*Value) *Value {
 	v := b.newValue(op, t, args...)
 	v.Block, v.Pos = b.block, b.pos
-	b.block.Values = append(b.block.Values, v)
+	if op == Stack {
+		v.Block, b.objects = b.Blocks[0], append(b.objects, v)
+	} else {
+		b.block.Values = append(b.block.Values, v)
+	}
 	return v
 }
 
 func (b *builder) push(v *Value) {
-	if v.Type != (mswasm.ValType{}) {
+	if v.Type != None {
 		b.stack = append(b.stack, v)
 	}
 }
@@ -106,14 +121,19 @@ func (b *builder) popN(n int) []*Value {
 func (b *builder) pop() *Value { return b.popN(1)[0] }
 
 // finish ends the current block.
-func (b *builder) finish(exit Exit, controls []*Value, succs ...*Block) {
+func (b *builder) finish(exit Exit, control *Value, succs ...*Block) {
 	from := b.block
-	from.Exit, from.Controls, from.Succs, from.Pos = exit, controls, succs, b.pos
+	from.Exit, from.Control, from.Succs, from.Pos = exit, control, succs, b.pos
 	for _, succ := range succs {
-		from.Slots = append(from.Slots, len(succ.Preds))
+		from.Places = append(from.Places, len(succ.Preds))
 		succ.Preds = append(succ.Preds, from)
 	}
 	b.block, b.prefix = nil, ""
+}
+
+func (b *builder) ret() {
+	b.add(Return, None, b.popN(len(b.source.Type.Results))...)
+	b.finish(Done, nil)
 }
 
 func (b *builder) open(label *Block, results []mswasm.ValType) *frame {
@@ -168,7 +188,7 @@ func (b *builder) step(in mswasm.Instr) {
 	case mswasm.GlobalGet:
 		b.push(b.global(in.Imm))
 	case mswasm.GlobalSet:
-		b.add(SetVariable, mswasm.ValType{}, b.pop()).Imm = in.Imm
+		b.add(SetVariable, None, b.pop()).Imm = in.Imm
 	case mswasm.Call:
 		b.call(int(in.Imm))
 	default:
@@ -188,9 +208,9 @@ func (b *builder) global(index uint64) *Value {
 		return v
 	}
 	if g.IsPhysicalMemory() {
-		return b.share(PhysicalMemory, mswasm.Handle, 0)
+		return b.float(PhysicalMemory, mswasm.Handle, 0)
 	}
-	return b.share(Global, mswasm.Handle, uint64(g.Symbol))
+	return b.float(Global, mswasm.Handle, uint64(g.Symbol))
 }
 
 func (b *builder) control(in mswasm.Instr) {
@@ -198,7 +218,7 @@ func (b *builder) control(in mswasm.Instr) {
 	case mswasm.Unreachable:
 		b.finish(Trap, nil)
 	case mswasm.Return:
-		b.finish(Return, b.popN(len(b.source.Type.Results)))
+		b.ret()
 	case mswasm.Block:
 		b.open(b.newBlock(), in.BlockResults())
 	case mswasm.Loop:
@@ -207,12 +227,12 @@ func (b *builder) control(in mswasm.Instr) {
 		b.open(header, nil).loop, b.block = true, header
 	case mswasm.If:
 		then, otherwise := b.newBlock(), b.newBlock()
-		b.finish(Branch, b.popN(1), then, otherwise)
+		b.finish(Branch, b.pop(), then, otherwise)
 		b.open(b.newBlock(), in.BlockResults()).otherwise, b.block = otherwise, then
 	case mswasm.Br:
 		b.finish(Jump, nil, b.target(int(in.Imm)))
 	case mswasm.BrIf:
-		cond, next := b.popN(1), b.newBlock()
+		cond, next := b.pop(), b.newBlock()
 		b.finish(Branch, cond, b.target(int(in.Imm)), next)
 		b.block = next
 	case mswasm.BrTable:
@@ -223,7 +243,7 @@ func (b *builder) control(in mswasm.Instr) {
 }
 
 func (b *builder) table(labels []uint32) {
-	index, places := b.popN(1), map[uint32]int{}
+	index, places := b.pop(), map[uint32]int{}
 	var succs []*Block
 	for _, depth := range labels {
 		if _, ok := places[depth]; !ok {
@@ -271,30 +291,30 @@ func (b *builder) operation(in mswasm.Instr, info *mswasm.OpInfo) {
 	t := info.Type(b.Word)
 	args, result := b.popN(len(t.Params)), firstResult(t)
 	switch info.Does {
-	case Const:
+	case "const":
 		b.push(b.Constant(result, in.Imm))
 	case "handle.sub":
-		b.push(b.add(Add, result, args[0], b.add("sub", b.Word, b.Constant(b.Word, 0), args[1])))
+		b.push(b.add(HandleAdd, result, args[0], b.add(Sub, b.Word, b.Constant(b.Word, 0), args[1])))
 	case "load", "store":
 		if in.Imm != 0 {
-			args[0] = b.add(Add, mswasm.Handle, args[0], b.Constant(b.Word, in.Imm))
+			args[0] = b.add(HandleAdd, mswasm.Handle, args[0], b.Constant(b.Word, in.Imm))
 		}
-		v := b.add(info.Does, result, args...)
+		v := b.add(b.named(info.Does), result, args...)
 		if v.Size, v.Align, v.Mode = uint64(info.Bytes), 1<<in.Align, "plain"; v.Size == 0 {
 			v.Size = uint64(b.Word.Bytes())
 		}
 		if info.Signed {
-			v = b.add(fmt.Sprintf("extend%d_s", 8*v.Size), result, v)
+			v = b.add(b.named(fmt.Sprintf("extend%d_s", 8*v.Size)), result, v)
 		}
 		b.push(v)
 	default:
-		b.push(b.add(info.Does, result, args...))
+		b.push(b.add(b.named(info.Does), result, args...))
 	}
 }
 
 func (b *builder) call(index int) {
 	callee := b.m.Funcs[index]
-	name := mswasm.Builtin{Does: Call}
+	name := mswasm.Builtin{Does: Call.String()}
 	if callee.IsBuiltin() {
 		name, _ = mswasm.ParseBuiltin(callee.Import.Name) // the module is valid
 	}
@@ -302,14 +322,20 @@ func (b *builder) call(index int) {
 		b.prefix = name.Does
 		return
 	}
-	v := b.add(name.Does, firstResult(callee.Type), b.popN(len(callee.Type.Params))...)
+	op, t := b.named(name.Does), firstResult(callee.Type)
+	if op == Const && (t == mswasm.I32 || t == mswasm.I64) { // the analyses look for these in Imm
+		data, _ := hex.DecodeString(name.Words[0])
+		b.push(b.Constant(t, binary.LittleEndian.Uint64(append(data, 0, 0, 0, 0))))
+		return
+	}
+	v := b.add(op, t, b.popN(len(callee.Type.Params))...)
 	v.Words = name.Words
-	switch name.Does {
-	case "load", "store", "atomic.rmw", "atomic.cmpxchg":
+	switch op {
+	case Load, Store, AtomicRMW, AtomicCmpxchg:
 		v.Size, v.Align, v.Mode = uint64(name.Number(0)), uint64(name.Number(1)), name.Words[2]
-	case "stack":
+	case Stack:
 		v.Size, v.Align = uint64(name.Number(0)), uint64(name.Number(1))
-	case "alloca":
+	case Alloca:
 		v.Align = uint64(name.Number(0))
 	case Call, CallIndirect:
 		v.Imm, v.Guarded, v.Tail, b.prefix = uint64(index), b.prefix == "try", b.prefix == "tail", ""
@@ -318,7 +344,7 @@ func (b *builder) call(index int) {
 		b.push(v)
 		return
 	}
-	v.Callee, v.Type = callee, mswasm.ValType{}
+	v.Callee, v.Type, v.Root = callee, None, nil
 	for i, t := range callee.Type.Results {
 		r := b.add(Result, t, v)
 		r.Imm = uint64(i)

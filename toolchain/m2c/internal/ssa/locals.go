@@ -32,18 +32,23 @@ func (b *builder) set(index int, v *Value) {
 func (b *builder) get(index int) *Value {
 	l := &b.locals[index]
 	if l.block != b.block {
-		l.block, l.current = b.block, b.newValue(incoming, l.t)
-		l.current.Block = b.block
-		l.reads = append(l.reads, l.current)
+		l.block, l.current = b.block, b.read(l, b.block)
 	}
 	return l.current
+}
+
+// read returns a stand-in for the value of a local at the start of a block.
+func (f *Func) read(l *local, b *Block) *Value {
+	v := f.newValue(incoming, l.t)
+	v.Block, l.reads = b, append(l.reads, v)
+	return v
 }
 
 // A resolver finds what each read sees. Phis may stand on the iterated dominance frontier of a local's
 // definitions, but one is made only when a read reaches it, so a local that lives in one arm of a
 // huge switch costs nothing at the join.
 type resolver struct {
-	*builder
+	*Func
 	frontiers [][]int
 	stamp     int
 	joins     []int // by block: the stamp, if the local may need a phi there
@@ -58,14 +63,15 @@ type resolver struct {
 // dominator that sets or merges the local.
 type change struct{ time, block int }
 
-func (b *builder) resolveLocals() {
-	n := len(b.Blocks)
-	r := &resolver{builder: b, joins: make([]int, n), defined: make([]int, n), last: make([]*Value, n)}
-	for i := range b.locals {
-		if l := &b.locals[i]; len(l.reads) > 0 && !r.resolveSingle(l) {
-			r.resolve(l)
+func (f *Func) resolve(locals []local) {
+	n := len(f.Blocks)
+	r := &resolver{Func: f, joins: make([]int, n), defined: make([]int, n), last: make([]*Value, n)}
+	for i := range locals {
+		if l := &locals[i]; len(l.reads) > 0 && !r.resolveSingle(l) {
+			r.resolveMerged(l)
 		}
 	}
+	f.replaced = true
 }
 
 // resolveSingle handles the usual local: set once, above all its reads.
@@ -81,7 +87,7 @@ func (r *resolver) resolveSingle(l *local) bool {
 	return true
 }
 
-func (r *resolver) resolve(l *local) {
+func (r *resolver) resolveMerged(l *local) {
 	if r.frontiers == nil {
 		r.frontiers = r.Graph.Frontiers()
 	}
@@ -153,9 +159,7 @@ func (r *resolver) atStart(l *local, block int) *Value {
 		return r.atEnd(l, r.Graph.Idom[block])
 	}
 	if r.phis[block] == nil {
-		phi := r.newValue(Phi, l.t)
-		phi.Block, phi.Index = r.Blocks[block], -1
-		phi.Block.Phis = append(phi.Block.Phis, phi)
+		phi := r.NewPhi(r.Blocks[block], l.t)
 		r.phis[block], r.unfilled = phi, append(r.unfilled, phi)
 	}
 	return r.phis[block]

@@ -7,47 +7,17 @@ import (
 )
 
 func (f *Func) simplify() {
-	f.dropTrivialPhis()
-	f.applyReplacements()
+	f.DropTrivialPhis()
 	f.Each(f.rewrite)
-	f.applyReplacements()
-	f.dropUnused()
-	f.Each(narrowStack)
-	f.applyReplacements()
-	f.dropUnused()
-	f.findLikes()
+	f.Commit()
+	f.DropUnused()
+	f.Each(f.narrowStack)
+	f.Commit()
+	f.DropUnused()
 }
 
-// findLikes sees through the way in which a[i].x and a[i].y each scale the index for themselves.
-func (f *Func) findLikes() {
-	first := map[valueKey]*Value{}
-	f.Each(func(v *Value) {
-		switch v.Op {
-		case Add, "add", "sub", "mul", "shl", "convert_s", "convert_u":
-			key := valueKey{op: v.Op, t: v.Type}
-			for i, arg := range v.Args {
-				key.args[i] = arg.Canonical()
-			}
-			if v.like = first[key]; v.like == nil {
-				first[key] = v
-			}
-		}
-	})
-}
-
-func resolved(v *Value) *Value {
-	root := v
-	for root.replacement != nil {
-		root = root.replacement
-	}
-	for v != root {
-		v, v.replacement = v.replacement, root
-	}
-	return root
-}
-
-// dropTrivialPhis replaces each phi that merges only one value with itself.
-func (f *Func) dropTrivialPhis() {
+// DropTrivialPhis replaces each phi that merges only one value with itself, and commits.
+func (f *Func) DropTrivialPhis() {
 	var work []*Value
 	users := map[*Value][]*Value{}
 	f.Each(func(v *Value) {
@@ -67,10 +37,11 @@ func (f *Func) dropTrivialPhis() {
 			continue
 		}
 		if only := onlyOperand(phi); only != nil {
-			phi.replacement = only
+			f.Replace(phi, only)
 			work = append(work, users[phi]...)
 		}
 	}
+	f.Commit()
 }
 
 func onlyOperand(phi *Value) *Value {
@@ -86,25 +57,13 @@ func onlyOperand(phi *Value) *Value {
 	return only
 }
 
-func (f *Func) applyReplacements() {
-	update := func(values []*Value) {
-		for i, v := range values {
-			values[i] = resolved(v)
-		}
-	}
-	f.Each(func(v *Value) { update(v.Args) })
-	for _, b := range f.Blocks {
-		update(b.Controls)
-	}
-}
-
 // rewrite makes a cast from an integer an operation of its own, and folds what unoptimised
 // code needs for its constant indices to be seen.
 func (f *Func) rewrite(v *Value) {
 	for i, arg := range v.Args {
 		v.Args[i] = resolved(arg)
 	}
-	if v.Op == Add && v.Args[0].Op == PhysicalMemory {
+	if v.Op == HandleAdd && v.Args[0].Op == PhysicalMemory {
 		v.Op, v.Args = FromAddress, v.Args[1:]
 		return
 	}
@@ -117,31 +76,32 @@ func (f *Func) rewrite(v *Value) {
 		return
 	}
 	switch v.Op {
-	case "convert_s":
-		v.replacement = f.Constant(v.Type, uint64(a))
-	case "convert_u":
-		v.replacement = f.Constant(v.Type, v.Args[0].Imm)
-	case "add":
-		v.replacement = f.Constant(v.Type, uint64(a+b))
-	case "sub":
-		v.replacement = f.Constant(v.Type, uint64(a-b))
-	case "mul":
-		v.replacement = f.Constant(v.Type, uint64(a*b))
+	case ConvertS:
+		f.Replace(v, f.Constant(v.Type, uint64(a)))
+	case ConvertU:
+		f.Replace(v, f.Constant(v.Type, v.Args[0].Imm))
+	case Add:
+		f.Replace(v, f.Constant(v.Type, uint64(a+b)))
+	case Sub:
+		f.Replace(v, f.Constant(v.Type, uint64(a-b)))
+	case Mul:
+		f.Replace(v, f.Constant(v.Type, uint64(a*b)))
 	}
 }
 
 // narrowStack makes stack space that is only ever narrowed into an object of the narrow size.
-func narrowStack(v *Value) {
-	if v.Op != "handle.setbounds" || v.Args[0].Op != "stack" || v.Args[0].Uses != 1 || v.Args[1].Op != Const {
+func (f *Func) narrowStack(v *Value) {
+	if v.Op != SetBounds || v.Args[0].Op != Stack || v.Args[0].Uses != 1 || v.Args[1].Op != Const {
 		return
 	}
 	if space := v.Args[0]; v.Args[1].Imm <= space.Size {
-		space.Size, v.replacement = v.Args[1].Imm, space
+		space.Size = v.Args[1].Imm
+		f.Replace(v, space)
 	}
 }
 
-// dropUnused keeps effects and what they need, and counts uses.
-func (f *Func) dropUnused() {
+// DropUnused keeps effects and what they need, and counts uses.
+func (f *Func) DropUnused() {
 	live := make([]bool, f.Count)
 	var work []*Value
 	keep := func(v *Value) {
@@ -162,7 +122,9 @@ func (f *Func) dropUnused() {
 		}
 	})
 	for _, b := range f.Blocks {
-		use(b.Controls)
+		if b.Control != nil {
+			use([]*Value{b.Control})
+		}
 	}
 	for len(work) > 0 {
 		v := work[len(work)-1]

@@ -1,0 +1,72 @@
+package passes
+
+import (
+	"aegis/toolchain/m2c/internal/ssa"
+	"aegis/toolchain/mswasm"
+)
+
+// exposeAtomicPointers finds the pointers that atomic operations store. Clang turns each into a word,
+// with a cast or, at -O0, through a temporary. A stray among them would lose its slot, and so its bounds.
+func exposeAtomicPointers(f *ssa.Func) {
+	f.Each(func(v *ssa.Value) {
+		if v.Size != f.Module.WordBytes() || len(v.Args) < 2 || v.Args[1].Type != f.Word {
+			return
+		}
+		slot, word := v.Args[0], v.Args[len(v.Args)-1]
+		switch {
+		case v.Op == ssa.Store && v.IsAtomic() && word.Op == ssa.Address:
+			v.Args[1] = word.Args[0]
+		case v.Op == ssa.Store && v.IsAtomic() && isFromTemporary(word) || isUnloading(f, v):
+			f.Insert(ssa.Before(v), ssa.StoredAsWord, ssa.None, pointerIn(f, ssa.Before(v), word), slot)
+		case word.Op != ssa.Address && !isFromTemporary(word):
+		case v.Op == ssa.AtomicRMW && v.Words[3] == "xchg":
+			at := afterOldValue(f, v)
+			f.Insert(at, ssa.StoredAsWord, ssa.None, pointerIn(f, at, word), slot)
+		case v.Op == ssa.AtomicCmpxchg:
+			at := afterOldValue(f, v)
+			old, done := resultOf(f, v, 0, f.Word), resultOf(f, v, 1, mswasm.I32)
+			held := f.Insert(at, ssa.Select, mswasm.Handle, pointerIn(f, at, word), pointerIn(f, at, old), done)
+			f.Insert(at, ssa.StoredAsWord, ssa.None, held, slot)
+		}
+	})
+}
+
+func isFromTemporary(word *ssa.Value) bool {
+	return word.Op == ssa.Load && !word.IsAtomic() && word.Args[0].Op == ssa.Stack && word.Size == word.Args[0].Size
+}
+
+// isUnloading reports whether v puts in a temporary the word that an atomic operation has read.
+func isUnloading(f *ssa.Func, v *ssa.Value) bool {
+	if v.Op != ssa.Store || v.Args[0].Op != ssa.Stack || v.Args[1].Type != f.Word || f.Slot(v.Args[1]) == nil {
+		return false
+	}
+	return v.Args[1].Op != ssa.Load || v.Args[1].IsAtomic()
+}
+
+func pointerIn(f *ssa.Func, at ssa.Point, word *ssa.Value) *ssa.Value {
+	if word.Op == ssa.Address {
+		return word.Args[0]
+	}
+	return f.Insert(at, ssa.FromAddress, mswasm.Handle, word)
+}
+
+// afterOldValue returns where the slot of an exchange may be noted: what takes the old value needs the old note.
+func afterOldValue(f *ssa.Func, exchange *ssa.Value) ssa.Point {
+	at := ssa.After(exchange)
+	for _, v := range exchange.Block.Values[at.Index:] {
+		if v.Op != ssa.Result && v.Op != ssa.FromAddress && !isUnloading(f, v) {
+			break
+		}
+		at.Index++
+	}
+	return at
+}
+
+// resultOf brings back a result that nothing used.
+func resultOf(f *ssa.Func, v *ssa.Value, i int, t mswasm.ValType) *ssa.Value {
+	if v.Results[i] == nil {
+		v.Results[i] = f.Insert(ssa.After(v), ssa.Result, t, v)
+		v.Results[i].Imm = uint64(i)
+	}
+	return v.Results[i]
+}

@@ -1,0 +1,52 @@
+package m2c
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+
+	"aegis/toolchain/m2c/internal/target"
+)
+
+// Traits is what the second clang's driver must know of a generated file. It is kept in the file's first
+// line, since the C is all that Translate's callers pass on or store.
+type Traits struct {
+	FastForms  string `json:",omitempty"` // the architecture whose own forms of the checks it uses
+	Assembly   bool   `json:",omitempty"` // its functions hold assembly of the user's
+	ReadsFiles bool   `json:",omitempty"` // the user's assembly includes other files
+}
+
+const traitsPrefix = "#define AEGIS_TRAITS "
+
+func (t Traits) line() string {
+	text, _ := json.Marshal(t) // plain data cannot fail to marshal
+	return traitsPrefix + string(text) + "\n"
+}
+
+// TraitsOf returns the traits of what Translate has returned. Of any other C it assumes the worst.
+func TraitsOf(code []byte) Traits {
+	var t Traits
+	line, _, _ := bytes.Cut(code, []byte("\n"))
+	if text, ok := bytes.CutPrefix(line, []byte(traitsPrefix)); !ok || json.Unmarshal(text, &t) != nil {
+		return Traits{Assembly: true, ReadsFiles: true}
+	}
+	return t
+}
+
+// Tuning returns more flags for the second clang, given the user's -O flag and other flags. None bears on safety.
+func (t Traits) Tuning(level string, user []string) []string {
+	return target.Find(t.FastForms).Tuning(level, user, t.Assembly)
+}
+
+func (e *emitter) traits() Traits {
+	t := Traits{Assembly: e.hasAssembly, ReadsFiles: e.readsFiles || includesFiles(e.m.Asm)}
+	if e.target.HasFastForms() {
+		t.FastForms = e.target.Name
+	}
+	return t
+}
+
+func includesFiles(assembly string) bool {
+	assembly = strings.ToLower(assembly)
+	return strings.Contains(assembly, ".incbin") || strings.Contains(assembly, ".include")
+}
