@@ -33,7 +33,7 @@ Definition aegis_check_range p n base size :=
   let offset := p -. base in
   negb (((size <? offset) || (size -. offset <? n)) && negb (n =? 0)).
 
-(** With the record that aegis_describe makes for [p]. It stands for the first [n] bytes from there. *)
+(** With the descriptor that aegis_describe makes for [p]. It stands for the first [n] bytes from there. *)
 Definition aegis_check_descriptor p n base size := n <=? if p -. base <? size then size -. (p -. base) else 0.
 
 Definition aegis_narrow p n base size :=
@@ -172,16 +172,6 @@ Theorem merged_check p hull d n base size : is_word size -> hull < W -> 0 <= d -
 Proof.
   intros Hs ? ? ? ?. rewrite !check_offset by (assumption || lia). intros.
   pose proof (Z.mod_pos_bound (p - base) W). unfold is_word in Hs. rewrite offset_moves; lia.
-Qed.
-
-(** Two checks stand for their hull, unless the object is so large that they could be on either
-    side of the gap between its end and its start. *)
-Theorem joined_checks p n d m base size : is_word size -> 0 < n < W -> 0 < m -> 0 <= d -> size + d + m < W ->
-  aegis_check p n base size = true -> aegis_check (p +. d) m base size = true ->
-  aegis_check p (Z.max n (d + m)) base size = true.
-Proof.
-  intros Hs ? ? ? ?. unfold is_word in Hs. rewrite !check_offset by (assumption || lia). intro.
-  pose proof (Z.mod_pos_bound (p - base) W). rewrite offset_moves; lia.
 Qed.
 
 End Header.

@@ -1,6 +1,6 @@
 (** What the tests run: the definitions that the theorems are about, extracted to OCaml. *)
 From Coq Require Import Extraction ExtrOcamlBasic.
-From Aegis Require Import Checks Modules Decode.
+From Aegis Require Import Checks Witnesses Modules Decode.
 
 Section Host.
 Context {T : Target}.
@@ -25,5 +25,5 @@ Definition observed c :=
   end.
 
 Extraction "model.ml" aegis_check aegis_check_range aegis_narrow aegis_last_pass aegis_exact_pass aegis_covers
-  aegis_check_packed aegis_check_range_packed aegis_outside aegis_slice aegis_overruns aegis_check_descriptor
+  aegis_check_packed aegis_check_range_packed aegis_outside aegis_slice aegis_overruns aegis_check_descriptor vouches
   decode type_byte validate instantiate exports no_program no_state no_imports invoke step host observed.

@@ -1,7 +1,7 @@
-(** The range test before a loop, as toolchain/m2c/internal/plan builds it. *)
+(** The range test before a loop, as toolchain/m2c/internal/checker/loops.go verifies it. It takes no second look. *)
 From Aegis Require Import Checks.
 
-(** A [form] of affine.go: the value on pass [k], at a width with modulus [M]. *)
+(** A value on pass [k], at a width with modulus [M]. *)
 Definition at_pass M first step k x := (first + k * step + x) mod M.
 
 Lemma same_mod M a b q : a = b + q * M -> a mod M = b mod M.
@@ -37,7 +37,7 @@ Proof.
   unfold at_pass, signed. compare_all; [apply same_mod with 0 | apply same_mod with k]; lia.
 Qed.
 
-(** A [Span] of [length] bytes implies the check of each access that lies within it. *)
+(** A [RangeTest] of [length] bytes implies the check of each access that lies within it. *)
 Theorem covers_sound W first step last length base size k x n :
   is_word W step -> is_word W size -> length < W ->
   0 <= k <= last -> 0 <= x -> 0 < n -> x + n <= length ->
@@ -156,15 +156,9 @@ Proof.
     compare_all; rewrite ?Hhigh by assumption; now destruct (Z.testbit x i).
 Qed.
 
-Lemma flip_sign b x : 0 <= b -> is_word (2 * 2 ^ b) x -> Z.lxor x (2 ^ b) = signed (2 * 2 ^ b) x + 2 ^ b.
+Lemma flip_sign b x : 0 <= b -> is_word (2 * 2 ^ b) x -> (x + 2 ^ b) mod (2 * 2 ^ b) = signed (2 * 2 ^ b) x + 2 ^ b.
 Proof.
-  intros Hb Hx. assert (Hlow : forall y, 0 <= y < 2 ^ b -> y + 2 ^ b = Z.lxor y (2 ^ b)).
-  { intros y Hy. apply Z.add_nocarry_lxor, Z.bits_inj'. intros i Hi.
-    rewrite Z.land_spec, Z.bits_0, Z.pow2_bits_eqb, <- (Z.mod_small _ _ Hy) by lia.
-    compare_all; [rewrite Z.mod_pow2_bits_high by lia | rewrite andb_false_r]; reflexivity. }
-  unfold signed, is_word in *. compare_all; [symmetry; apply Hlow; lia |].
-  replace x with (x - 2 ^ b + 2 ^ b) at 1 by lia.
-  rewrite Hlow, Z.lxor_assoc, Z.lxor_nilpotent, Z.lxor_0_r; lia.
+  unfold signed, is_word; intros. symmetry. compare_all; [apply Z.mod_unique with 0 | apply Z.mod_unique with 1]; lia.
 Qed.
 
 (** Flipping every bit reverses the order, and makes a counter step the other way. *)
@@ -182,13 +176,13 @@ Proof.
     rewrite Z.mod_eq by lia. ring.
 Qed.
 
-(** Flipping the sign bit turns signed order into unsigned, and leaves the step alone. *)
+(** Adding the sign bit turns signed order into unsigned, and leaves the step alone. *)
 Theorem signed_counter b from step k limit :
-  let M := 2 * 2 ^ b in let flip x := Z.lxor x (2 ^ b) in
+  let M := 2 * 2 ^ b in let flip x := (x + 2 ^ b) mod M in
   0 <= b -> is_word M from -> is_word M limit ->
   (signed M (at_pass M from step k 0) ?= signed M limit) = (at_pass M (flip from) step k 0 ?= flip limit).
 Proof.
-  intros M flip Hb Hfrom Hlimit. unfold flip. rewrite !flip_sign by assumption. fold M.
+  intros M flip Hb Hfrom Hlimit. unfold flip, M. rewrite !flip_sign by assumption. fold M.
   assert (Hv : is_word M (at_pass M from step k 0)) by (apply Z.mod_pos_bound; lia).
   replace (at_pass M (_ + 2 ^ b) step k 0) with (signed M (at_pass M from step k 0) + 2 ^ b).
   - rewrite Z.compare_sub, (Z.compare_sub (_ + 2 ^ b)). f_equal; lia.
@@ -200,7 +194,7 @@ Qed.
 
 (** * Widening a 32-bit index *)
 
-(** The [Span] with no bounds that affine.convert adds makes the wide form exact. *)
+(** A [WrapTest] makes the wide form exact. *)
 Theorem widening_sound (sign : bool) first step slack last k x :
   let W := 2 ^ 64 in let M := 2 ^ 32 in
   let extend (sign : bool) v := if sign then signed M v mod W else v in

@@ -79,6 +79,7 @@ let header name =
   | "last_pass", [from; step; limit; inclusive; most] -> show (aegis_last_pass w from step limit (inclusive <> Z0) most)
   | "exact_pass", [from; step; limit; most] -> show (aegis_exact_pass w from step limit most)
   | "covers", [first; step; last; n; base; size] -> show_bool (aegis_covers w first step last n base size)
+  | "vouches", [d; n; e; m] -> show_bool (vouches w { distance = d; width = n } { distance = e; width = m })
   | _ -> failwith ("unknown request " ^ name)
 
 let target addresses wide = { wide; place = (fun i -> nth i addresses Z0) }

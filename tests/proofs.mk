@@ -4,7 +4,7 @@ TEST_PACKAGES += $(PROOF_PACKAGES)
 
 PROOFS := build/proofs
 # Each list is in the order of its imports. The tests need only the first.
-MODEL_FILES := Checks Syntax Memory Machine Typing Modules Numbers Decode Extract
+MODEL_FILES := Checks Witnesses Syntax Memory Machine Typing Modules Numbers Decode Extract
 PROOF_FILES := Loops Lists Reach Confinement Safety Isolation Linking Slices Example
 
 # Extraction writes to the current folder.
