@@ -58,11 +58,7 @@ func (f *function) descriptor(v *ssa.Value) string {
 func (f *function) emptyCache(v *ssa.Value) { f.line("aegis_empty_cache(%s);", f.descriptor(v)) }
 
 func (f *function) describe(v *ssa.Value) {
-	macro, supplier := f.form("aegis_describe", v.Block), v.Bounds[0]
-	if supplier.Op == ssa.Lookup && f.looksUpByCall(supplier) { // which has left its operands in the right registers
-		macro = "aegis_describe_called"
-	}
-	f.line("%s(%s, %s, %v);", macro, f.descriptor(v), f.expr(v.Args[0]), f.bounds(supplier))
+	f.line("%s(%s, %s, %v);", f.form("aegis_describe", v.Block), f.descriptor(v), f.expr(v.Args[0]), f.boundsOf(v, 0))
 }
 
 func (f *function) looksUpByCall(lookup *ssa.Value) bool {

@@ -60,7 +60,7 @@ func (f *function) check(v *ssa.Value) {
 		f.line("aegis_check_linked(%s, %d, %s);", f.linked(pointer), high, f.table.addSites(f.sites(v, 0)...))
 	case supplier.Op == ssa.Descriptor:
 		f.line("%s(%s, %d, %s);", f.form("aegis_check_descriptor", v.Block), f.descriptor(supplier), high, f.table.addSites(f.sites(v, 0)...))
-	case f.sharesCall(supplier) == v && v.FitsDescriptor():
+	case f.sharesCall(supplier) == v && v.FitsDescriptor() && (v.Block.Frequency == ssa.Cold || high-low > 16 || (high-low)&(high-low-1) != 0):
 		f.viewed = v
 		f.line("aegis_find_check_prefix(%s, %d, %s);", f.toFind(supplier), high, f.table.addSites(f.sites(v, 0)...))
 	case f.sharesCall(supplier) == v:

@@ -3,7 +3,6 @@ package passes
 import (
 	"slices"
 
-	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
@@ -19,7 +18,7 @@ const (
 //
 // each cost one comparison with a constant.
 func chooseDescriptors(f *ssa.Func) {
-	checks, weight := map[*ssa.Value][]use{}, map[*ssa.Value]int{}
+	checks := map[*ssa.Value][]use{}
 	var roots []*ssa.Value
 	f.Each(func(v *ssa.Value) {
 		if v.Op != ssa.Check || !v.FitsDescriptor() {
@@ -33,18 +32,29 @@ func chooseDescriptors(f *ssa.Func) {
 		case f.Origin(root) <= ssa.Fixed || root.HasConstantSize():
 		case f.Module.Temporal: // a descriptor would not see the object die
 		case v.Block.Frequency > ssa.Cold: // a call is as small without one
-			if weight[root]++; weight[root] == 1 {
+			if checks[root] = append(checks[root], useOf(v, 0)); len(checks[root]) == 1 {
 				roots = append(roots, root)
-			}
-			if checks[root] = append(checks[root], useOf(v, 0)); f.Graph.Loop[v.Block.ID] != graph.None && f.IsOutsideLoop(root, v.Block) {
-				weight[root] += 2
 			}
 		}
 	})
-	slices.SortStableFunc(roots, func(a, b *ssa.Value) int { return weight[b] - weight[a] })
-	for _, root := range roots[:min(len(roots), maxDescriptors)] {
-		if weight[root] >= minDescriptorUses {
-			supply(f, root, checks[root], func(at ssa.Point) *ssa.Value { return f.Insert(at, ssa.Descriptor, ssa.None, root) })
+	type candidate struct {
+		checks []use
+		weight int
+	}
+	var candidates []candidate
+	for _, root := range roots {
+		for _, group := range groupUses(f, root, checks[root]) {
+			weight := len(group)
+			for _, u := range group {
+				weight += 2 * int(oneIf(u.Block != u.user.Block)) // it is in a loop that the descriptor is before
+			}
+			if weight >= minDescriptorUses {
+				candidates = append(candidates, candidate{group, weight})
+			}
 		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return b.weight - a.weight })
+	for _, c := range candidates[:min(len(candidates), maxDescriptors)] {
+		supply(c.checks, f.Insert(c.checks[0].Point, ssa.Descriptor, ssa.None, c.checks[0].user.Args[0]))
 	}
 }

@@ -46,7 +46,14 @@ func placeLookups(f *ssa.Func) {
 	})
 	precedeOverwrites(f, uses)
 	for _, root := range roots {
-		supply(f, root, uses[root], func(at ssa.Point) *ssa.Value { return f.Insert(at, ssa.Lookup, ssa.None, root, f.Null()) })
+		groups := groupUses(f, root, uses[root])
+		if len(groups) > maxLookups {
+			above := commonDominator(f.Graph, groups[0][0].Block.ID, groups[len(groups)-1][0].Block.ID)
+			groups = [][]use{append([]use{{Point: hoist(f, root, ssa.End(f.Blocks[above]))}}, uses[root]...)}
+		}
+		for _, group := range groups {
+			supply(group, f.Insert(group[0].Point, ssa.Lookup, ssa.None, root, f.Null()))
+		}
 	}
 }
 
@@ -65,43 +72,40 @@ func precedeOverwrites(f *ssa.Func, uses map[*ssa.Value][]use) {
 	})
 }
 
-// maxSuppliers is how often the work for one root may be repeated on separate paths, so that
-// paths that need no bounds do not pay for them.
-const maxSuppliers = 2
+// maxLookups is how often the look-up of one root may be repeated on separate paths, so that
+// paths that need no bounds do not pay for it.
+const maxLookups = 2
 
-// supply makes a few suppliers, one of which comes before each use of a root. They are as late as
-// possible, but outside any loop that the root is not made in.
-func supply(f *ssa.Func, root *ssa.Value, uses []use, insert func(at ssa.Point) *ssa.Value) {
-	g, home := f.Graph, 0
+// groupUses moves each use of a root out of the loops that the root is not made in. It returns them in
+// groups, whose first use dominates the others.
+func groupUses(f *ssa.Func, root *ssa.Value, uses []use) (groups [][]use) {
+	for i := range uses {
+		uses[i].Point = hoist(f, root, uses[i].Point)
+	}
+	sortUses(f.Graph, uses)
+	for start, i := 0, 1; i <= len(uses); i++ {
+		if i == len(uses) || !f.Graph.Dominates(uses[start].Block.ID, uses[i].Block.ID) {
+			groups, start = append(groups, uses[start:i]), i
+		}
+	}
+	return groups
+}
+
+func hoist(f *ssa.Func, root *ssa.Value, p ssa.Point) ssa.Point {
+	home := 0
 	if root.Block != nil {
 		home = root.Block.ID
 	}
-	hoist := func(p ssa.Point) ssa.Point {
-		if header := g.OutermostWithout(p.Block.ID, home); header != graph.None {
-			return ssa.End(f.Preheader(header))
-		}
-		return p
+	if header := f.Graph.OutermostWithout(p.Block.ID, home); header != graph.None {
+		return ssa.End(f.Preheader(header))
 	}
-	for i := range uses {
-		uses[i].Point = hoist(uses[i].Point)
-	}
-	sortUses(g, uses)
-	var points []ssa.Point
+	return p
+}
+
+func supply(uses []use, supplier *ssa.Value) {
 	for _, u := range uses {
-		if len(points) == 0 || !g.Dominates(points[len(points)-1].Block.ID, u.Block.ID) {
-			points = append(points, u.Point)
-		}
-	}
-	if len(points) > maxSuppliers {
-		above := commonDominator(g, points[0].Block.ID, points[len(points)-1].Block.ID)
-		points = []ssa.Point{hoist(ssa.End(f.Blocks[above]))}
-	}
-	for _, at := range points {
-		supplier := insert(at)
-		for _, u := range uses {
-			if u.user != nil && g.Dominates(at.Block.ID, u.Block.ID) {
-				u.user.Supply(u.operand, supplier)
-			}
+		if u.user != nil {
+			u.user.Supply(u.operand, supplier)
 		}
 	}
 }
