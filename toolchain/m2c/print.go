@@ -3,7 +3,9 @@ package m2c
 import (
 	"fmt"
 	"io"
+	"slices"
 
+	"aegis/toolchain/internal/refusal"
 	"aegis/toolchain/m2c/internal/passes"
 	"aegis/toolchain/m2c/internal/ssa"
 )
@@ -21,15 +23,17 @@ const AllPasses = "all"
 // Passes returns "input", which is the state before any pass, and then the passes in order.
 func Passes() []string { return passes.Names() }
 
-// write reports whether it found a function.
-func (p *Print) write(m *ssa.Module, pass string) (found bool) {
-	fmt.Fprintf(p.To, "; after %s\n", pass)
-	for _, f := range m.Funcs {
-		if found = found || p.matches(f); p.matches(f) {
-			fmt.Fprintln(p.To, f)
-		}
+// after prints the module, if that is what p asks for.
+func (p *Print) after(pass string, m *ssa.Module) {
+	if p == nil || p.After != pass && p.After != AllPasses {
+		return
 	}
-	return found
+	funcs := slices.DeleteFunc(slices.Clone(m.Funcs), func(f *ssa.Func) bool { return p.Function != "" && p.Function != f.Symbol().Name })
+	if len(funcs) == 0 && p.Function != "" {
+		refusal.Raise("the module has no function %q", p.Function)
+	}
+	fmt.Fprintf(p.To, "; after %s\n", pass)
+	for _, f := range funcs {
+		fmt.Fprintln(p.To, f)
+	}
 }
-
-func (p *Print) matches(f *ssa.Func) bool { return p.Function == "" || p.Function == f.Symbol().Name }

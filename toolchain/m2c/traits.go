@@ -3,7 +3,6 @@ package m2c
 import (
 	"bytes"
 	"encoding/json"
-	"strings"
 
 	"aegis/toolchain/m2c/internal/target"
 )
@@ -36,17 +35,4 @@ func TraitsOf(code []byte) Traits {
 // Tuning returns more flags for the second clang, given the user's -O flag and other flags. None bears on safety.
 func (t Traits) Tuning(level string, user []string) []string {
 	return target.Find(t.FastForms).Tuning(level, user, t.Assembly)
-}
-
-func (e *emitter) traits() Traits {
-	t := Traits{Assembly: e.hasAssembly, ReadsFiles: e.readsFiles || includesFiles(e.m.Asm)}
-	if e.target.HasFastForms() {
-		t.FastForms = e.target.Name
-	}
-	return t
-}
-
-func includesFiles(assembly string) bool {
-	assembly = strings.ToLower(assembly)
-	return strings.Contains(assembly, ".incbin") || strings.Contains(assembly, ".include")
 }

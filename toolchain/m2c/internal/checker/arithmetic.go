@@ -41,18 +41,9 @@ func (a arithmetic) intern(t term) int {
 	return remember(a.terms, t, func() int { return -1 - len(a.terms) })
 }
 
-// isNumbered reports whether a value depends on nothing but its Op, its Type and at most two operands.
-func isNumbered(v *ssa.Value) bool {
-	switch v.Op {
-	case ssa.HandleAdd, ssa.Add, ssa.Sub, ssa.Mul, ssa.Shl, ssa.ConvertS, ssa.ConvertU:
-		return true
-	}
-	return false
-}
-
 // number is the same for two values only if they are equal.
 func (a arithmetic) number(v *ssa.Value) int {
-	if !isNumbered(v) {
+	if !v.Op.IsAddressArithmetic() {
 		return v.ID
 	}
 	return remember(a.numbers, v, func() int {

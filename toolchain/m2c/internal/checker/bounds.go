@@ -14,17 +14,14 @@ func (c *checker) checkRoot(v *ssa.Value) {
 	case v.Op == ssa.HandleAdd:
 		c.require(v.Root == v.Args[0].Root, "it has another root than what it adds to")
 	case v.Root != v:
-		c.require(inputs != nil && c.isOnlyRoot(v.Root, inputs), "it has a root that not all its inputs have")
+		differs := func(input *ssa.Value) bool { return input.Root != v.Root }
+		c.require(inputs != nil && v.Root != nil && !slices.ContainsFunc(inputs, differs), "it has a root that not all its inputs have")
 	case v.Thin:
 		for _, input := range inputs {
 			origin := c.Origin(input)
 			c.require(input.Root == input && (origin == ssa.Recovered || origin == ssa.Empty), "it drops the bounds of an input")
 		}
 	}
-}
-
-func (c *checker) isOnlyRoot(root *ssa.Value, handles []*ssa.Value) bool {
-	return root != nil && !slices.ContainsFunc(handles, func(v *ssa.Value) bool { return v.Root != root })
 }
 
 // checkBounds verifies that a value is given the bounds that it needs, and that those which it makes are right.
@@ -113,7 +110,7 @@ func (c *checker) checkCache(lookup, cache *ssa.Value) {
 // isSettled reports whether v depends only on what was computed before a value.
 func (c *checker) isSettled(v, before *ssa.Value) bool {
 	return v.Block == nil || c.precedes(v, ssa.Before(before)) ||
-		isNumbered(v) && !slices.ContainsFunc(v.Args, func(arg *ssa.Value) bool { return !c.isSettled(arg, before) })
+		v.Op.IsAddressArithmetic() && !slices.ContainsFunc(v.Args, func(arg *ssa.Value) bool { return !c.isSettled(arg, before) })
 }
 
 // checkEscapes verifies that the runtime knows each object whose address it may be asked about.

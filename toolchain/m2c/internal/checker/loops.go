@@ -128,14 +128,6 @@ func (l *loop) isCount(last *ssa.Value) bool {
 		slices.ContainsFunc(implied(stay), func(c condition) bool { return l.compares(c, last) })
 }
 
-// An ordering says how a comparison that holds orders its operands.
-type ordering struct{ signed, falls, orEqual bool }
-
-var orderings = map[ssa.Op]ordering{
-	ssa.LtU: {false, false, false}, ssa.LeU: {false, false, true}, ssa.GtU: {false, true, false}, ssa.GeU: {false, true, true},
-	ssa.LtS: {true, false, false}, ssa.LeS: {true, false, true}, ssa.GtS: {true, true, false}, ssa.GeS: {true, true, true},
-}
-
 // compares reports whether a condition is the comparison that a LastPass assumes.
 func (l *loop) compares(c condition, last *ssa.Value) bool {
 	t, width := last.Args[0].Type, int(last.Args[0].Type.Bits)
@@ -144,18 +136,18 @@ func (l *loop) compares(c condition, last *ssa.Value) bool {
 	}
 	counter, limit := l.sequence(last.Args[0], last.Args[1], width), l.polynomial(last.Args[2], width)
 	low, high := l.polynomial(c.v.Args[0], width), l.polynomial(c.v.Args[1], width)
-	o, ordered := orderings[c.v.Op]
+	o, ordered := c.v.Op.Ordering()
 	if !ordered {
 		gap := counter.minus(limit)
 		return last.Imm == ssa.WhileDifferent && c.holds == (c.v.Op == ssa.Ne) && (gap.equals(low.minus(high)) || gap.equals(high.minus(low)))
 	}
-	if o.falls == c.holds {
+	if o.Above == c.holds {
 		low, high = high, low
 	}
-	if sign := constant(width, 1<<(width-1)); o.signed {
+	if sign := constant(width, 1<<(width-1)); o.Signed {
 		low, high = low.plus(1, sign), high.plus(1, sign)
 	}
-	return (last.Imm == ssa.WhileAtMost || last.Imm == ssa.WhileBelow && o.orEqual != c.holds) &&
+	return (last.Imm == ssa.WhileAtMost || last.Imm == ssa.WhileBelow && o.OrEqual != c.holds) &&
 		(counter.equals(low) && limit.equals(high) || counter.equals(high.complement()) && limit.equals(low.complement()))
 }
 

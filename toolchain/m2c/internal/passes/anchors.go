@@ -27,7 +27,7 @@ func newNumbering() numbering {
 
 // leader returns one value for all that do the same arithmetic on the same operands.
 func (n numbering) leader(v *ssa.Value) *ssa.Value {
-	if !isAddressArithmetic(v) {
+	if !v.Op.IsAddressArithmetic() {
 		return v
 	}
 	if n.leaders[v] == nil {
@@ -41,14 +41,6 @@ func (n numbering) leader(v *ssa.Value) *ssa.Value {
 		n.leaders[v] = n.first[key]
 	}
 	return n.leaders[v]
-}
-
-func isAddressArithmetic(v *ssa.Value) bool {
-	switch v.Op {
-	case ssa.HandleAdd, ssa.Add, ssa.Sub, ssa.Mul, ssa.Shl, ssa.ConvertS, ssa.ConvertU:
-		return true
-	}
-	return false
 }
 
 func (n numbering) anchorOf(pointer *ssa.Value) (anchor, int64) {

@@ -49,6 +49,6 @@ func isSteadyIn(g *graph.Graph, header int, v *ssa.Value, depth int) bool {
 	if v.Block == nil || !g.InLoop(header, v.Block.ID) {
 		return true
 	}
-	return depth < maxDepth && isAddressArithmetic(v) &&
+	return depth < maxDepth && v.Op.IsAddressArithmetic() &&
 		!slices.ContainsFunc(v.Args, func(arg *ssa.Value) bool { return !isSteadyIn(g, header, arg, depth+1) })
 }

@@ -23,14 +23,6 @@ func follows(g *graph.Graph, stay ssa.Edge, b *ssa.Block) bool {
 	return len(stay.To().Preds) == 1 && g.Dominates(stay.To().ID, b.ID)
 }
 
-type order struct{ signed, above, inclusive bool }
-
-var orders = map[ssa.Op]order{
-	ssa.LtU: {}, ssa.LeU: {inclusive: true}, ssa.GtU: {above: true}, ssa.GeU: {above: true, inclusive: true},
-	ssa.LtS: {signed: true}, ssa.LeS: {signed: true, inclusive: true},
-	ssa.GtS: {signed: true, above: true}, ssa.GeS: {signed: true, above: true, inclusive: true},
-}
-
 func (a *affine) count() *count {
 	g := a.Graph
 	for _, b := range a.blocks {
@@ -80,28 +72,28 @@ func (a *affine) countFrom(cond *ssa.Value, goesOn bool, depth int) *count {
 
 func (a *affine) comparison(cond *ssa.Value, goesOn bool) *count {
 	counter, limit := a.form(cond.Args[0]), a.form(cond.Args[1])
-	o, ordered := orders[cond.Op]
+	o, ordered := cond.Op.Ordering()
 	if isSteady(counter) {
-		counter, limit, o.above = limit, counter, !o.above
+		counter, limit, o.Above = limit, counter, !o.Above
 	}
 	if counter == nil || counter.step == nil || counter.slack > 0 || !isSteady(limit) || !ordered && (cond.Op == ssa.Ne) != goesOn {
 		return nil
 	}
 	if !goesOn {
-		o.above, o.inclusive = !o.above, !o.inclusive
+		o.Above, o.OrEqual = !o.Above, !o.OrEqual
 	}
 	t := a.intType(cond.Args[0])
 	c := &count{from: a.first(counter, t), step: counter.step, limit: a.first(limit, t), assumes: counter.assumes}
 	if step, constant := c.step.Int(); !ordered {
-		o, c.comparison = order{above: constant && step < 0}, ssa.WhileDifferent
-	} else if o.inclusive {
+		o, c.comparison = ssa.Ordering{Above: constant && step < 0}, ssa.WhileDifferent
+	} else if o.OrEqual {
 		c.comparison = ssa.WhileAtMost
 	}
 	// Flipping the sign bit turns signed order into unsigned; flipping every bit turns falling into rising.
-	if sign := a.Constant(t, 1<<(t.Bits-1)); o.signed {
+	if sign := a.Constant(t, 1<<(t.Bits-1)); o.Signed {
 		c.from, c.limit = a.sum(c.from, sign), a.sum(c.limit, sign)
 	}
-	if ones := a.Constant(t, ^uint64(0)); o.above {
+	if ones := a.Constant(t, ^uint64(0)); o.Above {
 		c.from, c.limit, c.step = a.Compute(ssa.Xor, t, c.from, ones), a.Compute(ssa.Xor, t, c.limit, ones), a.product(c.step, ones)
 	}
 	return c

@@ -7,12 +7,12 @@ import (
 	"aegis/toolchain/m2c/internal/ssa"
 )
 
-// maxHotValues is the size of the largest loop whose look-ups are in line.
+// maxHotValues is the size of the largest loop whose look-ups are in line, without the loops inside it.
 const maxHotValues = 200
 
 // guessFrequencies leaves cold the blocks on the way to a call that does not return, those behind an
 // unlikely branch, and those of main outside its loops. A function that is not optimised for speed
-// counts as main does. Small innermost loops that make no call are hot.
+// counts as main does. Small loops that make no call are hot.
 func guessFrequencies(f *ssa.Func) {
 	if f.Source.Has("minsize") || f.Source.Has("cold") {
 		return
@@ -29,8 +29,9 @@ func guessFrequencies(f *ssa.Func) {
 			f.Blocks[id].Frequency = ssa.Warm
 		}
 	}
+	calling := loopsWith(f, (*ssa.Value).IsCall)
 	for _, l := range findLoops(f) {
-		if l.obstacle != "" || l.size > maxHotValues {
+		if !f.IsForSpeed() || calling[l.blocks[0].ID] || l.size > maxHotValues {
 			continue
 		}
 		for _, b := range l.blocks {

@@ -321,6 +321,24 @@ func (op Op) String() string { return ops[op].name }
 // IsComparison reports whether an operation compares integers or handles, or else floats for equality.
 func (op Op) IsComparison() bool { return op >= Eqz && op <= GeU }
 
+// An Ordering says what a comparison of integers asks of its first operand.
+type Ordering struct{ Signed, Above, OrEqual bool }
+
+// Ordering returns false for an operation that does not order integers or handles.
+func (op Op) Ordering() (Ordering, bool) {
+	return Ordering{
+		Signed:  op == LtS || op == GtS || op == LeS || op == GeS,
+		Above:   op == GtS || op == GtU || op == GeS || op == GeU,
+		OrEqual: op == LeS || op == LeU || op == GeS || op == GeU,
+	}, op >= LtS && op <= GeU
+}
+
+// IsAddressArithmetic reports whether an operation is one of those that indexing is made of. The result
+// of each depends on nothing but its Type and one or two operands.
+func (op Op) IsAddressArithmetic() bool {
+	return op == HandleAdd || op == Add || op == Sub || op == Mul || op == Shl || op == ConvertS || op == ConvertU
+}
+
 var opsByName = sync.OnceValue(func() map[string]Op {
 	index := map[string]Op{}
 	for op := Param; op < Check; op++ {
