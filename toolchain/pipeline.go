@@ -13,6 +13,7 @@ import (
 	"aegis/internal/record"
 	"aegis/policy"
 	"aegis/toolchain/internal/backend"
+	"aegis/toolchain/internal/frontend"
 	"aegis/toolchain/m2c"
 )
 
@@ -78,32 +79,18 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		}
 		path = filepath.Join(dir, "unit.ll")
 	}
-	// With a real compilation folder, clang would cut the part that it shares off each absolute name.
-	lines := []string{"-gline-tables-only", "-fdebug-compilation-dir=."}
-	if u.FullDebug {
-		lines[0] = "-g"
-	}
-	usual := slices.Concat(u.Front, frontFlags(), lines, []string{"-S", "-emit-llvm", "-o", path})
-	flags := slices.Concat(inliningFlags(u.Level), usual) // first, so that the user's win
-	args := slices.Concat(flags, u.Input)
-	if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
-		return nil, err
-	}
-	if err := c.Run(args, nil); err != nil {
-		return nil, err
-	}
-	ir, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("%s: clang wrote no IR: %w", u.Name, err)
-	}
-	if len(flags) > len(usual) && mayNeedInlining(ir) {
-		flags = usual
-		if ir, err = c.compileAgain(slices.Concat(flags, u.Input), nil, path); err != nil {
-			return nil, err
-		}
-	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
-	if ir, err = c.keepNarrowedCalls(u, flags, path, ir); err != nil {
+	ir, err := frontend.Compile(frontend.Job{
+		Name: u.Name, ReportName: u.ReportName, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
+		SystemDirs: u.SystemDirs, Output: path, Narrowed: u.narrowedNames, Again: c.Direct().Run,
+		Run: func(args []string) error {
+			if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
+				return err
+			}
+			return c.Run(args, nil)
+		},
+	})
+	if err != nil {
 		return nil, err
 	}
 	if err := u.keep(".ll", ir); err != nil {
@@ -114,14 +101,6 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		return nil, err
 	}
 	return module, u.keep(".mswasm", module)
-}
-
-// compileAgain returns the IR that args write to path. The warnings have been shown already.
-func (c Clang) compileAgain(args []string, input []byte, path string) ([]byte, error) {
-	if err := c.Direct().Run(slices.Concat(args, []string{"-w", "-Qunused-arguments"}), input); err != nil {
-		return nil, err
-	}
-	return os.ReadFile(path)
 }
 
 // systemDirs returns where clang and the system keep their headers. Asking clang would cost a third run.

@@ -8,9 +8,19 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
-func frontFlags() []string { return c2m.Flags() }
-
 func backFlags(level string) []string { return m2c.Flags(level) }
+
+// narrowedNames returns the functions that the policy gives sizes for.
+func (u Unit) narrowedNames(ir []byte) (names []string) {
+	names = u.heapFunctions(ir)
+	for _, a := range u.Allocators {
+		names = append(names, a.Function)
+	}
+	for _, b := range u.Bounds {
+		names = append(names, b.Function)
+	}
+	return names
+}
 
 // translateIR turns clang's textual IR into an encoded module.
 func translateIR(ir []byte, u Unit) ([]byte, error) {

@@ -1,4 +1,4 @@
-package toolchain
+package frontend
 
 import (
 	"bytes"
@@ -20,22 +20,10 @@ var (
 	allocSizeUse = lazy.Regexp(`^\w*\s*\(`)
 )
 
-// narrowedNames returns the functions that the policy gives sizes for.
-func (u Unit) narrowedNames(ir []byte) (names []string) {
-	names = u.heapFunctions(ir)
-	for _, a := range u.Allocators {
-		names = append(names, a.Function)
-	}
-	for _, b := range u.Bounds {
-		names = append(names, b.Function)
-	}
-	return names
-}
-
 // mayDefineNarrowed looks at optimised IR. All that is left there of a static function that was inlined
 // is its name and file, so the files are searched for the attribute, or a macro named after it.
-func (u Unit) mayDefineNarrowed(ir []byte) bool {
-	for _, name := range u.narrowedNames(ir) {
+func (j Job) mayDefineNarrowed(ir []byte) bool {
+	for _, name := range j.Narrowed(ir) {
 		if bytes.Contains(ir, []byte(`!DISubprogram(name: "`+name+`"`)) {
 			return true
 		}
@@ -43,11 +31,11 @@ func (u Unit) mayDefineNarrowed(ir []byte) bool {
 	for line := range bytes.Lines(ir) {
 		switch {
 		case bytes.HasPrefix(line, []byte("attributes ")) && bytes.Contains(line, []byte("allocsize(")):
-			if group, _, _ := bytes.Cut(line[len("attributes"):], []byte("=")); definesWith(ir, group) {
+			if group, _, _ := bytes.Cut(line[len("attributes"):], []byte("=")); DefinesWith(ir, group) {
 				return true
 			}
 		case line[0] == '!' && bytes.Contains(line, []byte("!DIFile(")):
-			if m := debugFile().FindSubmatch(line); m != nil && u.mentionsAllocSize(string(m[1])) {
+			if m := debugFile().FindSubmatch(line); m != nil && j.mentionsAllocSize(string(m[1])) {
 				return true
 			}
 		}
@@ -55,21 +43,22 @@ func (u Unit) mayDefineNarrowed(ir []byte) bool {
 	return false
 }
 
-func definesWith(ir, group []byte) bool {
+// DefinesWith reports whether the first line of some function definition holds a text.
+func DefinesWith(ir, text []byte) bool {
 	for line := range bytes.Lines(ir) {
-		if bytes.HasPrefix(line, []byte("define ")) && bytes.Contains(line, group) {
+		if bytes.HasPrefix(line, []byte("define ")) && bytes.Contains(line, text) {
 			return true
 		}
 	}
 	return false
 }
 
-func (u Unit) mentionsAllocSize(path string) bool {
-	if slices.ContainsFunc(u.SystemDirs, func(dir string) bool { return strings.HasPrefix(path, dir+"/") }) {
+func (j Job) mentionsAllocSize(path string) bool {
+	if slices.ContainsFunc(j.SystemDirs, func(dir string) bool { return strings.HasPrefix(path, dir+"/") }) {
 		return false
 	}
-	if path == u.ReportName {
-		path = u.Name
+	if path == j.ReportName {
+		path = j.Name
 	}
 	// A #line directive can name anything, such as a pipe.
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > 1<<28 {
@@ -81,21 +70,21 @@ func (u Unit) mentionsAllocSize(path string) bool {
 	})
 }
 
-// keepNarrowedCalls returns ir, which clang wrote to path when given flags and u.Input, or else
+// keepNarrowedCalls returns ir, which clang wrote when given flags and j.Input, or else
 // the IR of a second compilation that keeps the calls.
-func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte) ([]byte, error) {
-	if !u.mayDefineNarrowed(ir) {
+func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
+	if !j.mayDefineNarrowed(ir) {
 		return ir, nil
 	}
-	plain, err := c.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, u.Input), nil, path)
+	plain, err := j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil)
 	if err != nil {
 		return nil, err
 	}
-	outline, err := llvmir.ParseOutline(u.Name+" (as LLVM IR)", plain)
+	outline, err := llvmir.ParseOutline(j.Name+" (as LLVM IR)", plain)
 	if err != nil {
 		return nil, err
 	}
-	names := u.narrowedNames(ir)
+	names := j.Narrowed(ir)
 	narrowed := slices.DeleteFunc(slices.Clone(outline.Functions), func(g *llvmir.Global) bool {
 		hasNoSymbol := g.Linkage == "available_externally" && g.Attrs.Has("alwaysinline")
 		return !outline.Defines(g) || hasNoSymbol || !g.Attrs.Has("allocsize") && !slices.Contains(names, g.Name)
@@ -104,5 +93,5 @@ func (c Clang) keepNarrowedCalls(u Unit, flags []string, path string, ir []byte)
 		return ir, nil
 	}
 	// c2m gives no storage to a variable whose name begins with "llvm.".
-	return c.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"), path)
+	return j.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"))
 }

@@ -1,4 +1,4 @@
-package toolchain_test
+package frontend_test
 
 import (
 	"path/filepath"
