@@ -36,8 +36,7 @@ func (c *checker) checkBounds(v *ssa.Value) {
 	c.require(!c.NeverFrees || !c.MayFree(v), "it may free, in a function that is said not to")
 	switch v.Op {
 	case ssa.Result:
-		target := v.Args[0].Target
-		c.require(!v.HasBounds || target == nil || target.ReturnsBounds(), "the callee returns no bounds")
+		c.require(!v.HasBounds || v.Args[0].Target == nil || v.Args[0].Target.ReturnsBounds(), "the callee returns no bounds")
 	case ssa.Lookup:
 		c.require(c.Origin(v.Args[0]).NeedsLookup(), "it replaces bounds that are exact")
 		c.require(c.isSlotOf(v.Args[1], v.Args[0]), "the pointer was loaded from another slot")
@@ -47,10 +46,9 @@ func (c *checker) checkBounds(v *ssa.Value) {
 	case ssa.NoteStore:
 		c.require(c.MayStray(v.Args[0]) || c.isSlotOf(v.Args[2], v.Args[0]), "the pointer was loaded from another slot")
 	case ssa.Renew:
-		supplier := v.Bounds[0]
-		c.require(supplier.Op != ssa.Renew && c.Origin(v.Args[0]).MayDie(), "it has nothing to renew")
+		c.require(v.Bounds[0].Op != ssa.Renew && c.Origin(v.Args[0]).MayDie(), "it has nothing to renew")
 		if stamp := v.Args[len(v.Args)-1]; len(v.Args) > 1 {
-			c.require(stamp.Op == ssa.Stamp && (stamp.Imm == 1 || c.isFresh(supplier, ssa.Before(stamp))), "its stamp is not that of its bounds")
+			c.require(stamp.Op == ssa.Stamp && (stamp.Imm == 1 || c.isFresh(v.Bounds[0], ssa.Before(stamp))), "its stamp is not that of its bounds")
 		}
 	}
 }
@@ -79,7 +77,9 @@ func (c *checker) isFresh(supplier *ssa.Value, at ssa.Point) bool {
 
 // isSlotOf reports whether slot is where v was loaded from, on whichever path it came.
 func (c *checker) isSlotOf(slot, v *ssa.Value) bool {
-	v = c.Uncast(v)
+	if v = c.Uncast(v); slot.Op == ssa.SaveSlot && slot.Args[0] == v {
+		slot = slot.Args[1]
+	}
 	if own := c.Slot(v); own != nil || c.slots[[2]*ssa.Value{slot, v}] {
 		return own == nil || own == slot
 	}

@@ -51,6 +51,12 @@ func (f *function) slot(v *ssa.Value) string {
 	return f.expr(v)
 }
 
+// saveSlot needs only the address of a place in the frame.
+func (f *function) saveSlot(v *ssa.Value) {
+	f.set(v, "aegis_object("+f.nameOf(v, "saved", "aegis_word")+")")
+	f.line("%s(%s, aegis_pointer(%s), %s);", f.form("aegis_note_store", v.Block), f.name(v), f.expr(v.Args[0]), f.slot(v.Args[1]))
+}
+
 func (f *function) descriptor(v *ssa.Value) string {
 	return f.nameOf(v, v.Op.String(), "aegis_descriptor")
 }

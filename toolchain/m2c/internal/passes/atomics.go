@@ -7,6 +7,7 @@ import (
 
 // exposeAtomicPointers finds the pointers that atomic operations store. Clang turns each into a word,
 // with a cast or, at -O0, through a temporary. A stray among them would lose its slot, and so its bounds.
+// An exchange is noted afterwards, since the old value needs the old note.
 func exposeAtomicPointers(f *ssa.Func) {
 	f.Each(func(v *ssa.Value) {
 		if v.Size != f.Module.WordBytes() || len(v.Args) < 2 || v.Args[1].Type != f.Word {
@@ -20,10 +21,10 @@ func exposeAtomicPointers(f *ssa.Func) {
 			f.Insert(ssa.Before(v), ssa.StoredAsWord, ssa.None, pointerIn(f, ssa.Before(v), word), slot)
 		case word.Op != ssa.Address && !isFromTemporary(word):
 		case v.Op == ssa.AtomicRMW && v.Words[3] == "xchg":
-			at := afterOldValue(f, v)
+			at := afterResults(v)
 			f.Insert(at, ssa.StoredAsWord, ssa.None, pointerIn(f, at, word), slot)
 		case v.Op == ssa.AtomicCmpxchg:
-			at := afterOldValue(f, v)
+			at := afterResults(v)
 			old, done := resultOf(f, v, 0, f.Word), resultOf(f, v, 1, mswasm.I32)
 			held := f.Insert(at, ssa.Select, mswasm.Handle, pointerIn(f, at, word), pointerIn(f, at, old), done)
 			f.Insert(at, ssa.StoredAsWord, ssa.None, held, slot)
@@ -50,13 +51,9 @@ func pointerIn(f *ssa.Func, at ssa.Point, word *ssa.Value) *ssa.Value {
 	return f.Insert(at, ssa.FromAddress, mswasm.Handle, word)
 }
 
-// afterOldValue returns where the slot of an exchange may be noted: what takes the old value needs the old note.
-func afterOldValue(f *ssa.Func, exchange *ssa.Value) ssa.Point {
-	at := ssa.After(exchange)
-	for _, v := range exchange.Block.Values[at.Index:] {
-		if v.Op != ssa.Result && v.Op != ssa.FromAddress && !isUnloading(f, v) {
-			break
-		}
+func afterResults(v *ssa.Value) ssa.Point {
+	at := ssa.After(v)
+	for at.Index < len(v.Block.Values) && v.Block.Values[at.Index].Op == ssa.Result {
 		at.Index++
 	}
 	return at

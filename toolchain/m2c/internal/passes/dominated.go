@@ -52,7 +52,7 @@ type passed struct {
 const maxHistory = 128
 
 func newHistory(f *ssa.Func) *history {
-	return &history{Func: f, numbering: newNumbering(), epochs: findEpochs(f), passed: map[historyKey][]passed{}}
+	return &history{Func: f, numbering: newNumbering(), epochs: findFreeEpochs(f), passed: map[historyKey][]passed{}}
 }
 
 func (h *history) walk(visit func(*ssa.Value)) {

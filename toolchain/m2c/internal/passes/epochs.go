@@ -35,20 +35,25 @@ func findFrees(m *ssa.Module) {
 	}
 }
 
-// epochs numbers the stretches of a function in which nothing is freed. Each value that may free starts
+// epochs numbers the stretches of a function in which some kind of event does not happen. Each event starts
 // a new one, and so does the meeting of paths with different ones. If one point dominates another in the
-// same epoch, nothing is freed between. Below safety: temporal it is nil, and all is one epoch.
+// same epoch, no event lies between.
 type epochs struct {
-	points  [][]int // by block, then by index
-	freesIn map[int]bool
+	points  [][]int      // by block, then by index
+	inLoops map[int]bool // the headers of the loops with events
 }
 
-func findEpochs(f *ssa.Func) *epochs {
+// findFreeEpochs has an event for each value that may free. Below safety: temporal it returns nil: all is one epoch.
+func findFreeEpochs(f *ssa.Func) *epochs {
 	if !f.Module.Temporal {
 		return nil
 	}
+	return findEpochs(f, f.MayFree)
+}
+
+func findEpochs(f *ssa.Func, isEvent func(*ssa.Value) bool) *epochs {
 	g, last := f.Graph, 0
-	e := &epochs{make([][]int, len(f.Blocks)), loopsWith(f, f.MayFree)}
+	e := &epochs{make([][]int, len(f.Blocks)), loopsWith(f, isEvent)}
 	for _, id := range g.Order {
 		b, epoch := f.Blocks[id], 0
 		if id != 0 {
@@ -57,7 +62,7 @@ func findEpochs(f *ssa.Func) *epochs {
 		// A jump back to a block that is no header belongs to a cycle with several entries.
 		differs := func(pred *ssa.Block) bool {
 			if g.Rank[pred.ID] >= g.Rank[id] {
-				return !g.Reducible || e.freesIn[id]
+				return !g.Reducible || e.inLoops[id]
 			}
 			return e.at(ssa.End(pred)) != epoch
 		}
@@ -67,7 +72,7 @@ func findEpochs(f *ssa.Func) *epochs {
 		}
 		points := append(make([]int, 0, len(b.Values)+1), epoch)
 		for _, v := range b.Values {
-			if f.MayFree(v) {
+			if isEvent(v) {
 				last++
 				epoch = last
 			}

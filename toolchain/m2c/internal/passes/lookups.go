@@ -9,7 +9,7 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
-// A use is where bounds must be at hand. Unless user is nil, they are for one of its operands.
+// A use is where the bounds of an operand must be at hand.
 type use struct {
 	ssa.Point
 	user    *ssa.Value
@@ -44,32 +44,17 @@ func placeLookups(f *ssa.Func) {
 	roots, uses := findUses(f, func(_, supplier *ssa.Value) bool {
 		return supplier.Type == mswasm.Handle && f.Origin(supplier).NeedsLookup()
 	})
-	precedeOverwrites(f, uses)
 	for _, root := range roots {
 		groups := groupUses(f, root, uses[root])
 		if len(groups) > maxLookups {
 			above := commonDominator(f.Graph, groups[0][0].Block.ID, groups[len(groups)-1][0].Block.ID)
-			groups = [][]use{append([]use{{Point: hoist(f, root, ssa.End(f.Blocks[above]))}}, uses[root]...)}
+			groups = [][]use{uses[root]}
+			groups[0][0].Point = hoist(f, root, ssa.End(f.Blocks[above]))
 		}
 		for _, group := range groups {
 			supply(group, f.Insert(group[0].Point, ssa.Lookup, ssa.None, root, f.Null()))
 		}
 	}
-}
-
-// precedeOverwrites brings a look-up forward if its block goes on to put another pointer in the root's
-// slot, as an exchange does. Afterwards the runtime no longer knows whose stray was there.
-func precedeOverwrites(f *ssa.Func, uses map[*ssa.Value][]use) {
-	n, loaded := newNumbering(), map[location]*ssa.Value{}
-	f.Each(func(v *ssa.Value) {
-		if slot := f.Slot(f.Uncast(v)); slot != nil && uses[v] != nil {
-			loaded[n.locationOf(slot)] = v
-		} else if v.Op == ssa.LeaveTo || v.Op == ssa.NoteStore {
-			if root := loaded[n.locationOf(v.Args[1])]; root != nil && root.Block == v.Block {
-				uses[root] = append(uses[root], use{Point: ssa.Before(v)})
-			}
-		}
-	})
 }
 
 // maxLookups is how often the look-up of one root may be repeated on separate paths, so that
@@ -104,9 +89,7 @@ func hoist(f *ssa.Func, root *ssa.Value, p ssa.Point) ssa.Point {
 
 func supply(uses []use, supplier *ssa.Value) {
 	for _, u := range uses {
-		if u.user != nil {
-			u.user.Supply(u.operand, supplier)
-		}
+		u.user.Supply(u.operand, supplier)
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 // that happens once, before the loop. Most such calls free nothing. So bounds carry a stamp, the runtime's
 // count of frees when they were last right, and a renewal has no more to do while the count stands.
 func placeRenewals(f *ssa.Func) {
-	r := renewer{Func: f, epochs: findEpochs(f), held: map[*ssa.Value]bool{}}
+	r := renewer{Func: f, epochs: findFreeEpochs(f), held: map[*ssa.Value]bool{}}
 	r.stamps = f.IsForSpeed() && !f.Has((*ssa.Value).ReturnsTwice) // longjmp could restore a size but not its stamp
 	suppliers, uses := findUses(f, func(user, supplier *ssa.Value) bool {
 		return f.Origin(supplier.Owner()).MayDie() && !user.HandsOver()
@@ -36,7 +36,7 @@ func (r renewer) renew(supplier *ssa.Value, uses []use) {
 	g, root, outlasts := r.Graph, supplier.Owner(), false
 	for i := range uses {
 		at := &uses[i].Point
-		for h := g.Loop[at.Block.ID]; h != graph.None && g.Reducible && !r.freesIn[h] && !g.InLoop(h, supplier.Block.ID); h = g.Outer[h] {
+		for h := g.Loop[at.Block.ID]; h != graph.None && g.Reducible && !r.inLoops[h] && !g.InLoop(h, supplier.Block.ID); h = g.Outer[h] {
 			*at = ssa.End(r.Preheader(h))
 		}
 		outlasts = outlasts || r.at(*at) != r.at(ssa.After(root))

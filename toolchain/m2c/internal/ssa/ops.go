@@ -141,6 +141,9 @@ const (
 	// Lookup finds the bounds of the root Args[0], which was loaded from the slot Args[1], or else that
 	// is null. Args[2], if there is one, is its Cache.
 	Lookup
+	// SaveSlot returns a slot in the frame, to which it copies what the runtime knows of the handle or word
+	// Args[0] in the slot Args[1]. Another pointer may be stored in that one before the copy is used.
+	SaveSlot
 	// Cache remembers the last address that was looked up through it. It starts empty.
 	Cache
 	// Descriptor keeps the bounds of the root Args[0] in the frame, with the bytes that remain after it.
@@ -295,6 +298,7 @@ var ops = [opCount]opInfo{
 	StoredAsWord: {"stored.word", silent, nil, storingAsWord},
 
 	Lookup:           {"lookup", silent, nil, harmless},
+	SaveSlot:         {"slot.save", silent, nil, harmless},
 	Cache:            {"cache", silent, nil, nil},
 	Descriptor:       {"descriptor", silent, nil, harmless},
 	LinkedDescriptor: {"descriptor.linked", pure, nil, harmless},
