@@ -35,10 +35,11 @@ func (t *translator) gepOffset(in *llvmir.Instr) (offset int64, terms []term) {
 func (f *function) gep(in *llvmir.Instr) *expr {
 	f.exact(in.Ty)
 	p := f.value(in.Args[0])
-	if p.in.Op == mswasm.HandleNull && !in.HasFlag("inbounds") {
-		p = f.globalHandle(mswasm.NoSymbol) // the optimiser's way to write a cast from an integer
-	}
 	offset, terms := f.gepOffset(in)
+	// The optimiser writes a cast from an integer in the first way, and obstack.h in the second.
+	if p.in.Op == mswasm.HandleNull && (!in.HasFlag("inbounds") || len(terms) == 1 && terms[0].scale == 1 && isAddress(terms[0].index, maxAddressDepth)) {
+		p = f.globalHandle(mswasm.NoSymbol)
+	}
 	for _, term := range terms {
 		index := f.convert("convert_s", f.word, f.signed(term.index))
 		if term.scale != 1 {
@@ -47,6 +48,22 @@ func (f *function) gep(in *llvmir.Instr) *expr {
 		p = f.op("handle.add", mswasm.Handle, p, index)
 	}
 	return f.offset(p, offset)
+}
+
+const maxAddressDepth = 6
+
+// isAddress reports whether an integer is a pointer's address, perhaps moved and aligned. A distance between two is none.
+func isAddress(v llvmir.Value, depth int) bool {
+	in, ok := v.(*llvmir.Instr)
+	switch {
+	case !ok || depth == 0:
+		return false
+	case in.Op == "sub":
+		return isAddress(in.Args[0], depth-1) && !isAddress(in.Args[1], depth-1)
+	case in.Op == "add", in.Op == "and", in.Op == "or":
+		return isAddress(in.Args[0], depth-1) || isAddress(in.Args[1], depth-1)
+	}
+	return in.Op == "ptrtoint"
 }
 
 func (f *function) offset(p *expr, bytes int64) *expr {
