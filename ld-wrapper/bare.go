@@ -11,6 +11,7 @@ import (
 
 	"aegis/internal/firmware"
 	"aegis/internal/proc"
+	"aegis/internal/record"
 	"aegis/toolchain/runtime"
 )
 
@@ -249,7 +250,7 @@ func (l *firmwareLink) fillIn(twin *image) error {
 
 // compileTable returns an object with room for the table, and with the wrappers.
 func (l *firmwareLink) compileTable(room int) (string, error) {
-	source := runtime.BareWrappers() + l.wrappers + warningsAsC(l.warnings) + tableAsC("sizeof(long)", room, nil)
+	source := runtime.BareWrappers() + l.wrappers + recordAsC(record.Link{Warnings: l.warnings}) + tableAsC("sizeof(long)", room, nil)
 	return compileOurs(l.job.Clang, l.dir, source,
 		slices.Concat(l.target, []string{"-Oz", "-ffreestanding", "-ffunction-sections", "-fomit-frame-pointer"}))
 }

@@ -1,15 +1,19 @@
 package ldwrapper
 
 import (
+	"bytes"
 	"debug/elf"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+
+	"aegis/internal/record"
 )
 
-const reportSection = ".aegis.report"
+const reportSection = record.Section
 
 // An image is what we need to know of a linked program or shared library.
 type image struct {
@@ -19,6 +23,7 @@ type image struct {
 	symbols  []elf.Symbol
 	exported []elf.Symbol
 	needed   []string
+	heaps    []record.Heap  // that its objects name
 	data     map[int][]byte // of the sections that hold initialised objects
 }
 
@@ -33,6 +38,9 @@ func readImage(path string) (*image, error) {
 		im.sections = append(im.sections, section.SectionHeader)
 		if section.Type == elf.SHT_PROGBITS && ordinarySections().MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {
 			im.data[i], _ = section.Data()
+		} else if section.Name == reportSection {
+			records, _ := section.Data()
+			im.heaps = heapsIn(records)
 		}
 	}
 	for _, segment := range file.Progs {
@@ -44,6 +52,17 @@ func readImage(path string) (*image, error) {
 	im.exported, _ = file.DynamicSymbols()
 	im.needed, _ = file.ImportedLibraries()
 	return im, nil
+}
+
+func heapsIn(records []byte) []record.Heap {
+	var heaps []record.Heap
+	for line := range bytes.Lines(records) {
+		var origin record.Origin
+		if bytes.Contains(line, []byte(`"heaps"`)) && json.Unmarshal(bytes.Trim(line, "\x00"), &origin) == nil {
+			heaps = append(heaps, slices.DeleteFunc(origin.Heaps, func(h record.Heap) bool { return slices.Contains(heaps, h) })...)
+		}
+	}
+	return heaps
 }
 
 func findDefined(symbols []elf.Symbol, name string) *elf.Symbol {
@@ -89,17 +108,10 @@ func (im *image) usesUnwinder() bool {
 	})
 }
 
-// definesAllocator reports whether the image has a malloc that is not the C library's.
-func (im *image) definesAllocator() bool {
-	return slices.ContainsFunc([]string{"malloc", "free", "calloc", "realloc"}, func(name string) bool {
-		own := findDefined(im.symbols, name)
-		if own == nil {
-			return false
-		}
-		libc := findDefined(im.symbols, "__libc_"+name)
-		// Only glibc's static malloc comes with its fork handler.
-		return libc == nil || libc.Value != own.Value || findDefined(im.symbols, "__malloc_fork_lock_parent") == nil
-	})
+// isGlibcs reports whether a function that the image defines is that of glibc's static malloc, which alone comes with its fork handler.
+func (im *image) isGlibcs(name string) bool {
+	own, libc := findDefined(im.symbols, name), findDefined(im.symbols, "__libc_"+name)
+	return libc != nil && libc.Value == own.Value && findDefined(im.symbols, "__malloc_fork_lock_parent") != nil
 }
 
 // sameLayout reports whether everything that is loaded has the same place in both.

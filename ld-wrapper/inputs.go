@@ -24,7 +24,9 @@ type inputs struct {
 	mentionRuntime bool      // some object is protected, or calls the runtime
 	machine        machineID // of the first object
 	libraries      []*sharedLibrary
-	firmware       [][]byte // the records of the objects that are protected for bare metal
+	code           []string   // the objects and archives, in order
+	read           []provider // from those, if they were needed
+	firmware       [][]byte   // the records of the objects that are protected for bare metal
 }
 
 type sharedLibrary struct {
@@ -32,7 +34,7 @@ type sharedLibrary struct {
 	protected    bool // itself, or through a library that it needs
 }
 
-// The section that marks an image which holds the runtime's core.
+// The section that marks an image which holds the runtime.
 const noteSection = ".note.aegis"
 
 func scanInputs(l *line, translator Translator) *inputs {
@@ -126,14 +128,15 @@ func (in *inputs) scanFile(path string, static bool) {
 		case bytes.HasPrefix(data, []byte("!<thin>\n")):
 			in.scanThinArchive(path, data)
 		case bytes.HasPrefix(data, []byte("!<arch>\n")), bytes.HasPrefix(data, []byte("BC\xc0\xde")):
-			in.scanCode(data)
+			in.scanCode(path, data)
 		case len(data) <= maxScriptSize:
 			in.scanScript(path, data, static)
 		}
 	})
 }
 
-func (in *inputs) scanCode(data []byte) {
+func (in *inputs) scanCode(path string, data []byte) {
+	in.code = append(in.code, path)
 	in.mentionRuntime = in.mentionRuntime || bytes.Contains(data, []byte("__aegis_")) || bytes.Contains(data, []byte(reportSection))
 	if in.mentionRuntime {
 		in.firmware = append(in.firmware, firmware.FindRecords(data)...)
@@ -159,7 +162,7 @@ func identify(data []byte) (machineID, elf.Type) {
 
 func (in *inputs) scanELF(path string, data []byte) {
 	if _, kind := identify(data); kind != elf.ET_DYN {
-		in.scanCode(data)
+		in.scanCode(path, data)
 		return
 	}
 	found := &sharedLibrary{path: path, soname: filepath.Base(path)}

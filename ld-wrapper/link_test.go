@@ -1,35 +1,10 @@
 package ldwrapper_test
 
 import (
-	"os"
-	"path/filepath"
 	"testing"
-
-	"github.com/rogpeppe/go-internal/testscript"
 
 	"aegis/tests/support/testenv"
 )
 
-// TestScripts links small programs in every way that testdata describes. In a script, `clang` is
-// the plain compiler, and every C file is protected unless clang compiles it.
-func TestScripts(t *testing.T) {
-	bin, clang, tools := testenv.Bin(t), testenv.Clang(t), t.TempDir()
-	for name, target := range map[string]string{"clang": clang, "ld.lld": testenv.Tool(t, "ld.lld-19")} {
-		if err := os.Symlink(target, filepath.Join(tools, name)); err != nil {
-			t.Fatal(err)
-		}
-	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		cache = t.TempDir()
-	}
-	testscript.Run(t, testscript.Params{
-		Dir: "testdata",
-		Setup: func(env *testscript.Env) error {
-			env.Setenv("PATH", bin+":"+tools+":"+env.Getenv("PATH"))
-			env.Setenv("AEGIS_CLANG", clang)
-			env.Setenv("XDG_CACHE_HOME", cache)
-			return os.CopyFS(env.WorkDir, os.DirFS("testdata/common"))
-		},
-	})
-}
+// TestScripts links small programs in every way that testdata describes. Every C file is protected unless clang compiles it.
+func TestScripts(t *testing.T) { testenv.RunScripts(t) }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"aegis/internal/proc"
+	"aegis/internal/record"
 )
 
 // compileOurs makes, in dir, the object that a link adds to the user's.
@@ -28,13 +29,13 @@ func tableAsC(alignment string, room int, contents []byte) string {
 		"const unsigned char %s[%d] = %s;\n", alignment, tableSymbol, room, cString(contents))
 }
 
-// warningsAsC leaves a record for `aegis report`.
-func warningsAsC(warnings []string) string {
-	if len(warnings) == 0 {
+// recordAsC leaves a record for `aegis report`.
+func recordAsC(link record.Link) string {
+	if len(link.Warnings)+len(link.Memory) == 0 {
 		return ""
 	}
-	record, _ := json.Marshal(map[string]any{"version": 1, "link": map[string]any{"warnings": warnings}})
-	directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(record, '\n')))
+	line, _ := json.Marshal(map[string]any{"version": record.Version, "link": link}) // plain data cannot fail to marshal
+	directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(line, '\n')))
 	return fmt.Sprintf("__asm__(%s);\n", cString([]byte(directives)))
 }
 

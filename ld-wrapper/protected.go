@@ -1,6 +1,7 @@
 package ldwrapper
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,7 @@ import (
 
 	"aegis/internal/lazy"
 	"aegis/internal/proc"
+	"aegis/internal/record"
 	"aegis/toolchain/runtime"
 )
 
@@ -22,7 +24,10 @@ type protectedLink struct {
 	dir     string
 	runtime runtime.Built
 
+	probed    *image // nil if the probe failed
 	allocator bool
+	families  []family
+	wrappers  string   // C for those
 	unwinder  string   // an archive, if the line's own is not to be used
 	options   []string // ours, for the linker
 	warnings  []string // for `aegis report`
@@ -30,7 +35,7 @@ type protectedLink struct {
 }
 
 // tableSlack is room for the globals of the runtime itself, which the probe may lack.
-const tableSlack = 1536
+const tableSlack = 2560
 
 // linkProtected is not done if the link turns out to hold no protected code after all.
 func linkProtected(job Job, p *plan) (status int, done bool, err error) {
@@ -44,14 +49,16 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 		}
 		return 0, true, err
 	}
-	probe, err := l.probe()
+	probe, err := l.probe(len(l.line.wrapped) > 0)
 	if err != nil {
 		return 0, true, err
 	}
 	if probe != nil && !l.needsRuntime(probe) {
 		return 0, false, nil
 	}
-	l.decide(probe)
+	if err := l.decide(probe); err != nil {
+		return 0, true, err
+	}
 	if l.allocator {
 		if err := l.exportAllocator(); err != nil {
 			return 0, true, err
@@ -103,9 +110,9 @@ func linkSilently(linker string, words []string, path string) (*image, error) {
 	return readImage(path)
 }
 
-func (l *protectedLink) probe() (*image, error) {
+func (l *protectedLink) probe(wraps bool) (*image, error) {
 	options := []string{"--strip-debug"}
-	if len(l.line.wrapped) > 0 {
+	if wraps {
 		// The wrappers to redirect calls to are unused so far, and must not be collected.
 		options = append(options, "--no-gc-sections", "--unresolved-symbols=ignore-all")
 	}
@@ -118,15 +125,15 @@ func (l *protectedLink) needsRuntime(probe *image) bool {
 }
 
 // decide settles what to add. After a failed probe the real link runs only to show its errors.
-func (l *protectedLink) decide(probe *image) {
+func (l *protectedLink) decide(probe *image) error {
 	l.options = []string{"-u", "__aegis_entries"}
 	if slices.ContainsFunc(l.line.args, func(arg argument) bool { return arg.isLibrary(unwinders) }) {
 		l.options = append(l.options, "-u", "__aegis_unwinder")
 	}
 	l.capacity = tableSlack
 	l.allocator = !l.line.shared
-	if probe == nil {
-		return
+	if l.probed = probe; probe == nil {
+		return nil
 	}
 	l.capacity += len(buildTable(probe))
 	// A private copy of the unwinder spares the image a dependency, but must not meet exceptions.
@@ -135,19 +142,38 @@ func (l *protectedLink) decide(probe *image) {
 		l.unwinder = l.inputs.findLibrary("gcc_eh", true)
 	}
 	l.options = append(l.options, redirectWrapped(probe, l.line.wrapped)...)
-	if l.allocator && (probe.definesAllocator() || slices.ContainsFunc(l.inputs.libraries, func(lib *sharedLibrary) bool {
-		return lib.isAmong(probe.needed) && lib.replacesMalloc()
-	})) {
-		l.dropAllocator("the program has its own malloc")
-	}
+	l.allocator = l.allocator && !l.hasOwnMalloc(probe) && l.mallocLibrary(probe) == nil
+	return l.observeHeaps(probe)
 }
 
-func (l *protectedLink) dropAllocator(reason string) {
-	l.allocator = false
-	l.warnings = append(l.warnings, reason+": a heap block has bounds only where protected code allocated it and "+
-		"hands it on directly; once its pointer is stored in memory or passes through legacy code it is not checked, "+
-		"and neither is free")
+// observeHeaps wraps the allocators that the image holds.
+func (l *protectedLink) observeHeaps(probe *image) error {
+	l.families = l.findFamilies(probe)
+	if slices.ContainsFunc(l.families, func(f family) bool { return f.title != systemTitle }) && len(l.line.wrapped) == 0 {
+		whole, err := l.probe(true)
+		if whole == nil {
+			return cmp.Or(err, errors.New("the link fails once unused sections are kept, so its allocators cannot be observed"))
+		}
+		probe, l.warnings = whole, nil
+		l.families = l.findFamilies(probe)
+		l.capacity = tableSlack + len(buildTable(probe))
+	}
+	for _, f := range l.families {
+		if f.unchecked != "" {
+			message := f.title + " is not observed, so its blocks have bounds only where protected code allocated them and hands them on directly: " + f.unchecked
+			fmt.Fprintln(os.Stderr, "aegis: warning:", message)
+			l.warn(message)
+		}
+	}
+	if probe.function(sanitizerMark) != nil {
+		l.warn("a sanitizer is linked in: locals that it moves off the stack have no bounds in protected files, and bad frees are left to it")
+	}
+	l.options = append(l.options, wrapOptions(probe, wrappedNames(l.families))...)
+	l.wrappers = l.wrappersAsC(probe, l.families)
+	return nil
 }
+
+func (l *protectedLink) warn(message string) { l.warnings = append(l.warnings, message) }
 
 // anonymousVersion matches a version script without version names, up to where its exports begin.
 var anonymousVersion = lazy.Regexp(`^(?:\s|#.*\n|/\*(?s:.*?)\*/)*\{(?:\s|#.*\n|/\*(?s:.*?)\*/)*(global\s*:|local\s*:)?`)
@@ -222,9 +248,8 @@ func (l *protectedLink) link(objects []string) (int, error) {
 // settle returns the table of an image, or nil if the link must be repeated with what it changed.
 func (l *protectedLink) settle(im *image) []byte {
 	if l.allocator && len(im.needed) > 0 && !exportsMalloc(im) {
-		fmt.Fprintln(os.Stderr, "aegis: warning: a version script hides malloc, so heap blocks are only partly protected; "+
-			"export malloc, free, calloc, realloc and the rest of their family without a version")
-		l.dropAllocator("a version script hides Aegis's malloc")
+		// The C library's is observed instead.
+		l.allocator = false
 		return nil
 	}
 	table := buildTable(im)
@@ -295,8 +320,8 @@ func (l *protectedLink) linkWithTable() (status int, settled bool, err error) {
 
 // objects returns what we add to the line. The first holds the table, or room for it.
 func (l *protectedLink) objects(table []byte) ([]string, error) {
-	object, err := compileOurs(l.job.Clang, l.dir, tableAsC("8", l.capacity, table)+warningsAsC(l.warnings),
-		slices.Concat(l.target, []string{"-fPIC"}))
+	source := tableAsC("8", l.capacity, table) + recordAsC(record.Link{Warnings: l.warnings, Memory: l.memory()}) + l.wrappers
+	object, err := compileOurs(l.job.Clang, l.dir, source, slices.Concat(l.target, []string{"-fPIC", "-O2", "-funwind-tables"}))
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 	"aegis/internal/lazy"
 )
 
-// The table of globals. struct global_table in the runtime's core.h is the other half of its format.
+// The table of globals. struct global_table in the runtime's map/globals.h is the other half of its format.
 const (
 	tableSymbol  = "__aegis_globals"
 	anchorSymbol = "__aegis_anchor"
@@ -220,9 +220,10 @@ func buildTable(im *image) []byte {
 	}
 	flagAfterData(im, objects)
 	markers = applyMarkers(objects, markers)
+	fragments := findFragments(im)
 
 	words := []uint32{tableVersion, uint32(len(objects)), uint32(len(threadLocals)), uint32(len(markers)),
-		uint32(origin - place), uint32(size), uint32(anchor), 0}
+		uint32(origin - place), uint32(size), uint32(anchor), uint32(len(fragments))}
 	for _, o := range objects {
 		words = append(words, uint32(o.start-origin), uint32(o.end-o.start), o.flags)
 	}
@@ -231,6 +232,9 @@ func buildTable(im *image) []byte {
 	}
 	for _, m := range markers {
 		words = append(words, m.encode(origin)...)
+	}
+	for _, f := range fragments {
+		words = append(words, uint32(f.start-place), uint32(f.function-place))
 	}
 	table, _ := binary.Append(nil, im.header.ByteOrder, words)
 	return table

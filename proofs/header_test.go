@@ -37,7 +37,7 @@ func TestHeader(t *testing.T) {
 			dir, root := t.TempDir(), testenv.Root()
 			difftest.Write(t, filepath.Join(dir, "pasted.h"), c.prelude+runtime.Header()+runtime.SealedHeader())
 			difftest.MustCompile(t, dir, []string{testenv.Clang(t)}, append(m2c.Flags("-O2"), "-mno-red-zone", "-UAEGIS_NO_RED_ZONE",
-				"-I", filepath.Join(root, "toolchain/runtime/src/core"), "-include", "pasted.h", "-include", filepath.Join(root, "toolchain/runtime/include/aegis_bare_access.h"),
+				"-I", filepath.Join(root, "toolchain/runtime/src/entry"), "-include", "pasted.h", "-include", filepath.Join(root, "toolchain/runtime/include/aegis_bare_access.h"),
 				filepath.Join(root, "proofs/testdata/header.c"), "-o", "header")...)
 			eachSeed(t, func(t *testing.T, r random) { compareHeader(t, r, c.bits, filepath.Join(dir, "header")) })
 		})

@@ -4,7 +4,9 @@ import (
 	"bytes"
 
 	"aegis/internal/firmware"
+	"aegis/internal/observed"
 	"aegis/policy"
+	"aegis/toolchain/internal/frontend"
 )
 
 func firmwareOptions(f policy.Firmware) firmware.Options {
@@ -24,7 +26,7 @@ func (u Unit) heapFunctions(ir []byte) []string {
 	if triple, _, _ := bytes.Cut(rest, []byte(`"`)); firmware.IsBare(string(triple)) {
 		return firmwareOptions(u.Firmware).HeapFunctions()
 	}
-	var names []string
+	names := observed.Defined(func(name string) bool { return frontend.DefinesWith(ir, []byte(" @"+name+"(")) })
 	for _, h := range u.Firmware.Heaps {
 		names = append(names, h.Allocate, h.Free)
 	}

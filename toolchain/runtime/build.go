@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"aegis/internal/archive"
+	"aegis/internal/observed"
 	"aegis/internal/proc"
 )
 
@@ -29,7 +30,7 @@ type Target struct {
 
 // Built is a compiled runtime.
 type Built struct {
-	Archive   string   // the core and the library checks; it needs a table of globals
+	Archive   string   // all but the allocator; it needs a table of globals
 	Allocator []string // objects
 	NoGlobals string   // an object with an empty table of globals
 	Plain     string   // an archive of everything, for a link that Aegis does not run
@@ -37,7 +38,7 @@ type Built struct {
 
 // The folders under src, by what becomes of their objects.
 var (
-	archiveParts  = []string{"core", "libc"}
+	archiveParts  = []string{"base", "map", "report", "observe", "check", "entry", "libc"}
 	allocatorPart = "heap"
 	plainPart     = "plain"
 	sealedPart    = "sealed" // archived, but only for programs: it must hear of every free
@@ -47,6 +48,23 @@ var compileFlags = []string{
 	"-O2", "-std=gnu11", "-fvisibility=hidden", "-D_GNU_SOURCE", "-U_FORTIFY_SOURCE", "-fno-builtin",
 	"-ffunction-sections", "-fdata-sections", "-funwind-tables", "-fno-stack-protector", "-Wall", "-Wextra",
 	"-Wno-override-module", "-Qunused-arguments", "-Iinclude",
+}
+
+// coldSources run once, or only on the way to a report. They are compiled for size.
+var coldSources = []string{
+	"base/cfi.c", "base/file.c", "base/loaded.c", "base/maps.c", "base/text.c", "check/stale_entries.c", "entry/coverage.c", "entry/process.c",
+	"map/images.c", "observe/bad_free.c", "observe/copy.c", "observe/glibc.c", "observe/python.c", "observe/recheck.c", "observe/redirect.c", "observe/start.c",
+	"observe/system_calls.c", "observe/unseen.c", "report/report.c", "report/symbols.c",
+}
+
+// Resident code may refer to no table or helper of the compiler's. See base/resident.h.
+var (
+	residentSources = []string{"map/blocks.c", "observe/heap_calls.c", "observe/shims.c", "observe/system_calls.c"}
+	residentFlags   = []string{"-fno-jump-tables", "-mno-outline-atomics", "-Wno-option-ignored"}
+)
+
+func isResident(source string) bool {
+	return slices.Contains(residentSources, strings.TrimPrefix(source, "src/"))
 }
 
 // sourcesOf lists the files to compile in some folders under src.
@@ -107,7 +125,7 @@ func (t Target) key() ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	key := append(t.flags(), t.Clang, fmt.Sprint(info.Size(), info.ModTime().UnixNano()))
+	key := append(t.flags(), t.Clang, fmt.Sprint(info.Size(), info.ModTime().UnixNano()), observed.Header())
 	return key, fs.WalkDir(files, ".", func(name string, _ fs.DirEntry, _ error) error {
 		text, _ := files.ReadFile(name)
 		key = append(key, name, string(text))
@@ -138,8 +156,15 @@ func Build(t Target) (Built, error) {
 	return t.layout(dir), err
 }
 
-func (t Target) fill(dir string) error {
+func writeSources(dir string) error {
 	if err := os.CopyFS(dir, files); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "src/observe/functions.h"), []byte(observed.Header()), 0o644)
+}
+
+func (t Target) fill(dir string) error {
+	if err := writeSources(dir); err != nil {
 		return err
 	}
 	archived := sourcesOf(archiveParts...)
@@ -182,8 +207,17 @@ func (t Target) compileAll(dir string, sources []string) error {
 func (t Target) compile(dir, source string) error {
 	var output bytes.Buffer
 	flags := t.flags()
-	if part := path.Base(path.Dir(source)); part == "core" || part == allocatorPart {
+	if part := path.Base(path.Dir(source)); !t.bare && part != "libc" && part != sealedPart {
 		flags = append(flags, "-mno-implicit-float") // checks call these without saving vector registers
+	}
+	if slices.Contains(coldSources, strings.TrimPrefix(source, "src/")) {
+		flags = append(flags, "-Os")
+	}
+	if isResident(source) {
+		flags = append(flags, residentFlags...)
+		if slices.ContainsFunc(flags, func(flag string) bool { return strings.HasPrefix(flag, "--target=riscv") }) {
+			flags = append(flags, "-mllvm", "-riscv-disable-using-constant-pool-for-large-ints")
+		}
 	}
 	// An object's file symbol must not pass for a user's file of the same name in `aegis report`.
 	input := source

@@ -28,6 +28,7 @@ var hostedPrograms = []struct {
 	args     []string
 	emulated bool
 }{
+	{"blocks", nil, true},
 	{"churn", []string{"3000"}, true},
 	{"family", nil, true},
 	{"objects", nil, true},

@@ -40,6 +40,13 @@ func SealedHeader() string {
 	return string(sealed)
 }
 
+// Wrappers returns the C that a link's wrappers for allocators begin with, on a target with an operating system.
+func Wrappers() string {
+	function, _ := files.ReadFile("src/observe/function.h")
+	wrappers, _ := files.ReadFile("src/observe/wrappers.h")
+	return string(function) + string(wrappers)
+}
+
 // IncludeDir returns a folder that holds the public header, aegis.h, and nothing else.
 func IncludeDir() (string, error) {
 	header, err := files.ReadFile("include/aegis.h")

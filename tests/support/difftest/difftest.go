@@ -166,7 +166,9 @@ func Records(t testing.TB, path string) []Record {
 	for _, line := range bytes.FieldsFunc(data, func(c rune) bool { return c == '\n' || c == 0 }) {
 		var r Record
 		err = errors.Join(err, json.Unmarshal(line, &r))
-		records = append(records, r)
+		if r.Source != "" { // or it is the link's
+			records = append(records, r)
+		}
 	}
 	if err != nil {
 		t.Fatalf("%s: %v", path, err)

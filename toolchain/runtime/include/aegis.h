@@ -48,7 +48,28 @@ typedef enum aegis_action (*aegis_handler)(const struct aegis_violation *violati
 /* Installs the handler of the whole process, or with null removes it. Returns the previous one. */
 aegis_handler aegis_set_handler(aegis_handler handler) __asm__("__aegis_set_handler");
 
-#ifndef __linux__
+#ifdef __linux__
+enum aegis_memory {
+    AEGIS_MEMORY_HEAP,          /* blocks from malloc and its family */
+    AEGIS_MEMORY_FREED_BLOCKS,  /* they can be told from live ones, which takes a file with safety: temporal */
+    AEGIS_MEMORY_LOCALS,        /* of protected functions */
+    AEGIS_MEMORY_GLOBALS,       /* of the programs and libraries that Aegis linked */
+    AEGIS_MEMORY_OTHER_GLOBALS, /* of the rest, by symbol or section */
+    AEGIS_MEMORY_LEGACY_FRAMES, /* the locals of other functions in the running thread, by frame */
+    AEGIS_MEMORY_MAPPINGS,      /* from mmap, mremap and shmat */
+    AEGIS_MEMORY_ARGUMENTS      /* the strings of argv and the environment */
+};
+
+enum aegis_coverage {
+    AEGIS_UNBOUNDED,
+    AEGIS_PARTLY_BOUNDED, /* some was or may be made unseen, and has wider bounds or none */
+    AEGIS_BOUNDED
+};
+
+/* Whether a pointer into a kind of memory gets bounds in this process, also when it is met by address alone.
+ * The answer can fall as the process runs. The first call may search all of its memory. */
+enum aegis_coverage aegis_coverage_of(enum aegis_memory memory) __asm__("__aegis_coverage_of");
+#else
 /* Firmware may define any of these in place of the runtime's weak ones. See docs/firmware.md. */
 
 /* Runs after the report. A compact site may tell it no more than kind and site, and then cannot continue. */

@@ -145,7 +145,7 @@ AEGIS_INLINE aegis_word aegis_skip(aegis_word first, aegis_word base, aegis_word
                      "8:lea %0,%%r11;push %3;push %2;push %1;call __aegis_x86_left_to;9:"          \
                      : : "m"(*(slot)), "r"(p), AEGIS_WORD(base), AEGIS_WORD(size) : "r11", AEGIS_VECTORS)
 
-/* The forms that are calls. core/x86_64_called.h says which registers they use. */
+/* The forms that are calls. entry/x86_64_called.h says which registers they use. */
 #define AEGIS_IN(base, size) "a"((aegis_word)(base)), "d"((aegis_word)(size))
 #define AEGIS_HAS_ENTRY(n) ((n) <= 16 && ((n) & ((n) - 1)) == 0)
 

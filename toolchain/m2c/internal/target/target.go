@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"aegis/internal/firmware"
+	"aegis/internal/observed"
 	"aegis/toolchain/mswasm"
 )
 
@@ -72,6 +73,13 @@ func New(m *mswasm.Module, safety string, board firmware.Options) (*Target, erro
 		t.Environment = &sealed
 	case t.Temporal && !strings.Contains(m.Triple, "-linux"):
 		return nil, fmt.Errorf("safety: temporal needs Aegis's allocator, which runs only on Linux; use safety: spatial for %s", m.Triple)
+	default:
+		t.wrapped = observed.Defined(func(name string) bool {
+			return slices.ContainsFunc(m.Symbols, func(s *mswasm.Symbol) bool { return s.Name == name && s.Defined })
+		})
+		for _, h := range board.Heaps {
+			t.wrapped = append(t.wrapped, h.Allocate, h.Free)
+		}
 	}
 	return t, nil
 }

@@ -42,7 +42,8 @@ PUBLIC void *reallocarray(void *old, size_t count, size_t each) {
 /* The size that was asked for, since no more is within bounds. */
 PUBLIC size_t malloc_usable_size(void *block) {
     struct object object = __aegis_heap_object((word)block);
-    return object.storage == HEAP ? object.bounds.size : 0;
+    const struct other_allocator *other = object.storage ? NULL : __aegis_allocator_of(block);
+    return other && other->usable_size ? other->usable_size(block) : object.storage == HEAP ? object.bounds.size : 0;
 }
 
 PUBLIC int malloc_trim(size_t keep) {
@@ -102,30 +103,3 @@ PUBLIC int malloc_info(int options, FILE *stream) {
             usage.idle, usage.mapped);
     return 0;
 }
-
-/* A library loaded with RTLD_DEEPBIND, or one that calls __libc_malloc, gets blocks from glibc's
- * allocator and may hand them to us. They go back there, provided that glibc has made any. */
-#ifdef __GLIBC__
-__attribute__((weak)) extern void __libc_free(void *block);
-__attribute__((weak)) extern void *__libc_realloc(void *block, size_t size);
-__attribute__((weak)) extern struct mallinfo __libc_mallinfo(void);
-
-static bool is_foreign(const void *block) {
-    static bool glibc_has_blocks;
-    const struct page *page = page_at((word)block);
-    if ((page && page->state != PAGE_FOREIGN) || !__libc_free || !__libc_realloc || !__libc_mallinfo) return false;
-    if (!LOAD(glibc_has_blocks)) {
-        struct mallinfo info = __libc_mallinfo();
-        STORE(glibc_has_blocks, info.arena || info.hblks);
-    }
-    return LOAD(glibc_has_blocks) && __aegis_object_at((word)block).storage == NOWHERE;
-}
-
-bool __aegis_free_foreign(void *block) { return is_foreign(block) && (__libc_free(block), true); }
-bool __aegis_realloc_foreign(void **block, word size) {
-    return is_foreign(*block) && (*block = __libc_realloc(*block, size), true);
-}
-#else
-bool __aegis_free_foreign(void *block) { return (void)block, false; }
-bool __aegis_realloc_foreign(void **block, word size) { return (void)block, (void)size, false; }
-#endif

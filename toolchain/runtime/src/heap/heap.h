@@ -5,8 +5,9 @@
 
 #include <linux/futex.h>
 
-#include "../core/pages.h"
-#include "../core/system.h"
+#include "../base/system.h"
+#include "../report/report.h"
+#include "allocator.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -115,6 +116,7 @@ bool __aegis_retreat(uint32_t run, word length);
 
 /* runs.c */
 extern int __aegis_page_lock;
+extern uint32_t __aegis_quarantining; /* once temporal code is loaded */
 struct heap_totals {
     word used, dirty, clean; /* in pages */
     word resident, ceiling;  /* in slices: the sum of `touched`, and what it may reach before idle memory must go */
@@ -129,6 +131,7 @@ bool __aegis_resize_run(uint32_t run, word length);
 /* Moves a large block's pages over those of another and frees its run, if it can. */
 bool __aegis_move_run(uint32_t from, uint32_t to);
 bool __aegis_trim(void);
+void __aegis_restore_page(word index);
 /* Gives back free pages until the heap is under its ceiling, and raises the ceiling if that is not enough.
  * spared is how many slices the caller has given back already. */
 void __aegis_lower_to_ceiling(word spared);
@@ -150,8 +153,8 @@ unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list);
 word __aegis_give_blocks(unsigned class, word list, unsigned count);
 /* Gives back count blocks of one span, chosen by a bit for each. */
 void __aegis_give_chosen(uint32_t run, const word *chosen, unsigned count);
-void __aegis_lock_heap(void);
-void __aegis_unlock_heap(void);
+void __aegis_lock_spans(void);
+void __aegis_unlock_spans(void);
 word __aegis_idle_bytes(void);
 /* The pages that taking a block would need just now, which is only a hint. */
 word __aegis_pages_wanted(unsigned class);
@@ -166,14 +169,16 @@ __attribute__((noreturn)) void __aegis_corrupted(word block);
 void *__aegis_allocate_aligned(word alignment, word size);
 void *__aegis_reallocate(void *old, size_t size);
 void __aegis_flush_cache(void);
+void *__aegis_allocate(size_t size);
+word __aegis_new_local(aegis_cell *cell, word size, word alignment);
 
 /* quarantine.c */
-#define QUARANTINING 0x80000000u /* in `watched` of every page, once temporal code is loaded */
-extern uint32_t __aegis_quarantining;
 extern int __aegis_sweep_lock;
 extern uint32_t __aegis_fresh_epitaph;      /* the flags of a block that is freed now */
 extern THREAD_LOCAL word __aegis_unsettled; /* bytes that the thread has quarantined but not handed in */
 void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph);
+void __aegis_start_quarantine(void);
+void __aegis_free_local(aegis_cell *cell);
 void __aegis_sweep(void);
 /* Hands in the thread's count. The second also sweeps if it is time. */
 void __aegis_settle_quarantine(void);
@@ -222,9 +227,13 @@ word *__aegis_span_bits(uint32_t run);
 /* Returns how many bytes were read. */
 word __aegis_finish_scan(void);
 
-/* family.c: blocks from glibc's own allocator. */
-bool __aegis_free_foreign(void *block);
-bool __aegis_realloc_foreign(void **block, word size);
+/* foreign.c. The allocator that a block came from, if it is not ours and there is one. */
+const struct other_allocator *__aegis_allocator_of(const void *block);
+void __aegis_set_other_allocator(struct other_allocator other);
+
+/* forget.c. For a block in a watched page. */
+void __aegis_forget_block(word block);
+void __aegis_call_on_free(void (*listener)(word block));
 
 /* Weak, so that a program's own fallback for one of the rarer functions still links. */
 #define PUBLIC __attribute__((weak, visibility("default")))

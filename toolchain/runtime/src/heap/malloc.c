@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <string.h>
 
+#include "../map/moves.h"
 #include "heap.h"
 
 #pragma weak pthread_key_create
@@ -214,13 +215,6 @@ static inline void push(unsigned class, word block) {
     if (unlikely(--cache.room[class] < 0)) make_room(class);
 }
 
-/* The site of the protected call that is freeing this block, or null. */
-static const aegis_site *take_site(word block) {
-    bool pending = __aegis_pending_free.address == block;
-    __aegis_pending_free.address = 0;
-    return pending ? __aegis_pending_free.site : NULL;
-}
-
 static word capacity_of(const struct page *page, word block) {
     if (page->class) return stride_of(page->class) - AEGIS_HEADER;
     return page_address(page->head + __aegis_pages[page->head].length) - block - 1;
@@ -228,7 +222,7 @@ static word capacity_of(const struct page *page, word block) {
 
 /* The page of a live block, or null after a report. */
 static struct page *page_to_free(word block, const aegis_site *site, const char *callee) {
-    struct object object = __aegis_object_at(block);
+    struct object object = __aegis_heap_object(block);
     bool exact = object.bounds.base == block;
     bool local = (object.storage == HEAP || object.storage == FREED) && page_at(block)->locals;
     if (object.storage == HEAP && exact && !local) {
@@ -237,6 +231,7 @@ static struct page *page_to_free(word block, const aegis_site *site, const char 
     }
     enum aegis_kind kind =
         object.storage == FREED && exact && !local && block % GRAIN == 0 ? AEGIS_DOUBLE_FREE : AEGIS_INVALID_FREE;
+    if (!object.storage) object = __aegis_object_at(block);
     __aegis_report(
         &(struct fault){.kind = kind, .site = site, .address = block, .bounds = object.bounds, .detail = callee});
     return NULL;
@@ -255,7 +250,7 @@ static inline uint64_t epitaph_for(const aegis_site *site, word caller) {
 
 static void release(const struct page *page, word block, const aegis_site *site, word caller) {
     uint32_t watched = LOAD(page->watched);
-    if (watched & ~QUARANTINING) __aegis_forget_strays(block);
+    if (watched & ~QUARANTINING) __aegis_forget_block(block);
     if (watched & QUARANTINING) {
         if (unlikely(cache.state == UNSTARTED)) start_thread();
         if (page->class) quarantine(block, stride_of(page->class), epitaph_for(site, caller));
@@ -269,8 +264,10 @@ static void release(const struct page *page, word block, const aegis_site *site,
 
 /* page is null unless the block is known to be a live one. */
 static NOINLINE void free_slowly(word block, const struct page *page, word caller) {
-    const aegis_site *site = take_site(block);
-    if (!page || page->locals) page = __aegis_free_foreign((void *)block) ? NULL : page_to_free(block, site, NULL);
+    const struct other_allocator *other = page ? NULL : __aegis_allocator_of((void *)block);
+    if (other) return other->free((void *)block);
+    const aegis_site *site = take_freeing_site(block);
+    if (!page || page->locals) page = page_to_free(block, site, NULL);
     if (page) release(page, block, site, caller);
 }
 
@@ -280,7 +277,7 @@ static inline void free_watched(word block, const struct page *page, word caller
     bool usual = LOAD(page->watched) == QUARANTINING && !page->locals && cache.state != UNSTARTED;
     if (unlikely(!usual || unsettled >= SETTLE_AT)) return free_slowly(block, page, caller);
     __aegis_unsettled = unsettled;
-    bury(block, epitaph_for(take_site(block), caller));
+    bury(block, epitaph_for(take_freeing_site(block), caller));
 }
 
 /* The page of a block in a span that is plainly live, or null. */
@@ -330,7 +327,8 @@ word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
     return block;
 }
 
-PUBLIC void *malloc(size_t size) { return allocate(size); }
+void *__aegis_allocate(size_t size) { return allocate(size); }
+PUBLIC void *malloc(size_t size) __attribute__((alias("__aegis_allocate")));
 
 PUBLIC void free(void *pointer) {
     word block = (word)pointer;
@@ -361,7 +359,7 @@ static bool resize_in_place(const struct page *page, word block, word size) {
     } else {
         spare_the_peak();
     }
-    if (LOAD(page->watched) & ~QUARANTINING) __aegis_forget_strays(block);
+    if (LOAD(page->watched) & ~QUARANTINING) __aegis_forget_block(block);
     if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;
     if (size < *header_of(block)) count_death();
     *header_of(block) = size;
@@ -372,7 +370,7 @@ static bool remap(const struct page *page, word from, word to, word size) {
     if (__aegis_quarantining || page->class || __aegis_pages[page->head].length < REMAP_FROM ||
         size <= *header_of(from) || from - page_address(page->head) != LARGE_OFFSET)
         return false;
-    if (LOAD(page->watched)) __aegis_forget_strays(from);
+    if (LOAD(page->watched)) __aegis_forget_block(from);
     if (__aegis_move_run(page->head, page_at(to)->head)) from = 0;
     *header_of(to) = size;
     return from == 0;
@@ -381,16 +379,17 @@ static bool remap(const struct page *page, word from, word to, word size) {
 void *__aegis_reallocate(void *old, size_t size) {
     word block = (word)old;
     if (!block) return allocate(size);
-    const aegis_site *site = take_site(block);
+    const aegis_site *site = take_freeing_site(block);
     const struct page *page = ordinary_page(block);
     if (page && page->locals) page = NULL;
-    if (!page && __aegis_realloc_foreign(&old, size)) return old;
+    const struct other_allocator *other = page ? NULL : __aegis_allocator_of(old);
+    if (other) return other->realloc(old, size);
     if (!page && !(page = page_to_free(block, site, "realloc"))) return no_memory();
     if (size == 0) return release(page, block, site, CALLER), NULL;
     if (resize_in_place(page, block, size)) return old;
     void *moved = allocate(size);
     if (!moved) return NULL;
-    __aegis_note_move(block, (word)moved);
+    __aegis_note_move((aegis_bounds){block, *header_of(block)}, (word)moved);
     if (remap(page, block, (word)moved, size)) return moved;
     memcpy(moved, old, size < *header_of(block) ? size : *header_of(block));
     release(page, block, site, CALLER);

@@ -17,7 +17,6 @@ enum {
     PROTECTABLE = 4096 /* a block this large may hold a page that the program has protected */
 };
 
-uint32_t __aegis_quarantining;
 /* Each sweep flips ODD_EPOCH, and leaves alone the blocks that were freed since it began. */
 uint32_t __aegis_fresh_epitaph = QUARANTINED;
 THREAD_LOCAL word __aegis_unsettled;
@@ -221,7 +220,7 @@ void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph) {
 
 void __aegis_free_local(aegis_cell *cell) {
     word block = cell->block, index = page_index(block);
-    if (unlikely(LOAD(__aegis_pages[index].watched) & ~QUARANTINING)) __aegis_forget_strays(block);
+    if (unlikely(LOAD(__aegis_pages[index].watched) & ~QUARANTINING)) __aegis_forget_block(block);
     bury(block, (uint64_t)(word)cell->origin << EPITAPH_SHIFT);
     PUBLISH(cell->block, 0);
 }

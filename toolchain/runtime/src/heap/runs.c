@@ -22,6 +22,7 @@ static struct pool {
 } pools[PAGE_DIRTY + 1];
 
 int __aegis_page_lock;
+uint32_t __aegis_quarantining;
 THREAD_LOCAL volatile int __aegis_busy;
 struct heap_totals __aegis_totals;
 static word allowance;
@@ -62,6 +63,8 @@ static NOINLINE void set_state(uint32_t run, word length, enum page_state state)
         STORE(__aegis_heap.pages[i].bias, 0);
         STORE(__aegis_pages[i].bias, 0);
         STORE(__aegis_pages[i].state, (uint8_t)state);
+        if (unlikely(LOAD(__aegis_pages[i].watched) & WATCH_NESTED)) __atomic_fetch_and(&__aegis_pages[i].watched, ~WATCH_NESTED, __ATOMIC_RELAXED);
+        STORE(__aegis_pages[i].nested, false);
         if (state != PAGE_DIRTY) set_touched(&__aegis_pages[i], 0);
     }
 }
@@ -244,7 +247,7 @@ static NOINLINE void describe(uint32_t run, word from, word length, unsigned cla
         if (unlikely(__aegis_quarantining)) __atomic_fetch_or(&page->watched, QUARANTINING, __ATOMIC_RELAXED);
         page->state = class ? PAGE_SPAN : PAGE_LARGE;
         PUBLISH(page->bias, AEGIS_LEAD - base);
-        if (!LOAD(page->landed)) PUBLISH(__aegis_heap.pages[i].bias, AEGIS_LEAD - base);
+        if (!is_diverted(page)) PUBLISH(__aegis_heap.pages[i].bias, AEGIS_LEAD - base);
     }
     __aegis_pages[run].length = (uint32_t)length;
     __aegis_totals.used += length - from;
@@ -365,6 +368,6 @@ void __aegis_restore_page(word index) {
     if (!try_lock(&__aegis_page_lock)) return;
     PUBLISH(__aegis_heap.pages[index].bias, __aegis_pages[index].bias);
     __atomic_thread_fence(__ATOMIC_SEQ_CST);
-    if (LOAD(__aegis_pages[index].landed)) STORE(__aegis_heap.pages[index].bias, 0);
+    if (is_diverted(&__aegis_pages[index])) STORE(__aegis_heap.pages[index].bias, 0);
     unlock(&__aegis_page_lock);
 }

@@ -1,12 +1,10 @@
 /* The conservative scan: any aligned word that points into the heap marks the 16 bytes it points to. */
-#include "../core/maps.h"
+#include "../base/reader.h"
 #include "heap.h"
 
 enum {
     MARK_BITS = 8 * sizeof(word),
-    CHUNK = 32 << 10,
     KEPT_MARKS = 1 << 20,
-    SMALLEST_PAGE = 4096,
     LINE = 64,
     AHEAD = 2048,
     SIEVED_AT_ONCE = 256,
@@ -15,13 +13,10 @@ enum {
 
 /* Sweeps may run on a small stack. This is mapped apart, so that it can be left out of the scan. */
 static struct workspace {
-    word copy[CHUNK / sizeof(word)];
-    unsigned char resident[4096];
-    struct maps maps;
+    struct reader reader;
     _Alignas(64) word marks[]; /* then the bits of each span */
 } *space;
 static word space_size, low, extent, scanned;
-static long thread;
 static bool are_marks_stale;
 
 /* Most memory holds no pointer. A sieve shows that quickly, from the top 32 bits of each word: a lane
@@ -46,24 +41,27 @@ static void make_sieve(void) {
 
 static word marks_size(void) { return (extent / GRAIN / MARK_BITS + 1) * sizeof(word); }
 
+static void scan_copy(const word *copy, word count, word address) { (void)address, __aegis_scan_words((word)copy, count * sizeof(word)); }
+
 bool __aegis_start_scan(void) {
     /* Offset so that a block's marks begin where the addresses that it answers for do. */
     low = page_address(1) - AEGIS_LEAD;
     extent = (__aegis_page_count() - 1) * PAGE;
     scanned = 0;
-    thread = SYSTEM(gettid, 0);
     make_sieve();
     word needed = (sizeof *space + marks_size() + __aegis_page_count() * SPAN_WORDS * sizeof(word) + PAGE) & -PAGE;
     if (space && needed <= space_size) {
         __builtin_memset(space->marks, 0, are_marks_stale ? marks_size() : 0);
-        return true;
+    } else {
+        if (space) SYSTEM(munmap, space, space_size);
+        if (!(space = map_table(space_size = needed))) return false;
     }
-    if (space) SYSTEM(munmap, space, space_size);
-    space = map_table(space_size = needed);
-    return space != NULL;
+    space->reader.visit = scan_copy, space->reader.thread = SYSTEM(gettid, 0), space->reader.pages = 0;
+    return true;
 }
 
 word __aegis_finish_scan(void) {
+    if (space) scanned += space->reader.pages;
     are_marks_stale = marks_size() <= KEPT_MARKS || !space || failed(SYSTEM(madvise, space, space_size, MADV_DONTNEED));
     return scanned;
 }
@@ -134,41 +132,9 @@ word __aegis_marked_among(word first, word stride, word chosen) {
     return marked;
 }
 
-bool __aegis_peek_word(word address, word *value) { return peek_as(thread, value, address, sizeof *value); }
+bool __aegis_peek_word(word address, word *value) { return peek_as(space->reader.thread, value, address, sizeof *value); }
 
-static void scan_copy(word start, word end) {
-    for (word size; start < end; start += size) {
-        size = end - start < CHUNK ? end - start : CHUNK;
-        word to_next_page = SMALLEST_PAGE - start % SMALLEST_PAGE;
-        bool copied = peek_as(thread, space->copy, start, size);
-        if (!copied && size > to_next_page) copied = peek_as(thread, space->copy, start, size = to_next_page);
-        if (copied) __aegis_scan_words((word)space->copy, size);
-    }
-}
-
-void __aegis_scan_warily(word start, word size) {
-    word page = (word)getpagesize(), end = start + size, batch = sizeof space->resident * page;
-    if (size <= CHUNK) return scan_copy(start, end);
-    for (word at = start & -page; at < end && at >= (start & -page); at += batch) {
-        word count = (end - at < batch ? end - at + page - 1 : batch) / page;
-        if (failed(SYSTEM(mincore, at, count * page, space->resident))) __builtin_memset(space->resident, 1, count);
-        scanned += count;
-        for (word i = 0, next; i < count; i = next + 1) {
-            for (next = i; next < count && space->resident[next] & 1;) next++;
-            word from = at + i * page, to = at + next * page;
-            scan_copy(from > start ? from : start, to < end ? to : end);
-        }
-    }
-}
-
-/* Scans [start, end) without the part that is one of our own tables. */
-static void scan_around(word start, word end, const aegis_bounds *holes, int count) {
-    if (start >= end) return;
-    if (count == 0) return __aegis_scan_warily(start, end - start);
-    word hole_end = holes->base + holes->size;
-    scan_around(start, end < holes->base ? end : holes->base, holes + 1, count - 1);
-    scan_around(start > hole_end ? start : hole_end, end, holes + 1, count - 1);
-}
+void __aegis_scan_warily(word start, word size) { __aegis_read_warily(&space->reader, start, start + size, NULL, 0); }
 
 static bool is_heap(word address) { return page_at(address) && page_at(address)->state != PAGE_FOREIGN; }
 
@@ -180,19 +146,19 @@ static void scan_mapping(word start, word end) {
         next = page_at(start) ? start : end;
         while (next < end && is_heap(next) == heap)
             next = end - next > PAGE - next % PAGE ? (next + PAGE) & -PAGE : end;
-        if (!heap) scan_around(start, next, tables, COUNT(tables));
+        if (!heap) __aegis_read_warily(&space->reader, start, next, tables, COUNT(tables));
     }
 }
 
 bool __aegis_scan_roots(void) {
     struct mapping mapping;
-    if (!__aegis_open_maps(&space->maps)) return false;
+    if (!__aegis_open_maps(&space->reader.maps)) return false;
     word here = STACK_POINTER & -(word)sizeof(word);
-    while (__aegis_next_mapping(&space->maps, &mapping)) {
+    while (__aegis_next_mapping(&space->reader.maps, &mapping)) {
         /* What lies below the stack pointer is dead, but only the first stack is surely nothing else. */
         if (mapping.first_stack && here - mapping.start < mapping.end - mapping.start) mapping.start = here;
         if (mapping.private_data) scan_mapping(mapping.start, mapping.end);
     }
-    __aegis_close_maps(&space->maps);
+    __aegis_close_maps(&space->reader.maps);
     return true;
 }

@@ -1,6 +1,4 @@
 /* Spans: runs cut into blocks of one class. Threads take and give blocks in batches. */
-#include <pthread.h>
-
 #include "heap.h"
 
 enum { MAX_HOARD = 32 << 10 }; /* bytes of one class that a thread may take without counting them out */
@@ -204,25 +202,10 @@ word __aegis_idle_bytes(void) {
     return bytes;
 }
 
-void __aegis_lock_heap(void) {
-    lock(&__aegis_sweep_lock);
+void __aegis_lock_spans(void) {
     for (unsigned class = 1; class < CLASSES; class ++) lock(&classes[class].lock);
-    lock(&__aegis_page_lock);
 }
 
-void __aegis_unlock_heap(void) {
-    unlock(&__aegis_page_lock);
+void __aegis_unlock_spans(void) {
     for (unsigned class = 1; class < CLASSES; class ++) unlock(&classes[class].lock);
-    unlock(&__aegis_sweep_lock);
 }
-
-/* This runs before any library's constructor. So the page map is in place before a library copies
- * its address, and our fork handlers are the innermost: all others may allocate. */
-static void start(void) {
-    lock(&__aegis_page_lock);
-    __aegis_start_space();
-    unlock(&__aegis_page_lock);
-    pthread_atfork(__aegis_lock_heap, __aegis_unlock_heap, __aegis_unlock_heap);
-}
-
-__attribute__((used, section(".preinit_array"))) static void (*const starter)(void) = start;

@@ -1,4 +1,4 @@
 /* For a link that has no table of globals. */
-#include "../core/core.h"
+#include "../map/globals.h"
 
 const struct global_table __aegis_globals = {.version = 1};

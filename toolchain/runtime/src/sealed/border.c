@@ -16,7 +16,7 @@ static bool is_number(word address) { return address + NULL_PAGE < 2 * NULL_PAGE
 
 static bool is_standard_stream(const void *at) { return at == stdin || at == stdout || at == stderr; }
 
-/* Where two globals touch, the core allows both. Here only the object at the address will do. */
+/* Where two globals touch, the map allows both. Here only the object at the address will do. */
 static aegis_bounds exact_global(word address, aegis_bounds generous) {
     aegis_bounds found = __aegis_symbol_bounds(address, 0);
     if (is_unknown(found) && address == generous.base + generous.size) found = generous;
@@ -30,6 +30,8 @@ handle __aegis_sealed_take(char *at) {
     if (s && kind_of(s->issued) != AEGIS_LOAN) return handle_to(s);
     struct object object = __aegis_object_at(address);
     if (object.storage == GLOBAL || object.storage == THREAD) object.bounds = exact_global(address, object.bounds);
+    /* Only Aegis's own heap tells of a block's end, and coarse bounds would lend more than one object. */
+    if (object.storage >= FRAME || (object.storage == HEAP && !same_bounds(__aegis_heap_object(address).bounds, object.bounds))) return opaque(address);
     if (is_unknown(object.bounds) || object.storage == FREED || !reaches(object.bounds, address)) return opaque(address);
     if (object.storage == GLOBAL) s = __aegis_sealed_find_or_open(AEGIS_STATIC, object.bounds.base, object.bounds.size);
     else if (object.storage == HEAP && !page_at(object.bounds.base)->locals)

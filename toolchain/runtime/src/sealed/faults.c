@@ -1,4 +1,4 @@
-/* Reports. They go through the core's, but whatever a handler answers, the program does not go on. */
+/* Reports. They go through the runtime's, but whatever a handler answers, the program does not go on. */
 #include "sealed.h"
 
 static __attribute__((noreturn)) void report(struct fault fault) {

@@ -6,8 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../core/pages.h"
-#include "../core/system.h"
+#include "../base/system.h"
+#include "../heap/allocator.h"
+#include "../report/report.h"
 #include "aegis_sealed.h"
 
 #pragma GCC visibility push(hidden)

@@ -38,8 +38,15 @@ static void grow_index(void) {
     if (old != first_buckets) SYSTEM(munmap, old, count * sizeof *old);
 }
 
+/* Whoever frees or resizes a block, its handles die. */
+static void forget(word block) {
+    segment *s = __aegis_sealed_find(block);
+    if (s) __aegis_sealed_close(s);
+}
+
 /* free tells us of every block in a watched page. */
 static void watch(const segment *s, int change) {
+    if (__aegis_allocator.call_on_free) __aegis_allocator.call_on_free(forget);
     struct page *page = kind_of(s->issued) == AEGIS_LOAN ? NULL : page_at(s->base);
     if (page) __atomic_fetch_add(&page->watched, change, __ATOMIC_RELAXED);
 }
@@ -114,12 +121,6 @@ void __aegis_sealed_close(segment *s) {
     }
     unlock();
     if (slots) free(slots);
-}
-
-/* Whoever frees or resizes a block, its handles die. */
-void __aegis_sealed_forget(word block) {
-    segment *s = __aegis_sealed_find(block);
-    if (s) __aegis_sealed_close(s);
 }
 
 void __aegis_sealed_start_in_programs_only(segment *records, word count) {

@@ -1,0 +1,2 @@
+protect: [probe.c, "own*.c"]
+on_violation: trap

@@ -1,0 +1,101 @@
+/* System calls made directly, so that neither a program's own mmap or write nor the shims see the
+ * runtime's. They keep errno and return a negated error number. */
+#ifndef AEGIS_SYSTEM_H
+#define AEGIS_SYSTEM_H
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base.h"
+
+static inline NOINLINE long system_call(long number, word a, word b, word c, word d, word e, word f) {
+#if defined __x86_64__
+    register word r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+    __asm__ volatile("syscall" : "+a"(number) : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
+    return number;
+#elif defined __i386__
+    word rest[] = {(word)number, f};
+    __asm__ volatile("push %%ebp; mov 4(%%eax), %%ebp; mov (%%eax), %%eax; int $0x80; pop %%ebp"
+                     : "=a"(number) : "a"(rest), "b"(a), "c"(b), "d"(c), "S"(d), "D"(e) : "memory");
+    return number;
+#elif defined __aarch64__ || defined __arm__ || defined __riscv
+#if defined __aarch64__
+#define ARGUMENT(n) __asm__("x" #n)
+#define TRAP "mov x8, %1; svc 0", "x8"
+#elif defined __arm__ /* r7 may be the frame pointer */
+#define ARGUMENT(n) __asm__("r" #n)
+#define TRAP "mov ip, r7; mov r7, %1; svc 0; mov r7, ip", "ip"
+#else
+#define ARGUMENT(n) __asm__("a" #n)
+#define TRAP "mv a7, %1; ecall", "a7"
+#endif
+    register word r0 ARGUMENT(0) = a, r1 ARGUMENT(1) = b, r2 ARGUMENT(2) = c, r3 ARGUMENT(3) = d, r4 ARGUMENT(4) = e,
+                     r5 ARGUMENT(5) = f;
+#define ENTER_(code, clobber) \
+    __asm__ volatile(code : "+r"(r0) : "r"(number), "r"(r1), "r"(r2), "r"(r3), "r"(r4), "r"(r5) : clobber, "memory")
+#define ENTER(how) ENTER_(how)
+    ENTER(TRAP);
+    return (long)r0;
+#else
+#define SYSTEM_CALLS_USE_LIBC
+    int saved = errno;
+    long result = syscall(number, a, b, c, d, e, f);
+    if (result == -1) result = -errno;
+    errno = saved;
+    return result;
+#endif
+}
+
+#define SYSTEM_(number, a, b, c, d, e, f, ...)                                                                        \
+    system_call(number, (word)(a), (word)(b), (word)(c), (word)(d), (word)(e), (word)(f))
+#define SYSTEM(name, ...) SYSTEM_(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
+
+static inline bool failed(long result) { return (word)result > (word)-4096; }
+
+static inline long open_file(const char *path) { return SYSTEM(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC); }
+
+static inline long map_file(word address, word size, int protection, int flags, int descriptor) {
+#ifdef SYS_mmap2
+    return SYSTEM(mmap2, address, size, protection, flags, descriptor);
+#else
+    return SYSTEM(mmap, address, size, protection, flags, descriptor);
+#endif
+}
+
+static inline long map_memory(word address, word size, int flags) {
+    return map_file(address, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1);
+}
+
+/* Zeroed memory for a table that may stay mostly untouched, or null. */
+static inline void *map_table(word size) {
+    long result = map_memory(0, size, MAP_NORESERVE);
+    return failed(result) ? NULL : (void *)result;
+}
+
+/* Copies memory that may be unmapped or protected. thread is the caller's. */
+static inline bool peek_as(long thread, void *to, word from, word size) {
+    word local[2] = {(word)to, size}, remote[2] = {from, size};
+    long copied = SYSTEM(process_vm_readv, thread, local, 1, remote, 1);
+    if (copied != -ENOSYS && copied != -EPERM) return copied == (long)size;
+    word start = from & -(word)getpagesize();
+    if (failed(SYSTEM(msync, start, from + size - start, MS_ASYNC))) return false;
+    for (word i = 0; i < size; i++) ((char *)to)[i] = ((const volatile char *)from)[i];
+    return true;
+}
+
+static inline bool peek(void *to, word from, word size) { return peek_as(SYSTEM(gettid, 0), to, from, size); }
+
+/* For a lock that is held briefly, and whose holder may be gone after fork or be the code that a signal interrupted. */
+static inline bool lock_briefly(int *held) {
+    enum { PATIENCE = 20000 };
+    for (int tries = 0; tries < PATIENCE; tries++) {
+        if (!LOAD(*held) && SWAP(*held, 0, 1)) return true;
+        if (tries > 100) SYSTEM(sched_yield, 0);
+    }
+    return false;
+}
+
+#endif

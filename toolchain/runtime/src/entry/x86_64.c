@@ -1,0 +1,61 @@
+/* The entries that aegis_x86_64.h calls from inside an asm statement. They keep every register, so
+ * a check costs the code around it nothing. Only a miss saves the vector registers: the rest of the
+ * runtime is compiled not to use them. */
+#if defined __x86_64__ && defined __LP64__
+#include "../base/sites.h"
+#include "../base/x86_64_macros.h"
+#include "../map/globals.h"
+#include "../map/pages.h"
+#include "../map/stack.h"
+#include "../report/report.h"
+#include "x86_64_outside.h"
+
+__attribute__((used)) static void store(word slot, word address, word base, word size) {
+    if (address - base > size) __aegis_stray(address, base, size, slot);
+    else __aegis_stored(slot, address, 0);
+}
+
+__attribute__((used)) static void miss_room(const aegis_site *site, const aegis_record *record) {
+    __aegis_miss(site, record->address, record->base, record->size);
+}
+
+_Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER == 8 && AEGIS_LEAD == 7 &&
+                   sizeof(aegis_page) == 16 && NULL_PAGE == 4096 && offsetof(aegis_record, room) == 24 &&
+                   offsetof(struct freeing, address) == 8,
+               "the assembly below repeats these");
+
+__asm__(/* Only objects from earlier releases call __aegis_x86_miss and __aegis_x86_miss_room. */
+        "entry __aegis_x86_miss, 3, __aegis_miss, saves=1, relative=1\n"
+        "entry __aegis_x86_miss_here, 4, __aegis_miss, saves=1, outlined=0\n"
+        "entry __aegis_x86_miss_range, 4, __aegis_miss_range, saves=1\n"
+        "entry __aegis_x86_miss_room, 1, miss_room, saves=1\n"
+        "entry __aegis_x86_miss_linked, 3, __aegis_miss_linked, saves=1\n"
+        "entry __aegis_x86_link, 3, __aegis_link\n"
+        "entry __aegis_x86_stray, 3, __aegis_stray\n"
+        "entry __aegis_x86_store, 4, store\n"
+        "entry __aegis_x86_stored, 3, __aegis_stored\n"
+
+        /* From an address in rax and its slot in rdx, to a base in rax and a size in rdx. Uses rcx and r11. */
+        "begin __aegis_x86_recover\n"
+        "mov %rax, %rcx; shr $16, %rcx; sub __aegis_heap(%rip), %rcx; cmp __aegis_heap + 8(%rip), %rcx; jae 2f\n"
+        "shl $4, %rcx; add __aegis_heap + 16(%rip), %rcx\n"
+        "mov (%rcx), %r11; add %r11, %rax; jnc 1f\n"
+        "mov 8(%rcx), %edx; imul %rdx, %rax; shr $35, %rax; imul 12(%rcx), %eax; sub %r11, %rax\n"
+        "mov -1(%rax), %rdx; add $7, %rax; ret\n"
+        "1: sub %r11, %rax; jmp 3f\n"
+        "2: cmp $4096, %rax; jae 4f; cmpl $0, __aegis_slot_strays(%rip); jne 3f\n"
+        "xor %eax, %eax; xor %edx, %edx; ret\n"
+        "4: recover_outside\n"
+        "3: push %rbp; .cfi_adjust_cfa_offset 8; .cfi_offset %rbp, -16\n"
+        "mov %rsp, %rbp; .cfi_def_cfa_register %rbp\n"
+        ".irp r, rsi, rdi, r8, r9, r10; push %\\r; .endr\n"
+        "and $-16, %rsp; mov %rax, %rdi; mov %rdx, %rsi; call __aegis_recover; lea -40(%rbp), %rsp\n"
+        ".irp r, r10, r9, r8, rdi, rsi; pop %\\r; .endr\n"
+        "pop %rbp; .cfi_def_cfa %rsp, 8; ret\n"
+        "end __aegis_x86_recover\n"
+        ".text\n");
+
+#include "x86_64_called.h"
+#include "x86_64_near.h"
+#include "x86_64_stub.h"
+#endif

@@ -1,0 +1,166 @@
+#include "globals.h"
+
+enum { MAX_LIBRARIES = 1024 };
+
+/* Thread-locals are found by their distance from this one. */
+__attribute__((used, retain)) THREAD_LOCAL char __aegis_anchor;
+
+/* The entry that a part of an image last led to. It is only a guess, so races do no harm. */
+static uint32_t guesses[1024];
+
+static struct library libraries[MAX_LIBRARIES];
+static unsigned library_count;
+int __aegis_slot_strays;
+
+void __aegis_set_slot_strays(int any) {
+    STORE(__aegis_slot_strays, any);
+    for (unsigned i = 0; i < LOAD(library_count); i++) {
+        int *flag = ACQUIRE(libraries[i].slot_strays);
+        if (flag) STORE(*flag, any);
+    }
+}
+
+/* Constructors and destructors call these two, so the loader's lock is held. */
+void __aegis_add_library(const struct library *library) {
+    unsigned i = 0;
+    while (i < library_count && libraries[i].table) i++;
+    if (i == MAX_LIBRARIES) {
+        *library->slot_strays = 1;
+        return;
+    }
+    libraries[i].low = library->low;
+    libraries[i].table = library->table;
+    PUBLISH(libraries[i].extent, library->extent);
+    PUBLISH(libraries[i].slot_strays, library->slot_strays);
+    if (i == library_count) PUBLISH(library_count, i + 1);
+    *library->slot_strays = LOAD(__aegis_slot_strays);
+}
+
+void __aegis_remove_library(const struct global_table *table) {
+    for (unsigned i = 0; i < library_count; i++) {
+        if (libraries[i].table != table) continue;
+        PUBLISH(libraries[i].extent, 0);
+        PUBLISH(libraries[i].slot_strays, NULL);
+        libraries[i].table = NULL;
+    }
+}
+
+/* The last entry that starts at or before offset, or null. */
+static const struct global *search(const struct global *entries, word count, word offset) {
+    if (count == 0 || offset < entries->start) return NULL;
+    while (count > 1) {
+        word half = count / 2;
+        entries += entries[half].start <= offset ? half : 0;
+        count -= half;
+    }
+    return entries;
+}
+
+/* Where an unpadded object ends, the address belongs as much to what follows: the next object,
+ * or data without a symbol, which may reach as far as the next object. Likewise where one starts. */
+static aegis_bounds bounds_in(const struct global *entries, word count, const struct global *entry, word origin,
+                              word offset) {
+    if (!entry || offset - entry->start > entry->size) return UNKNOWN;
+    if (offset == entry->start ? entry->flags & GLOBAL_OPEN_START
+                               : offset - entry->start == entry->size && entry->flags & GLOBAL_OPEN_END)
+        return UNKNOWN;
+    aegis_bounds bounds = {origin + entry->start, entry->size};
+    if (offset - entry->start == entry->size && !(entry->flags & GLOBAL_PADDED)) {
+        if (entry + 1 == entries + count) return UNKNOWN;
+        return (aegis_bounds){bounds.base, entry[1].start - entry->start};
+    }
+    if (offset != entry->start) return bounds;
+    if (entry == entries) return entry->flags & GLOBAL_AFTER_DATA ? UNKNOWN : bounds;
+    word previous_end = entry[-1].start + entry[-1].size;
+    if (entry->flags & GLOBAL_AFTER_DATA) return hull(bounds, (aegis_bounds){origin + previous_end, 0});
+    bool shared = previous_end == offset && !(entry[-1].flags & GLOBAL_NO_END);
+    return shared ? hull(bounds, (aegis_bounds){origin + entry[-1].start, 0}) : bounds;
+}
+
+static inline const struct global *entry_at(const struct global_table *table, word offset) {
+    uint32_t *guess = &guesses[(offset >> 3) % COUNT(guesses)], index = LOAD(*guess);
+    if (index < table->objects && offset - table->entries[index].start < table->entries[index].size)
+        return &table->entries[index];
+    const struct global *entry = search(table->entries, table->objects, offset);
+    if (entry && offset - entry->start < entry->size) STORE(*guess, (uint32_t)(entry - table->entries));
+    return entry;
+}
+
+const struct global_table *__aegis_table_of(word address) {
+    if (address - origin_of(&__aegis_globals) < __aegis_globals.extent) return &__aegis_globals;
+    for (unsigned i = 0, count = LOAD(library_count); i < count; i++) {
+        word extent = ACQUIRE(libraries[i].extent);
+        if (address - libraries[i].low < extent) return libraries[i].table;
+    }
+    return NULL;
+}
+
+/* Keeps an answer about the program's own globals for x86_64_outside.h, in one word, which nothing can tear:
+ * the address, counted from within the first row, in 32 bits; its offset in the object in 16; and the size, or 0
+ * if there is no object. */
+#if defined __x86_64__ && defined __LP64__ && !defined AEGIS_LIBRARY
+uint64_t __aegis_known_globals[256];
+static bool keeps_no_answers;
+
+void __aegis_forget_known_globals(void) {
+    STORE(keeps_no_answers, true);
+    for (unsigned i = 0; i < COUNT(__aegis_known_globals); i++) STORE(__aegis_known_globals[i], 0);
+}
+
+static inline void remember_global(word address, aegis_bounds found) {
+    word key = address - ((word)__aegis_known_globals + 4), row = (uint32_t)key;
+    if (!is_unknown(found)) row |= (address - found.base) << 32 | found.size << 48;
+    if (key == (word)(int32_t)key && !LOAD(keeps_no_answers) && (is_unknown(found) || found.size - 1 < UINT16_MAX))
+        STORE(__aegis_known_globals[(uint32_t)key * KNOWN_GLOBAL_HASH >> 24], row);
+}
+#else
+#define remember_global(address, found) (void)0
+void __aegis_forget_known_globals(void) {}
+#endif
+
+aegis_bounds __aegis_find_global(const struct global_table *table, word address) {
+    word origin = origin_of(table), offset = address - origin;
+    aegis_bounds found = bounds_in(table->entries, table->objects, entry_at(table, offset), origin, offset);
+    if (table == &__aegis_globals) remember_global(address, found);
+    return found;
+}
+
+aegis_bounds __aegis_find_thread_local(word address, bool by_name) {
+    const struct global *entries = __aegis_globals.entries + __aegis_globals.objects;
+    word count = __aegis_globals.thread_locals, origin = (word)&__aegis_anchor - __aegis_globals.anchor;
+    word offset = address - origin;
+    if (count == 0 || offset > entries[count - 1].start + entries[count - 1].size) return UNKNOWN;
+    const struct global *entry = search(entries, count, offset);
+    if (by_name && entry && offset == entry->start) return (aegis_bounds){address, entry->size};
+    return bounds_in(entries, count, entry, origin, offset);
+}
+
+static const struct marker *markers_of(const struct global_table *table) {
+    return (const struct marker *)(table->entries + table->objects + table->thread_locals);
+}
+
+static const struct marker *find_marker(const struct global_table *table, word offset, uint32_t hash) {
+    const struct marker *marker = markers_of(table);
+    for (uint32_t i = 0; i < table->markers; i++, marker++)
+        if (marker->at == offset && marker->hash == hash) return marker;
+    return NULL;
+}
+
+aegis_bounds __aegis_find_symbol(const struct global_table *table, word address, uint32_t hash) {
+    word origin = origin_of(table), offset = address - origin;
+    const struct global *entry = entry_at(table, offset);
+    if (!entry) return UNKNOWN;
+    const struct marker *marker = entry->flags & GLOBAL_MARKED ? find_marker(table, offset, hash) : NULL;
+    if (marker) return marker->size == UINT32_MAX ? UNKNOWN : (aegis_bounds){origin + marker->start, marker->size};
+    return offset - entry->start < entry->size ? (aegis_bounds){origin + entry->start, entry->size} : UNKNOWN;
+}
+
+word __aegis_whole_function(word start) {
+    for (unsigned i = 0; i <= LOAD(library_count); i++) {
+        const struct global_table *table = i == 0 ? &__aegis_globals : ACQUIRE(libraries[i - 1].extent) ? libraries[i - 1].table : NULL;
+        const struct fragment *fragment = table ? (const struct fragment *)(markers_of(table) + table->markers) : NULL;
+        for (word count = table ? table->fragments : 0; count > 0; count--, fragment++)
+            if ((word)table + (word)fragment->start == start) return (word)table + (word)fragment->function;
+    }
+    return start;
+}
