@@ -81,11 +81,14 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
 	ir, err := frontend.Compile(frontend.Job{
-		Name: u.Name, ReportName: u.ReportName, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
-		SystemDirs: u.SystemDirs, Output: path, Narrowed: u.narrowedNames, Again: c.Direct().Run,
+		Name: u.Name, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
+		Output: path, Narrowed: u.narrowedNames, Again: c.Direct().Run,
 		Run: func(args []string) error {
 			if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 				return err
+			}
+			if frontend.RunEmbedding(c.Command, args) {
+				return nil
 			}
 			return c.Run(args, nil)
 		},

@@ -25,6 +25,11 @@ func isDefinition(g *llvmir.Global) bool {
 	return (g.Init != nil || g.Blocks != nil) && g.Linkage != "available_externally"
 }
 
+// isLLVMs reports whether a variable is the compiler's own, and no part of the program.
+func isLLVMs(g *llvmir.Global) bool {
+	return strings.HasPrefix(g.Name, "llvm.") || g.Section == "llvm.metadata"
+}
+
 // symbol returns the index of a global's symbol, which is added on first use.
 func (t *translator) symbol(g *llvmir.Global) int {
 	name := strings.TrimPrefix(g.Name, "\x01") // the mark of a name that takes no prefix
@@ -77,7 +82,7 @@ func (t *translator) global(symbol int) int {
 func (t *translator) defineData() {
 	var stored []*llvmir.Global
 	for _, g := range t.ir.Variables {
-		if isDefinition(g) && !strings.HasPrefix(g.Name, "llvm.") && g.Section != "llvm.metadata" {
+		if isDefinition(g) && !isLLVMs(g) {
 			t.pos = t.position(&g.Pos)
 			t.global(t.symbol(g)) // in the order of the source, which tables in named sections rely on
 			stored = append(stored, g)
@@ -121,7 +126,7 @@ func (t *translator) readList(g *llvmir.Global) {
 	for _, entry := range list.Elems {
 		switch g.Name {
 		case "llvm.used", "llvm.compiler.used":
-			if kept, ok := entry.(*llvmir.Global); ok && kept.Section != "llvm.metadata" {
+			if kept, ok := entry.(*llvmir.Global); ok && !isLLVMs(kept) {
 				s := t.out.Symbols[t.symbol(kept)]
 				s.Used, s.Retained = true, s.Retained || g.Name == "llvm.used"
 			}

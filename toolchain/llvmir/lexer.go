@@ -154,19 +154,31 @@ func unescape(s string) string {
 		return s
 	}
 	var out strings.Builder
+	out.Grow(len(s) / 3)
 	for i := 0; i < len(s); i++ {
 		c := s[i]
 		if c == '\\' && i+1 < len(s) && s[i+1] == '\\' {
 			i++
 		} else if c == '\\' && i+2 < len(s) {
-			if b, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
-				c = byte(b)
+			if high, low := hexDigit(s[i+1]), hexDigit(s[i+2]); high|low < 16 {
+				c = high<<4 | low
 				i += 2
 			}
 		}
 		out.WriteByte(c)
 	}
 	return out.String()
+}
+
+// hexDigit returns 16 for any other character.
+func hexDigit(c byte) byte {
+	switch {
+	case isDigit(c):
+		return c - '0'
+	case 'a' <= c|0x20 && c|0x20 <= 'f':
+		return c | 0x20 - 'a' + 10
+	}
+	return 16
 }
 
 // at reports whether the current token is the given keyword or punctuation.

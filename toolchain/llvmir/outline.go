@@ -11,9 +11,13 @@ type Outline struct {
 	Triple    string
 	Functions []*Global
 
-	text   string
-	starts map[*Global]int // of each definition, the offset of its first instruction's line
+	text     string
+	starts   map[*Global]int // of each definition, the offset of its first instruction's line
+	embedded int             // the offset of EmbeddedModule's definition, or 0
 }
+
+// EmbeddedModule is the variable in which clang's -fembed-bitcode keeps the module as it was before optimisation.
+const EmbeddedModule = "llvm.embedded.module"
 
 // ParseOutline is as Parse, for an Outline.
 func ParseOutline(name string, text []byte) (*Outline, error) {
@@ -24,6 +28,13 @@ func ParseOutline(name string, text []byte) (*Outline, error) {
 	}
 	o.Triple, o.Functions = module.Triple, module.Functions
 	return o, nil
+}
+
+func (p *parser) outlineVariable() {
+	if p.tok.text == EmbeddedModule {
+		p.outline.embedded = p.tok.offset
+	}
+	p.skipLine()
 }
 
 func (p *parser) outlineBody(g *Global) {
@@ -46,6 +57,15 @@ func (p *parser) outlineBody(g *Global) {
 
 // Defines reports whether the module holds a function's body, read or not.
 func (o *Outline) Defines(g *Global) bool { return o.starts[g] != 0 }
+
+// Unoptimised returns the functions that the module defined before it was optimised, from its EmbeddedModule.
+func (o *Outline) Unoptimised() ([]Definition, error) {
+	line := o.text[o.embedded:lineEnd(o.text, o.embedded)]
+	if parts := strings.SplitN(line, `"`, 3); o.embedded != 0 && len(parts) == 3 {
+		return readDefinitions(unescape(parts[1]))
+	}
+	return nil, fmt.Errorf("the IR has no @%s", EmbeddedModule)
+}
 
 // Pin returns the module's text, changed so that the optimiser keeps every call of some of its
 // functions, and every integer that those calls pass. Each function begins with a call of keep, which

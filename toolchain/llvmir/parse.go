@@ -159,7 +159,7 @@ func (p *parser) entity() {
 	case p.tok.kind == tokWord && p.tok.text[0] == '$': // a comdat
 		p.skipLine()
 	case p.tok.kind == tokGlobal && p.outline != nil:
-		p.skipLine()
+		p.outlineVariable()
 	case p.tok.kind == tokGlobal:
 		p.variableOrAlias()
 	case p.at("define") || p.at("declare"):

@@ -12,12 +12,11 @@ import (
 
 // Job is the compile of one source.
 type Job struct {
-	Name, ReportName string   // the source, before and after -ffile-prefix-map
-	Input, Flags     []string // the user's words
-	Level            string   // the user's -O flag
-	FullDebug        bool
-	SystemDirs       []string
-	Output           string // where clang writes
+	Name         string   // of the source
+	Input, Flags []string // the user's words
+	Level        string   // the user's -O flag
+	FullDebug    bool
+	Output       string // where clang writes
 	// Narrowed returns, for the IR's target, the functions whose calls must survive the optimiser.
 	Narrowed func(ir []byte) []string
 	// Run is the run that the user sees, and Again any later one, which may have a standard input.

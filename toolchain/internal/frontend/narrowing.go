@@ -1,12 +1,8 @@
 package frontend
 
 import (
-	"bytes"
-	"os"
 	"slices"
-	"strings"
 
-	"aegis/internal/lazy"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
 )
@@ -15,65 +11,32 @@ import (
 // function with declared bounds nor change its parameters. No flag of clang's does both. A file that
 // defines such a function is therefore compiled again in two steps, with its IR edited between them.
 
-var (
-	debugFile    = lazy.Regexp(`!DIFile\(filename: "([^"]+)"`)
-	allocSizeUse = lazy.Regexp(`^\w*\s*\(`)
-)
-
-// mayDefineNarrowed looks at optimised IR. All that is left there of a static function that was inlined
-// is its name and file, so the files are searched for the attribute, or a macro named after it.
-func (j Job) mayDefineNarrowed(ir []byte) bool {
-	for _, name := range j.Narrowed(ir) {
-		if bytes.Contains(ir, []byte(`!DISubprogram(name: "`+name+`"`)) {
-			return true
-		}
+// narrowedTest returns a test for the functions whose calls must stay: those with alloc_size, and those that
+// the policy gives sizes for.
+func (j Job) narrowedTest(ir []byte) func(llvmir.Definition) bool {
+	names := j.Narrowed(ir)
+	// Clang's own _mm_malloc hands out whole heap blocks, and must not make its file a pool's.
+	return func(d llvmir.Definition) bool {
+		return d.AllocSize && d.Name != "_mm_malloc" || slices.Contains(names, d.Name)
 	}
-	for line := range bytes.Lines(ir) {
-		switch {
-		case bytes.HasPrefix(line, []byte("attributes ")) && bytes.Contains(line, []byte("allocsize(")):
-			if group, _, _ := bytes.Cut(line[len("attributes"):], []byte("=")); DefinesWith(ir, group) {
-				return true
-			}
-		case line[0] == '!' && bytes.Contains(line, []byte("!DIFile(")):
-			if m := debugFile().FindSubmatch(line); m != nil && j.mentionsAllocSize(string(m[1])) {
-				return true
-			}
-		}
-	}
-	return false
 }
 
-// DefinesWith reports whether the first line of some function definition holds a text.
-func DefinesWith(ir, text []byte) bool {
-	for line := range bytes.Lines(ir) {
-		if bytes.HasPrefix(line, []byte("define ")) && bytes.Contains(line, text) {
-			return true
-		}
+// mayDefine asks the embedded module, since inlining need leave nothing of a static function.
+// Without one, the answer is yes.
+func mayDefine(ir []byte, isNarrowed func(llvmir.Definition) bool) bool {
+	outline, err := llvmir.ParseOutline("", ir)
+	if err != nil {
+		return true
 	}
-	return false
-}
-
-func (j Job) mentionsAllocSize(path string) bool {
-	if slices.ContainsFunc(j.SystemDirs, func(dir string) bool { return strings.HasPrefix(path, dir+"/") }) {
-		return false
-	}
-	if path == j.ReportName {
-		path = j.Name
-	}
-	// A #line directive can name anything, such as a pipe.
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > 1<<28 {
-		return false
-	}
-	text, _ := os.ReadFile(path)
-	return slices.ContainsFunc([]string{"alloc_size", "ALLOC_SIZE"}, func(word string) bool {
-		return slices.ContainsFunc(bytes.Split(text, []byte(word))[1:], allocSizeUse().Match)
-	})
+	definitions, err := outline.Unoptimised()
+	return err != nil || slices.ContainsFunc(definitions, isNarrowed)
 }
 
 // keepNarrowedCalls returns ir, which clang wrote when given flags and j.Input, or else
 // the IR of a second compilation that keeps the calls.
 func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
-	if !j.mayDefineNarrowed(ir) {
+	isNarrowed := j.narrowedTest(ir)
+	if !mayDefine(ir, isNarrowed) {
 		return ir, nil
 	}
 	plain, err := j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil)
@@ -84,10 +47,9 @@ func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	names := j.Narrowed(ir)
 	narrowed := slices.DeleteFunc(slices.Clone(outline.Functions), func(g *llvmir.Global) bool {
 		hasNoSymbol := g.Linkage == "available_externally" && g.Attrs.Has("alwaysinline")
-		return !outline.Defines(g) || hasNoSymbol || !g.Attrs.Has("allocsize") && !slices.Contains(names, g.Name)
+		return !outline.Defines(g) || hasNoSymbol || !isNarrowed(llvmir.Definition{Name: g.Name, AllocSize: g.Attrs.Has("allocsize")})
 	})
 	if len(narrowed) == 0 {
 		return ir, nil
