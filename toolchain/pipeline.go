@@ -140,7 +140,9 @@ func guarded(name string, stage func() ([]byte, error)) (result []byte, err erro
 //
 // The code goes in on standard input under the user's name, so no temporary name reaches the object.
 func (c Clang) Emit(u Unit, code []byte, output ...string) error {
-	flags := slices.Concat(u.Back, backFlags(u.Level), []string{"-Qunused-arguments"})
+	// The level goes first, since a later one would undo the user's -fno-fast-math or -fno-vectorize.
+	ours := slices.DeleteFunc(backFlags(u.Level), func(flag string) bool { return flag == u.Level })
+	flags := slices.Concat([]string{u.Level}, u.Back, ours, []string{"-Qunused-arguments"})
 	if u.CheckedCCompiler == "" {
 		return c.emit(u, code, append(flags, m2c.TraitsOf(code).Tuning(u.Level, u.Back)...), output)
 	}
