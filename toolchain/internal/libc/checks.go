@@ -54,6 +54,24 @@ var checks = []check{
 	{"message", "*message access", hosted},
 	{"messages", "*messages count access", hosted},
 	{"sized", "*d *length", 0},
+
+	// These depend on the types or the conversions of a Linux C library. On bare metal they do nothing.
+	{"address", "*p family access", hosted},
+	{"calendar", "*time access", hosted},
+	{"counted", "*d *count each", hosted},
+	{"decode", "*s limit *state", hosted},
+	{"decode_fresh", "*s limit", hosted},
+	{"descriptors", "*set count", hosted},
+	{"digits", "*d count", hosted},
+	{"directory", "*d", hosted},
+	{"encode", "*d character *state", hosted},
+	{"encode_fresh", "*d character", hosted},
+	{"events", "*d count", hosted},
+	{"match", "*pattern *s count *matches flags", hosted},
+	{"pairs", "*s *d count", hosted},
+	{"remaining", "*at *left access", hosted},
+	{"resume_some", "*d *at limit capacity unit", hosted},
+	{"stream_buffer", "*d", hosted},
 }
 
 func findCheck(name string) *check {

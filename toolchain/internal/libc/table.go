@@ -21,32 +21,10 @@ package libc
 //	iso                   the forms __isoc99_NAME and __isoc23_NAME exist
 //	direct                not looked for behind function pointers
 //
-// or a call of one of the runtime's checks, which checks.go and linuxChecks list.
+// or a call of one of the runtime's checks, which checks.go lists.
 type row struct{ names, signature, rules string }
 
 var tables = [][]row{memoryRows, stringRows, wideRows, formatRows, streamRows, systemRows, pathRows, timeRows, recordRows, textRows}
-
-// linuxChecks depend on the types or the conversions of a Linux C library. On bare metal they do nothing.
-var linuxChecks = []check{
-	{"address", "*p family access", hosted},
-	{"calendar", "*time access", hosted},
-	{"counted", "*d *count each", hosted},
-	{"decode", "*s limit *state", hosted},
-	{"decode_fresh", "*s limit", hosted},
-	{"descriptors", "*set count", hosted},
-	{"digits", "*d count", hosted},
-	{"directory", "*d", hosted},
-	{"encode", "*d character *state", hosted},
-	{"encode_fresh", "*d character", hosted},
-	{"events", "*d count", hosted},
-	{"match", "*pattern *s count *matches flags", hosted},
-	{"pairs", "*s *d count", hosted},
-	{"remaining", "*at *left access", hosted},
-	{"resume_some", "*d *at limit capacity unit", hosted},
-	{"stream_buffer", "*d", hosted},
-}
-
-func init() { checks = append(checks, linuxChecks...) }
 
 var memoryRows = []row{
 	{"memcpy memmove mempcpy __mempcpy", "ptr(ptr d, ptr s, size n, [size])", "read(s,n) write(d,n) into(d)"},
