@@ -36,7 +36,7 @@ func recordAsC(link record.Link) string {
 	}
 	line, _ := json.Marshal(map[string]any{"version": record.Version, "link": link}) // plain data cannot fail to marshal
 	directives := fmt.Sprintf(".pushsection %s,\"\",%%progbits\n.ascii %s\n.popsection", reportSection, cString(append(line, '\n')))
-	return fmt.Sprintf("__asm__(%s);\n", cString([]byte(directives)))
+	return assemblyAsC(directives)
 }
 
 // cString quotes bytes for C and for the assembler.

@@ -32,6 +32,9 @@ type protectedLink struct {
 	options   []string // ours, for the linker
 	warnings  []string // for `aegis report`
 	capacity  int      // of the table, in bytes
+
+	definitions string            // of commons, in assembly
+	copies      map[string]uint64 // the true sizes of the objects that are copied from a twin of their library
 }
 
 // tableSlack is room for the globals of the runtime itself, which the probe may lack.
@@ -55,6 +58,11 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 	}
 	if probe != nil && !l.needsRuntime(probe) {
 		return 0, false, nil
+	}
+	if probe != nil {
+		if err := errors.Join(l.padCommons(probe), l.padCopies(probe)); err != nil {
+			return 0, true, err
+		}
 	}
 	if err := l.decide(probe); err != nil {
 		return 0, true, err
@@ -110,13 +118,13 @@ func linkSilently(linker string, words []string, path string) (*image, error) {
 	return readImage(path)
 }
 
-func (l *protectedLink) probe(wraps bool) (*image, error) {
+func (l *protectedLink) probe(wraps bool, objects ...string) (*image, error) {
 	options := []string{"--strip-debug"}
 	if wraps {
 		// The wrappers to redirect calls to are unused so far, and must not be collected.
 		options = append(options, "--no-gc-sections", "--unresolved-symbols=ignore-all")
 	}
-	return l.trial([]string{l.runtime.NoGlobals}, options)
+	return l.trial(append(objects, l.runtime.NoGlobals), options)
 }
 
 func (l *protectedLink) needsRuntime(probe *image) bool {
@@ -234,8 +242,10 @@ func (l *protectedLink) finish() (int, error) {
 		if info, err := os.Stat(l.line.output); l.line.has(hidesSymbols) || err == nil && !info.Mode().IsRegular() {
 			attempt = l.linkWithTable
 		}
-		if status, settled, err := attempt(); status != 0 || settled || err != nil {
+		if status, settled, err := attempt(); status != 0 || err != nil {
 			return status, err
+		} else if settled {
+			return 0, l.restoreSizes()
 		}
 	}
 	return 0, errUnsteadyLayout
@@ -252,6 +262,7 @@ func (l *protectedLink) settle(im *image) []byte {
 		l.allocator = false
 		return nil
 	}
+	l.markCopies(im)
 	table := buildTable(im)
 	if len(table) > l.capacity {
 		l.capacity = len(table) + tableSlack
@@ -320,7 +331,7 @@ func (l *protectedLink) linkWithTable() (status int, settled bool, err error) {
 
 // objects returns what we add to the line. The first holds the table, or room for it.
 func (l *protectedLink) objects(table []byte) ([]string, error) {
-	source := tableAsC("8", l.capacity, table) + recordAsC(record.Link{Warnings: l.warnings, Memory: l.memory()}) + l.wrappers
+	source := tableAsC("8", l.capacity, table) + assemblyAsC(l.definitions) + recordAsC(record.Link{Warnings: l.warnings, Memory: l.memory()}) + l.wrappers
 	object, err := compileOurs(l.job.Clang, l.dir, source, slices.Concat(l.target, []string{"-fPIC", "-O2", "-funwind-tables"}))
 	if err != nil {
 		return nil, err
