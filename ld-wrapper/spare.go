@@ -147,7 +147,7 @@ func (l *protectedLink) padCopies(probe *image) error {
 	if len(candidates) == 0 {
 		return nil
 	}
-	trial, err := l.probe(len(l.line.wrapped) > 0, )
+	trial, err := l.probe(len(l.line.wrapped) > 0)
 	l.copies = map[string]uint64{}
 	if trial != nil && slices.Equal(trial.needed, probe.needed) {
 		for name, symbols := range objectsByName(trial.exported) {

@@ -11,8 +11,8 @@ import (
 func backFlags(level string) []string { return m2c.Flags(level) }
 
 // narrowedNames returns the functions that the policy gives sizes for.
-func (u Unit) narrowedNames(ir []byte) (names []string) {
-	names = u.heapFunctions(ir)
+func (u Unit) narrowedNames(ir []byte, outline *llvmir.Outline) (names []string) {
+	names = u.heapFunctions(ir, outline)
 	for _, a := range u.Allocators {
 		names = append(names, a.Function)
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"aegis/toolchain/c2m"
+	"aegis/toolchain/llvmir"
 )
 
 // Job is the compile of one source.
@@ -18,7 +19,7 @@ type Job struct {
 	FullDebug    bool
 	Output       string // where clang writes
 	// Narrowed returns, for the IR's target, the functions whose calls must survive the optimiser.
-	Narrowed func(ir []byte) []string
+	Narrowed func(ir []byte, outline *llvmir.Outline) []string
 	// Run is the run that the user sees, and Again any later one, which may have a standard input.
 	Run   func(args []string) error
 	Again func(args []string, input []byte) error

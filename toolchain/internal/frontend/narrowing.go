@@ -13,8 +13,8 @@ import (
 
 // narrowedTest returns a test for the functions whose calls must stay: those with alloc_size, and those that
 // the policy gives sizes for.
-func (j Job) narrowedTest(ir []byte) func(llvmir.Definition) bool {
-	names := j.Narrowed(ir)
+func (j Job) narrowedTest(ir []byte, outline *llvmir.Outline) func(llvmir.Definition) bool {
+	names := j.Narrowed(ir, outline)
 	// Clang's own _mm_malloc hands out whole heap blocks, and must not make its file a pool's.
 	return func(d llvmir.Definition) bool {
 		return d.AllocSize && d.Name != "_mm_malloc" || slices.Contains(names, d.Name)
@@ -23,9 +23,8 @@ func (j Job) narrowedTest(ir []byte) func(llvmir.Definition) bool {
 
 // mayDefine asks the embedded module, since inlining need leave nothing of a static function.
 // Without one, the answer is yes.
-func mayDefine(ir []byte, isNarrowed func(llvmir.Definition) bool) bool {
-	outline, err := llvmir.ParseOutline("", ir)
-	if err != nil {
+func mayDefine(outline *llvmir.Outline, isNarrowed func(llvmir.Definition) bool) bool {
+	if outline == nil {
 		return true
 	}
 	definitions, err := outline.Unoptimised()
@@ -35,8 +34,12 @@ func mayDefine(ir []byte, isNarrowed func(llvmir.Definition) bool) bool {
 // keepNarrowedCalls returns ir, which clang wrote when given flags and j.Input, or else
 // the IR of a second compilation that keeps the calls.
 func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
-	isNarrowed := j.narrowedTest(ir)
-	if !mayDefine(ir, isNarrowed) {
+	optimised, err := llvmir.ParseOutline("", ir)
+	if err != nil {
+		optimised = nil
+	}
+	isNarrowed := j.narrowedTest(ir, optimised)
+	if !mayDefine(optimised, isNarrowed) {
 		return ir, nil
 	}
 	plain, err := j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil)
