@@ -2,5 +2,6 @@
 .PHONY: bench
 
 bench: build
-	@scripts/need-packages $(DEMO_PACKAGES) libclang-rt-19-dev gcc-12-source xz-utils duktape-dev libstb-dev libxxhash-dev time
+	@scripts/need-packages $(DEMO_PACKAGES) libclang-rt-19-dev gcc-12-source xz-utils duktape-dev libstb-dev libxxhash-dev time \
+		libjemalloc-dev libmimalloc-dev libgoogle-perftools-dev
 	$(GO) run ./tests/bench -bin $(BIN) $(BENCH_FLAGS)

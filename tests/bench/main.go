@@ -43,6 +43,8 @@ type variant struct {
 	name   string
 	policy string // for aegis-cc; "" builds with clang
 	flags  []string
+	// observed loads an empty protected library into the program, which then has its allocator observed.
+	observed bool
 }
 
 var variants = []variant{
@@ -52,6 +54,7 @@ var variants = []variant{
 	{name: "ASan", flags: []string{"-fsanitize=address"}},
 	// Only an empty file is protected, so this is legacy code on our allocator.
 	{name: "allocator", policy: "version: 1\nprotect: ['empty.c']\n"},
+	{name: "observed", observed: true},
 }
 
 var (
@@ -61,7 +64,8 @@ var (
 	level   = flag.String("level", "-O2", "the optimisation level")
 	rounds  = flag.Int("rounds", 9, "how often to run each build; the median of the rounds' ratios counts")
 	only    = flag.String("only", "", "a regular expression for the workloads to run")
-	builds  = flag.String("builds", "", "a regular expression for the builds to compare with clang's")
+	builds  = flag.String("builds", "Aegis|temporal|ASan|allocator", "a regular expression for the builds to compare with clang's; there is also one called observed")
+	preload = flag.String("preload", "", "an allocator's library, such as libjemalloc.so.2, for the builds that clang links")
 	svgPath = flag.String("chart", "", "write a chart of the times to this SVG file")
 )
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"debug/elf"
 	"fmt"
 	"os"
@@ -76,7 +77,7 @@ func (b benchmark) prepare(v variant) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
-	files := map[string]string{"aegis.yaml": v.policy, "empty.c": "void nothing(void) {}\n"}
+	files := map[string]string{"aegis.yaml": cmp.Or(v.policy, "protect: empty.c\n"), "empty.c": "void nothing(void) {}\n"}
 	if own, err := programs.ReadFile("programs/" + b.program + ".c"); err == nil {
 		files[b.program+".c"] = string(own)
 	}
@@ -111,6 +112,9 @@ func (b benchmark) build(v variant, c *cost) error {
 		c.compileSeconds, c.codeBytes, link = c.compileSeconds+seconds, c.codeBytes+size, append(link, object)
 	}
 	_, _, err := execute(folder, append(link, "-lm")...)
+	if err == nil && v.observed {
+		_, _, err = execute(folder, filepath.Join(*bin, "aegis-cc"), "-shared", "-fPIC", "empty.c", "-o", "empty.so")
+	}
 	return err
 }
 
@@ -131,7 +135,12 @@ func codeSize(path string) (total float64, err error) {
 
 // run goes through time(1), because a direct child would start with our own peak memory as its own.
 func (b benchmark) run(v variant, c *cost) ([]byte, error) {
-	output, seconds, err := execute(b.folder(v), slices.Concat([]string{"time", "-f", "%M", "-o", "peak", "./program"}, b.args)...)
+	libraries := *preload
+	if v.observed {
+		libraries += " ./empty.so"
+	}
+	words := []string{"time", "-f", "%M", "-o", "peak", "env", "LD_PRELOAD=" + libraries, "./program"}
+	output, seconds, err := execute(b.folder(v), slices.Concat(words, b.args)...)
 	if err != nil {
 		return nil, err
 	}
