@@ -8,8 +8,8 @@
     if (AEGIS_UNLIKELY(*(volatile int *)&__aegis_slot_strays))                                     \
     __aegis_overwrite(aegis_address(slot), aegis_address(p))
 
-/* The link writes the bounds of a global into a record in flash. */
-#define aegis_linked_bounds(record) ((aegis_bounds){(aegis_word)(record).base, (record).size})
+/* The link writes the bounds of a global into a constant in flash. */
+#define aegis_linked_bounds(linked) ((aegis_bounds){(aegis_word)(linked).base, (linked).size})
 typedef const volatile struct {
     aegis_ptr base;
     aegis_word size;

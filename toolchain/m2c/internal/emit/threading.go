@@ -27,4 +27,4 @@ func (f *function) jumpThrough(from *ssa.Block) bool {
 }
 
 // repeatable operations are small enough to be written again on each edge.
-var repeatable = []ssa.Op{ssa.Descriptor, ssa.Cache, ssa.Hold, ssa.Stamp, ssa.Renew}
+var repeatable = []ssa.Op{ssa.Descriptor, ssa.Cache, ssa.SaveSlot, ssa.Hold, ssa.Stamp, ssa.Renew}
