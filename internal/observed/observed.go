@@ -195,9 +195,13 @@ func Header() string {
 	b.WriteString("/* Made from internal/observed. */\n#define EACH_FUNCTION(ROW)")
 	for i, f := range slices.Concat(Standard, WithPrefix("mi_"), Operators(), System, python, python) {
 		shape, ok := shapes[f.Call]
-		if !ok && slices.Contains(System, f) {
+		switch {
+		case ok:
+		case f.Name == "calloc", f.Name == "realloc":
+			shape = "SHIM_" + strings.ToUpper(f.Name)
+		case slices.Contains(System, f):
 			shape = "SHIM_SYSTEM"
-		} else if !ok {
+		default:
 			shape = "SHIM_HEAP"
 		}
 		fmt.Fprintf(&b, " \\\n    ROW(%d, %s, %q, %s, %d, %d, %d, %d, %d, %q, %q, %q)", i, shape, f.Name, f.Call,

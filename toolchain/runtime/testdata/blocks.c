@@ -40,7 +40,7 @@ int main(void) {
         for (int i = 0; i < BLOCKS; i++) {
             unsigned way = next_random(&seed) % 4;
             if (way == 0) EXPECT(__aegis_put_block(&map, list[i].bounds, list[i].state = BLOCK_FREED));
-            if (way == 1) EXPECT(__aegis_trace_block(&map, list[i].bounds, true) == list[i].state), list[i].state = 0;
+            if (way == 1) EXPECT(__aegis_state_of_block(&map, list[i].bounds) == list[i].state && __aegis_put_block(&map, list[i].bounds, list[i].state = 0));
         }
         expect_all(&seed);
         EXPECT(__aegis_clear_blocks(&map, between(start, at)));

@@ -3,26 +3,13 @@
 #include "../base/system.h"
 #include "blocks.h"
 
-/* Above level 0. A reader that races with a writer may pair one block's head with another's tail, but that
- * cannot make the entry hold an address which is in some third block. */
-struct span {
-    word head; /* how far before the boundary the block begins, then its state */
-    word tail; /* how far after the boundary it ends; 0 if there is no block */
-};
-
 #define NO_BLOCK ((struct block){{0, 0}, 0})
-
-INLINE unsigned shift_of(unsigned level) { return level ? 2 + LEVEL_BITS * level : SMALL_SHIFT; }
-INLINE unsigned leaf_shift(unsigned level) { return shift_of(level) + (level ? NODE_BITS : SMALL_LEAF_BITS); }
 
 INLINE unsigned level_for(word size) {
     unsigned level = 0;
     for (size /= SMALL_LIMIT; size; size >>= LEVEL_BITS) level++;
     return level;
 }
-
-/* A shift that may be as wide as a word, or wider. */
-INLINE word above(word address, unsigned shift) { return shift < 8 * sizeof address ? address >> shift : 0; }
 
 /* With 64-bit addresses, tables keep away from where the kernel puts the program's mappings,
  * so that they take no gap which the program has made for itself. */
@@ -42,20 +29,25 @@ static NOINLINE void *make_leaf(struct block_map *map, unsigned level, word numb
     __atomic_fetch_or(&map->levels, 1u << level, __ATOMIC_RELEASE);
     void **node = ACQUIRE(root[number >> NODE_BITS]);
     if (!node && !(node = grow(map, (void **)&root[number >> NODE_BITS], sizeof(word) << NODE_BITS))) return NULL;
-    return grow(map, &node[number % (1 << NODE_BITS)], level ? sizeof(struct span) << NODE_BITS : sizeof(uint16_t) << SMALL_LEAF_BITS);
+    return grow(map, &node[number % (1 << NODE_BITS)], level ? sizeof(struct span_leaf) : sizeof(uint16_t) << SMALL_LEAF_BITS);
 }
 
 INLINE struct span *span_at(const struct block_map *map, unsigned level, word boundary) {
-    struct span *leaf = (uint64_t)boundary >> ADDRESS_BITS ? NULL : leaf_at(map, level, above(boundary, leaf_shift(level)));
-    return leaf ? leaf + (boundary >> shift_of(level)) % (1 << NODE_BITS) : NULL;
+    struct span_leaf *leaf = span_leaf_at(map, level, boundary);
+    return leaf ? &leaf->spans[span_index(level, boundary)] : NULL;
 }
 
-INLINE word boundary_from(unsigned level, word address) { return (((address - 1) >> shift_of(level)) + 1) << shift_of(level); }
-
-INLINE struct block read_span(const struct block_map *map, unsigned level, word boundary) {
-    const struct span *span = span_at(map, level, boundary);
+INLINE struct block read_span(const struct span *span, word boundary) {
     word tail = span ? ACQUIRE(span->tail) : 0, head = tail ? LOAD(span->head) : 0, before = head >> BLOCK_STATE_BITS;
     return (struct block){{boundary - before, before + tail}, head % (1 << BLOCK_STATE_BITS)};
+}
+
+/* The block whose entry a boundary leads back to. */
+INLINE struct block follow_span(const struct block_map *map, unsigned level, word boundary) {
+    const struct span_leaf *leaf = span_leaf_at(map, level, boundary);
+    if (!leaf) return NO_BLOCK;
+    word index = span_index(level, boundary), back = LOAD(leaf->back[index]), first = boundary - (back << shift_of(level));
+    return read_span(likely(back <= index) ? &leaf->spans[index - back] : span_at(map, level, first), first);
 }
 
 INLINE struct block read_small(const uint16_t *entry, word address) {
@@ -63,54 +55,56 @@ INLINE struct block read_small(const uint16_t *entry, word address) {
     return (struct block){{(address & -(word)16) + (value >> BLOCK_STATE_BITS) % 16, value >> 8}, value % (1 << BLOCK_STATE_BITS)};
 }
 
+INLINE struct block read_entry(const struct block_map *map, unsigned level, word base) {
+    word boundary = boundary_from(level, base);
+    return level ? read_span(span_at(map, level, boundary), boundary) : read_small(small_entry(map, base), base);
+}
+
+INLINE struct span_leaf *need_leaf(struct block_map *map, unsigned level, word boundary) {
+    struct span_leaf *leaf = span_leaf_at(map, level, boundary);
+    return leaf ? leaf : make_leaf(map, level, above(boundary, leaf_shift(level)));
+}
+
+INLINE bool put_span(struct block_map *map, unsigned level, aegis_bounds bounds, unsigned state) {
+    word first = boundary_from(level, bounds.base), tail = end_of(bounds) - first;
+    struct span_leaf *home = need_leaf(map, level, first), *leaf = home;
+    word count = holds_memory(state) ? ((tail - 1) >> shift_of(level)) + 1 : 0, index = span_index(level, first);
+    for (word back = 0, at = index; leaf && back < count; back++, at++) {
+        if (unlikely(at == 1 << NODE_BITS)) at = 0, leaf = need_leaf(map, level, first + (back << shift_of(level)));
+        if (leaf) STORE(leaf->back[at], (uint8_t)back);
+    }
+    if (!leaf) return false;
+    STORE(home->spans[index].head, span_head(level, bounds.base, state));
+    PUBLISH(home->spans[index].tail, tail);
+    return true;
+}
+
 bool __aegis_put_block(struct block_map *map, aegis_bounds bounds, unsigned state) {
     word base = bounds.base, end = end_of(bounds);
     if (end < base || (uint64_t)end >> ADDRESS_BITS || bounds.size >> (8 * sizeof(word) - BLOCK_STATE_BITS)) return false;
     unsigned level = level_for(bounds.size);
-    if (level == 0) {
-        if (!small_entry(map, base) && !make_leaf(map, 0, above(base, leaf_shift(0)))) return false;
-        STORE(*small_entry(map, base), state ? small_block(base, bounds.size, state) : 0);
-        return true;
+    if (level) return level == 1 ? put_span(map, 1, bounds, state) : put_span(map, level, bounds, state);
+    if (!small_entry(map, base)) {
+        uint16_t *leaf = make_leaf(map, 0, above(base, leaf_shift(0)));
+        if (!leaf) return false;
+        if (base >> leaf_shift(0) && SWAP(FIRST_LEAF(map, base).leaf, NULL, leaf)) PUBLISH(FIRST_LEAF(map, base).key, small_key(base));
     }
-    struct span *span = NULL;
-    for (word at = boundary_from(level, base); at - base < bounds.size; at += (word)1 << shift_of(level), span++) {
-        if (at - base < (word)1 << shift_of(level) || (at >> shift_of(level)) % (1 << NODE_BITS) == 0) {
-            if (!span_at(map, level, at) && !make_leaf(map, level, above(at, leaf_shift(level)))) return false;
-            span = span_at(map, level, at);
-        }
-        STORE(span->head, (at - base) << BLOCK_STATE_BITS | state);
-        PUBLISH(span->tail, state ? end - at : 0);
-    }
+    STORE(*small_entry(map, base), state ? small_block(base, bounds.size, state) : 0);
     return true;
 }
 
-unsigned __aegis_trace_block(struct block_map *map, aegis_bounds bounds, bool remove) {
-    unsigned level = level_for(bounds.size), state = 0;
-    if (level >= BLOCK_LEVELS) return 0;
-    word at = level ? boundary_from(level, bounds.base) : bounds.base;
-    do {
-        struct block block = level ? read_span(map, level, at) : read_small(small_entry(map, at), at);
-        if (!holds_memory(block.state) || !same_bounds(block.bounds, bounds)) continue;
-        state = block.state;
-        if (remove && level) PUBLISH(span_at(map, level, at)->tail, 0);
-        else if (remove) STORE(*small_entry(map, at), 0);
-    } while (level && (at += (word)1 << shift_of(level)) - bounds.base < bounds.size);
-    return state;
-}
-
-void __aegis_restate_block(struct block_map *map, aegis_bounds bounds, unsigned state) {
+unsigned __aegis_state_of_block(const struct block_map *map, aegis_bounds bounds) {
     unsigned level = level_for(bounds.size);
-    if (level == 0) return (void)__aegis_put_block(map, bounds, state);
-    struct span *span = span_at(map, level, boundary_from(level, bounds.base));
-    STORE(span->head, span->head >> BLOCK_STATE_BITS << BLOCK_STATE_BITS | state);
+    struct block block = level < BLOCK_LEVELS ? read_entry(map, level, bounds.base) : NO_BLOCK;
+    return same_bounds(block.bounds, bounds) ? block.state : 0;
 }
 
 INLINE bool answers(struct block block, word address) { return holds_memory(block.state) && reaches(block.bounds, address); }
 
 INLINE struct block find_in_level(const struct block_map *map, unsigned level, word address) {
     word boundary = boundary_from(level, address);
-    struct block block = read_span(map, level, boundary);
-    if (!answers(block, address)) block = read_span(map, level, boundary - ((word)1 << shift_of(level)));
+    struct block block = follow_span(map, level, boundary);
+    if (!answers(block, address)) block = follow_span(map, level, boundary - ((word)1 << shift_of(level)));
     return answers(block, address) ? block : NO_BLOCK;
 }
 
@@ -124,27 +118,32 @@ INLINE struct block find_small_before(const struct block_map *map, const uint16_
     return NO_BLOCK;
 }
 
-struct block __aegis_find_block(const struct block_map *map, word address) {
-    unsigned levels = ACQUIRE(map->levels);
-    const uint16_t *entry = small_entry(map, address);
-    struct block block = read_small(entry, address), ending = NO_BLOCK;
-    if (answers(block, address)) return block;
-    for (unsigned level = 1; level == 1 || levels >> level; level++) {
-        if (levels >> level & 1 && (block = find_in_level(map, level, address)).state) {
-            if (address != end_of(block.bounds)) return block;
-            ending = block;
-        }
-        /* Most blocks are small or at level 1, where they are quicker to find. */
-        bool near_leaf = entry || address % ((word)1 << leaf_shift(0)) < SMALL_LIMIT;
-        if (level == 1 && levels & 1 && near_leaf && answers(block = find_small_before(map, entry, address), address)) return block;
+static NOINLINE struct block find_large(const struct block_map *map, word address, struct block ending) {
+    for (unsigned level = 2, levels = ACQUIRE(map->levels); levels >> level; level++) {
+        struct block block = levels >> level & 1 ? find_in_level(map, level, address) : NO_BLOCK;
+        if (block.state && address != end_of(block.bounds)) return block;
+        if (block.state) ending = block;
     }
     return ending;
+}
+
+/* Most pointers are to the start of a small block. One into a block at level 1 is quicker to find than the rest. */
+struct block __aegis_find_block(const struct block_map *map, word address) {
+    const uint16_t *entry = quick_small_entry(map, address);
+    if (!entry) entry = small_entry(map, address);
+    struct block block = read_small(entry, address);
+    if (answers(block, address)) return block;
+    struct block medium = find_in_level(map, 1, address);
+    if (medium.state && address != end_of(medium.bounds)) return medium;
+    bool near_leaf = entry || address % ((word)1 << leaf_shift(0)) < 2 * SMALL_LIMIT;
+    if (near_leaf && answers(block = find_small_before(map, entry, address), address)) return block;
+    return find_large(map, address, medium);
 }
 
 struct block __aegis_block_from(const struct block_map *map, word base) {
     struct block freed = NO_BLOCK;
     for (unsigned level = 0, levels = ACQUIRE(map->levels); levels >> level; level++) {
-        struct block block = level ? read_span(map, level, boundary_from(level, base)) : read_small(small_entry(map, base), base);
+        struct block block = level == 0 ? read_entry(map, 0, base) : level == 1 ? read_entry(map, 1, base) : read_entry(map, level, base);
         if (!block.state || block.bounds.base != base) continue;
         if (holds_memory(block.state)) return block;
         if (!freed.state) freed = block;
@@ -166,7 +165,7 @@ bool __aegis_clear_blocks(struct block_map *map, aegis_bounds range) {
         for (word at = first, next; levels >> level & 1 && at >= first && at < end_of(range) && !((uint64_t)at >> ADDRESS_BITS); at = next) {
             uint16_t *entry = level ? NULL : small_entry(map, at);
             struct span *span = level ? span_at(map, level, at) : NULL;
-            struct block block = level ? read_span(map, level, at) : read_small(entry, at);
+            struct block block = level ? read_span(span, at) : read_small(entry, at);
             next = entry || span ? at + step : past_missing_leaf(map, level, at);
             if (block.state && aegis_within(block.bounds.base, block.bounds.size, range)) {
                 any |= holds_memory(block.state);

@@ -1,7 +1,8 @@
 /* A map from addresses to disjoint blocks of any size, for sources whose layout is not ours.
  *
- * A block is entered at the one level that suits its size. At level 0 it has one entry, at the granule where it begins.
- * Above, it has one at each boundary between granules that it covers, which is at most 64. So entering and finding take
+ * A block has one entry, at the level that suits its size. At level 0 that is at the granule where it begins. Above, it
+ * is at the first boundary between granules that the block covers, and each of the others, which are at most 64, has
+ * a byte that leads back there. Those bytes are never cleared, since the entry decides. So entering and finding take
  * constant time, and since no two blocks share an entry, neither takes a lock. Each level is a radix tree that only grows. */
 #ifndef AEGIS_BLOCKS_H
 #define AEGIS_BLOCKS_H
@@ -43,6 +44,11 @@ struct block_map {
     void ***roots[BLOCK_LEVELS];
     unsigned levels; /* a bit for each that has a root */
     word next_table;
+    /* A short cut to the leaves of level 0. A row is filled once, and its key is the last address that its leaf covers. */
+    struct {
+        word key;
+        uint16_t *leaf;
+    } first_leaves[256];
 };
 
 /* The leaf with a number, or null. */
@@ -58,14 +64,51 @@ INLINE uint16_t *small_entry(const struct block_map *map, word address) {
     return likely(leaf) ? leaf + (address >> SMALL_SHIFT) % (1 << SMALL_LEAF_BITS) : NULL;
 }
 
+INLINE word small_key(word address) { return address | (((word)1 << (SMALL_SHIFT + SMALL_LEAF_BITS)) - 1); }
+#define FIRST_LEAF(map, address) ((map)->first_leaves[(uint8_t)((address) >> (SMALL_SHIFT + SMALL_LEAF_BITS))])
+
+/* The same in fewer instructions, but it may be null though the leaf is there. */
+INLINE uint16_t *quick_small_entry(const struct block_map *map, word address) {
+    __auto_type row = &FIRST_LEAF(map, address);
+    if (unlikely(ACQUIRE(row->key) != small_key(address))) return NULL;
+    uint16_t *entry = row->leaf + (uint16_t)(address >> SMALL_SHIFT);
+    __builtin_assume(entry);
+    return entry;
+}
+
 INLINE uint16_t small_block(word base, word size, unsigned state) { return (uint16_t)(size << 8 | base % 16 << BLOCK_STATE_BITS | state); }
+
+/* An entry above level 0. A reader that races with a writer may pair one block's head with another's tail, but that
+ * cannot make the entry hold an address which is in some third block. */
+struct span {
+    word head; /* how far before the boundary the block begins, then its state */
+    word tail; /* how far after the boundary it ends */
+};
+
+struct span_leaf {
+    struct span spans[1 << NODE_BITS];
+    uint8_t back[1 << NODE_BITS];
+};
+
+INLINE unsigned shift_of(unsigned level) { return level ? 2 + LEVEL_BITS * level : SMALL_SHIFT; }
+INLINE unsigned leaf_shift(unsigned level) { return shift_of(level) + (level ? NODE_BITS : SMALL_LEAF_BITS); }
+INLINE word boundary_from(unsigned level, word address) { return (((address - 1) >> shift_of(level)) + 1) << shift_of(level); }
+INLINE word span_index(unsigned level, word boundary) { return (boundary >> shift_of(level)) % (1 << NODE_BITS); }
+
+/* A shift that may be as wide as a word, or wider. */
+INLINE word above(word address, unsigned shift) { return shift < 8 * sizeof address ? address >> shift : 0; }
+
+INLINE struct span_leaf *span_leaf_at(const struct block_map *map, unsigned level, word boundary) {
+    return unlikely((uint64_t)boundary >> ADDRESS_BITS) ? NULL : leaf_at(map, level, above(boundary, leaf_shift(level)));
+}
+
+/* The head of the block that begins at base. */
+INLINE word span_head(unsigned level, word base, unsigned state) { return (boundary_from(level, base) - base) << BLOCK_STATE_BITS | state; }
 
 /* Enters a block, or with a state of 0 takes it out. Fails if there is no memory. */
 bool __aegis_put_block(struct block_map *map, aegis_bounds bounds, unsigned state);
-/* For a block that may be stale, so that others have taken some of its entries. Returns its state if any is left. */
-unsigned __aegis_trace_block(struct block_map *map, aegis_bounds bounds, bool remove);
-/* Changes the state of a freed block. Only its first entry is sure to be its own still. */
-void __aegis_restate_block(struct block_map *map, aegis_bounds bounds, unsigned state);
+/* The state of the block with these very bounds, or 0. */
+unsigned __aegis_state_of_block(const struct block_map *map, aegis_bounds bounds);
 /* The block that holds an address, or else one that ends there. */
 struct block __aegis_find_block(const struct block_map *map, word address);
 /* The block that begins at an address, or else the smallest freed one that did. */

@@ -3,19 +3,10 @@
 #include "../base/resident.h"
 
 #include "../base/system.h"
-#include "observer.h"
+#include "usual.h"
 
 #define observer (&__aegis_own_observer)
 #define records (&__aegis_own_records)
-
-enum { LEAST_REQUEST = 1 << SMALL_SHIFT };
-
-typedef word unary(word);
-#define CALL1(function, a) ((unary *)(void *)(function))(a)
-
-INLINE word padded(const struct function *function, word size) {
-    return !LOAD(function->padded) || size + 1 == 0 ? size : size < LEAST_REQUEST ? LEAST_REQUEST : size + 1;
-}
 
 void __aegis_clear_heaps(enum heap first, aegis_bounds range) {
     for (enum heap heap = first; heap < HEAPS; heap++) __aegis_clear_blocks(&records->heaps[heap], range);
@@ -41,11 +32,11 @@ static NOINLINE word enter(const struct function *function, word base, word size
     struct block_map *map = &records->heaps[function->heap];
     if (!base || (LOAD(observer->paused) && function->heap == PROCESS_HEAP)) return base;
     struct block old;
-    while (life_of((old = __aegis_block_from(map, base)).state) == BLOCK_FREED) __aegis_restate_block(map, old.bounds, 0);
+    while (life_of((old = __aegis_block_from(map, base)).state) == BLOCK_FREED) __aegis_put_block(map, old.bounds, 0);
     if (holds_memory(old.state)) {
         if (old.bounds.size < size && !(old.state & BLOCK_INHERITED) && function->heap != NAMED_HEAP)
             note_unseen(observer, function->heap, UNSEEN_ALLOCATIONS | UNSEEN_FREES);
-        __aegis_trace_block(map, old.bounds, true);
+        __aegis_put_block(map, old.bounds, 0);
     }
     if (function->heap == NAMED_HEAP) clear_overlaps(map, (aegis_bounds){base, size});
     if (!__aegis_put_block(map, (aegis_bounds){base, size}, state)) note_unseen(observer, function->heap, UNSEEN_ALLOCATIONS);
@@ -53,21 +44,42 @@ static NOINLINE word enter(const struct function *function, word base, word size
     return base;
 }
 
+INLINE uint16_t *entry_for(const struct function *function, word base) {
+    uint16_t *entry = quick_small_entry(&records->heaps[function->heap], base);
+    return likely(entry) ? entry : small_entry(&records->heaps[function->heap], base);
+}
+
+/* The usual case for a block at level 1, which was last used for one of the same level. */
+INLINE bool enter_medium(word base, word size, unsigned state) {
+    struct block_map *map = &records->heaps[PROCESS_HEAP];
+    word first = boundary_from(1, base), index = span_index(1, first), count = (base + size - first - 1) / SMALL_LIMIT + 1;
+    struct span_leaf *leaf = size - SMALL_LIMIT < (SMALL_LIMIT << LEVEL_BITS) - SMALL_LIMIT - LEAST_REQUEST ? span_leaf_at(map, 1, first) : NULL;
+    if (!leaf || index + count > 1 << NODE_BITS || holds_memory((unsigned)LOAD(leaf->spans[index].head))) return false;
+    uint16_t *small = small_entry(map, base);
+    unsigned old = small ? LOAD(*small) : 0;
+    if (holds_memory(old)) return false;
+    if (old) STORE(*small, 0);
+    for (word back = 0; back < count; back++) STORE(leaf->back[index + back], (uint8_t)back);
+    STORE(leaf->spans[index].head, span_head(1, base, state));
+    PUBLISH(leaf->spans[index].tail, base + size - first);
+    return true;
+}
+
+/* For a call whose allocator, if it calls itself, asks for no more than a spare byte. */
+INLINE word enter_any(const struct function *function, word base, word size, unsigned state) {
+    bool is_plain = base && function->heap == PROCESS_HEAP && !observer->nest;
+    return is_plain && (enter_small(entry_for(function, base), base, size, state) || enter_medium(base, size, state)) ? base : enter(function, base, size, state);
+}
+
 /* Memory in quarantine may be what an allocator lacks. */
 INLINE bool may_try_again(const struct function *function) { return LOAD(observer->relieve) && observer->relieve(function->heap); }
 
-static NOINLINE word finish_malloc(word size, const struct function *function, word block) {
+word __aegis_finish_malloc(word size, const struct function *function, word block) {
     if (!block && may_try_again(function)) block = CALL1(function->real, padded(function, size));
-    return enter(function, block, size, BLOCK_LIVE);
+    return enter_any(function, block, size, BLOCK_LIVE);
 }
 
-word __aegis_observe_malloc(word size, const struct function *function) {
-    word block = CALL1(function->real, padded(function, size));
-    uint16_t *entry = size < SMALL_LIMIT && function->heap == PROCESS_HEAP ? small_entry(&records->heaps[PROCESS_HEAP], block) : NULL;
-    if (unlikely(!entry || holds_memory(LOAD(*entry)) || !block)) return finish_malloc(size, function, block);
-    STORE(*entry, small_block(block, size, BLOCK_LIVE));
-    return block;
-}
+word __aegis_observe_malloc(word size, const struct function *function) { return observe_malloc(size, function, function->heap); }
 
 static NOINLINE bool vet(const struct function *function, word address) {
     __atomic_fetch_add(&observer->vetting, 1, __ATOMIC_SEQ_CST);
@@ -88,7 +100,7 @@ INLINE bool find_to_free(const struct function *function, word address, struct b
     }
     block->state = 0;
     if (life_of(state) != BLOCK_FREED || (function->signature && state == freed_by(function->signature))) return vet(function, address);
-    __aegis_restate_block(map, block->bounds, freed_by(function->signature));
+    __aegis_put_block(map, block->bounds, freed_by(function->signature));
     return true;
 }
 
@@ -105,16 +117,33 @@ static NOINLINE bool release(const struct function *function, word address) {
     return !address || (find_to_free(function, address, &block) && leave(function, block));
 }
 
-static NOINLINE void free_slowly(word block, const struct function *function) {
-    if (release(function, block)) CALL1(function->real, block);
+/* The usual case for a block at level 1. Returns its size, or 0 if it was not that. */
+INLINE word leave_medium(const struct function *function, word base) {
+    word first = boundary_from(1, base);
+    struct span_leaf *leaf = LOAD(observer->watchful) ? NULL : span_leaf_at(&records->heaps[function->heap], 1, first);
+    struct span *span = leaf ? &leaf->spans[span_index(1, first)] : NULL;
+    if (!span || (LOAD(span->head) & ~(word)BLOCK_RESIZED) != span_head(1, base, BLOCK_LIVE) || !LOAD(span->tail)) return 0;
+    STORE(span->head, span_head(1, base, freed_by(function->signature)));
+    return first - base + span->tail;
 }
 
-void __aegis_observe_free(word block, const struct function *function) {
-    uint16_t *entry = small_entry(&records->heaps[function->heap], block);
-    unsigned value = entry ? LOAD(*entry) : 0, flags = BLOCK_RESIZED | BLOCK_INHERITED;
-    if (unlikely((uint8_t)(value & ~flags) != small_block(block, 0, BLOCK_LIVE) || LOAD(observer->watchful))) return free_slowly(block, function);
-    STORE(*entry, (uint16_t)((value & ~flags) | freed_by(function->signature)));
-    CALL1(function->real, block);
+INLINE bool release_any(const struct function *function, word address) {
+    word size;
+    return leave_small(entry_for(function, address), address, function, &size) || leave_medium(function, address) || release(function, address);
+}
+
+void __aegis_finish_free(word block, const struct function *function) {
+    if (!block || release_any(function, block)) CALL1(function->real, block);
+}
+
+void __aegis_observe_free(word block, const struct function *function) { observe_free(block, function, function->heap); }
+
+word __aegis_observe_calloc(word count, word each, const struct function *function) {
+    word size;
+    if (__builtin_mul_overflow(count, each, &size)) size = ~(word)0;
+    word block = CALL2(function->real, 1, padded(function, size));
+    if (!block && may_try_again(function)) block = CALL2(function->real, 1, padded(function, size));
+    return enter_any(function, block, size, BLOCK_LIVE);
 }
 
 /* Pads the request among the arguments, and returns the size that the caller wanted.
@@ -200,6 +229,18 @@ static word resize_in_place(const struct function *function, word *a) {
     return grant(function, a[function->block], function->real(SPREAD(a)));
 }
 
+/* resize, for the plain realloc. */
+word __aegis_observe_realloc(word address, word size, const struct function *function) {
+    word had = 0;
+    bool is_usual = size && !LOAD(observer->watchful) &&
+                    (!address || leave_small(entry_for(function, address), address, function, &had) || (had = leave_medium(function, address)));
+    if (unlikely(!is_usual)) return __aegis_observe_few(address, size, 0, 0, function);
+    word block = CALL2(function->real, address, padded(function, size));
+    if (!block) return address ? enter(function, address, had, BLOCK_LIVE | BLOCK_RESIZED), 0 : 0;
+    if (address && block != address) __aegis_observe_move((aegis_bounds){address, had}, block);
+    return enter_any(function, block, size, block == address ? BLOCK_LIVE | BLOCK_RESIZED : BLOCK_LIVE);
+}
+
 word __aegis_observe_heap_call(const struct function *function, word *a) {
     word address = a[function->block];
     switch (function->call) {
@@ -208,9 +249,16 @@ word __aegis_observe_heap_call(const struct function *function, word *a) {
     case CALL_RESIZE: return resize(function, a);
     case CALL_RESIZE_IN_PLACE: return resize_in_place(function, a);
     case CALL_MEASURE: return grant(function, address, function->real(SPREAD(a)));
-    case CALL_FREE: case CALL_RELEASE: return release(function, address) ? function->real(SPREAD(a)) : 0;
+    case CALL_FREE: case CALL_RELEASE: return release_any(function, address) ? function->real(SPREAD(a)) : 0;
     /* The caller does not know of the spare byte, so the size that it gives may be wrong. */
-    case CALL_RELEASE_SIZED: return release(function, address) ? CALL1(function->release, address) : 0;
+    case CALL_RELEASE_SIZED: return release_any(function, address) ? CALL1(function->release, address) : 0;
     default: return allocate(function, function->real, a);
     }
+}
+
+word __aegis_observe_few(word a1, word a2, word a3, word a4, const struct function *function) {
+    word a[MOST_ARGUMENTS + 1];
+    a[0] = 0, a[1] = a1, a[2] = a2, a[3] = a3, a[4] = a4;
+    for (unsigned i = 5; i <= MOST_ARGUMENTS; i++) a[i] = 0;
+    return __aegis_observe_heap_call(function, a);
 }

@@ -54,7 +54,7 @@ static aegis_bounds recheck_block(struct observed found, word address, word leng
     aegis_bounds now = ask_allocator(found.heap, bounds, address, length);
     if (!aegis_within(address, length, now)) return bounds;
     __atomic_store_n(&__aegis_observer->corrected, true, __ATOMIC_SEQ_CST);
-    if (now.base == bounds.base || is_unknown(now)) __aegis_trace_block(map, bounds, true);
+    if ((now.base == bounds.base || is_unknown(now)) && __aegis_state_of_block(map, bounds)) __aegis_put_block(map, bounds, 0);
     if (now.base == bounds.base) __aegis_put_block(map, now, found.block.state | BLOCK_INHERITED);
     return correct(bounds, now);
 }
@@ -84,7 +84,7 @@ static aegis_bounds recheck_unrecorded(aegis_bounds bounds, struct object around
 
 aegis_bounds __aegis_recheck_observed(aegis_bounds bounds, word address, word length) {
     for (enum heap heap = 0; heap < HEAPS; heap++) {
-        struct block block = {bounds, __aegis_trace_block(&__aegis_records->heaps[heap], bounds, false)};
+        struct block block = {bounds, __aegis_state_of_block(&__aegis_records->heaps[heap], bounds)};
         if (life_of(block.state) == BLOCK_LIVE) return recheck_block((struct observed){block, heap}, address, length);
     }
     for (unsigned i = 0; i < COUNT(corrections); i++)
