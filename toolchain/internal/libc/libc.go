@@ -40,6 +40,8 @@ type Function struct {
 	variadic bool
 	fresh    product
 	direct   bool
+	// Wrappable says that a call is checked in line, and then goes through the function's wrapper.
+	Wrappable bool
 }
 
 type param struct {
@@ -103,6 +105,9 @@ func Find(name string, call Signature) *Function {
 
 // Has reports whether the table has a function of that name.
 func Has(name string) bool { return byName()[name] != nil }
+
+// HasNoWrapper reports whether calls of a function go straight to it once they are checked.
+func HasNoWrapper(name string) bool { return Has(name) && !byName()[name].Wrappable }
 
 // Allocates reports whether name is one of the library's allocators.
 func Allocates(name string) bool { return Has(name) && byName()[name].IsFresh() }

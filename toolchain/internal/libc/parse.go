@@ -90,6 +90,8 @@ func (f *Function) addRule(name string, args []string) error {
 	case "iso":
 	case "direct":
 		f.direct = true
+	case "wrappable":
+		f.direct, f.Wrappable = true, true
 	case "into":
 		f.Into = operands[0].index
 	case "fresh":

@@ -15,7 +15,7 @@ func (e *emitter) checkOwnWrappers() {
 		s := e.m.Symbols[u.Source.Symbol]
 		switch name, own := strings.CutPrefix(s.Name, ssa.OwnWrapper); {
 		case !own || u.Role == ssa.Entry:
-		case libc.Has(name):
+		case libc.HasNoWrapper(name):
 			e.refuse(s.Pos, "a wrapper for %s: calls of the C library are checked in line; link with --wrap=%[1]s instead", name)
 		case u.Role != ssa.Body || s.IsLocal():
 			e.refuse(s.Pos, "a wrapper for %s: only functions with a pointer parameter or result and no ... have wrappers", name)
@@ -68,7 +68,10 @@ func (f *function) constantText(v *ssa.Value) string {
 func (f *function) callLibrary(v *ssa.Value) {
 	c := v.Library
 	args, setup := f.libraryArguments(v)
-	call := f.nativeCall(v, f.nativeCallee(v))
+	var call string
+	if !c.ChecksOnly {
+		call = f.nativeCall(v, f.nativeCallee(v))
+	}
 	// A check that may do the work of the call takes the call as its other branch.
 	check := func(condition, text string, performs bool) {
 		if !performs {

@@ -12,6 +12,8 @@ import (
 type Library struct {
 	Row   *libc.Function
 	Shape libc.Shape
+	// ChecksOnly says that the value makes no call and has no results. The call follows, through a wrapper.
+	ChecksOnly bool
 }
 
 func (l *Library) hasRow() bool { return l != nil && l.Row != nil }
@@ -27,7 +29,7 @@ func (l *Library) IsFresh() bool { return l.hasRow() && l.Row.IsFresh() }
 
 // Into returns the argument that the result points into, or -1.
 func (l *Library) Into() int {
-	if !l.hasRow() {
+	if !l.hasRow() || l.ChecksOnly {
 		return -1
 	}
 	return l.Row.Into

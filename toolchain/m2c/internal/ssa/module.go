@@ -168,11 +168,17 @@ func (m *Module) routeCalls() {
 		}
 	}
 	wrappers := map[string]*Func{}
-	route := func(v *Value) {
+	route := func(f *Func, v *Value) {
 		if v.Op != Call && v.Op != CallIndirect {
 			return
 		}
-		if v.Library = m.LibraryOf(v.Callee); v.Library != nil || v.Op == CallIndirect || v.Tail {
+		v.Library = m.LibraryOf(v.Callee)
+		if v.Library.hasRow() && v.Library.Row.Wrappable && !v.Tail {
+			checks := f.Insert(Before(v), Call, v.Type, slices.Clone(v.Args)...)
+			checks.Imm, checks.Callee, checks.Library = v.Imm, v.Callee, &Library{Row: v.Library.Row, ChecksOnly: true}
+			v.Library = nil
+		}
+		if v.Library != nil || v.Op == CallIndirect || v.Tail {
 			return
 		}
 		if callee := m.definitions[int(v.Imm)]; callee != nil && callee.Role == Body {
@@ -187,7 +193,8 @@ func (m *Module) routeCalls() {
 		}
 	}
 	for _, f := range m.Funcs { // which leaves out the wrappers, whose calls stay native
-		f.Each(route)
+		f.Each(func(v *Value) { route(f, v) })
+		f.Commit()
 	}
 }
 
