@@ -5,25 +5,21 @@
 #include <setjmp.h>
 #include <stdbool.h>
 
-enum { MAX_STORES = 256 };
-
 struct object {
   char *base;
   long size, largest;
-  bool dead, resized, has_strays, shared; // shared: a pointer of its own may have the address of another object's stray
+  bool dead, resized, has_strays;
 };
 
 typedef struct {
   char *address;
   struct object *object;
   bool rebased, strayed; // strayed: it was out of range in memory
-  int store;             // which store put it where it was loaded from, counting from 1
 } pointer;
 
 static struct object objects[BLOCKS + MAX_MOVES], *current[BLOCKS];
 static pointer stored[SLOTS];
-static struct { pointer value; int slot; bool hidden; } stores[MAX_STORES];
-static int object_count, moves_seen, store_count;
+static int object_count, moves_seen;
 static bool owner_unknown; // some stray was recorded with bounds that were out of date
 static const struct run *run;
 static enum verdict verdict;
@@ -37,10 +33,7 @@ static bool holds(const struct object *o, long size, char *address, long length)
 }
 
 // Whether the runtime may no longer know whose the pointer is.
-static bool is_lost(pointer p) {
-  return stores[p.store].hidden || (p.strayed && (p.object->dead || p.object->resized || p.rebased)) ||
-         (p.object->shared && (p.strayed || p.rebased));
-}
+static bool is_lost(pointer p) { return p.strayed && (p.object->dead || p.object->resized || p.rebased); }
 
 // Whether an access outside its object is one of those that may go ahead.
 static bool may_pass(pointer p, char *address, long length) {
@@ -70,19 +63,9 @@ static pointer plus(pointer p, long offset) { return p.address += offset, p; }
 static pointer exchange(int slot, pointer p) {
   if (!holds(p.object, p.object->size, p.address, 0)) {
     p.strayed = p.object->has_strays = true;
-    for (int i = 1; i <= store_count; i++) {
-      pointer other = stores[i].value;
-      if (other.strayed && other.address == p.address && other.object != p.object) other.object->shared = p.object->shared = true;
-    }
-    for (struct object *o = objects; o < objects + object_count; o++) o->shared |= holds(o, o->largest, p.address, 0);
+    owner_unknown |= is_lost(p);
   }
-  owner_unknown |= is_lost(p);
-  // Bounds are looked up where they are first needed, and by then the slot may tell of its next pointer.
   pointer old = stored[slot];
-  stores[old.store].hidden |= old.strayed;
-  for (int i = 1; i <= store_count; i++) stores[i].hidden |= p.strayed && stores[i].slot == slot && stores[i].value.address == p.address;
-  stores[++store_count].hidden = stores[p.store].hidden;
-  p.store = store_count, stores[store_count].value = p, stores[store_count].slot = slot;
   return stored[slot] = p, old;
 }
 
@@ -96,7 +79,7 @@ static void resize(int block, long size) {
   if (o->dead) return;
   if (moves_seen == move_count) decide(FALSE_ALARM, run->stop);
   char *base = moves[moves_seen++];
-  if (base != o->base) o->dead = true, current[block] = create(base, size), current[block]->shared = o->shared;
+  if (base != o->base) o->dead = true, current[block] = create(base, size);
   else o->resized = true, o->size = size, o->largest = size > o->largest ? size : o->largest;
 }
 
@@ -121,9 +104,8 @@ static void resize(int block, long size) {
 #include "trials.h"
 
 enum verdict judge(const struct run *real, int *line) {
-  run = real, culprit = line, object_count = moves_seen = store_count = owner_unknown = 0;
+  run = real, culprit = line, object_count = moves_seen = owner_unknown = 0;
   for (int i = 0; i < BLOCKS; i++) current[i] = create(run->first + i * STRIDE, BLOCK_SIZE);
-  for (int i = 0; i < SLOTS; i++) stored[i] = (pointer){0};
   if (setjmp(decided)) return verdict;
   model_trials[run->trial](run->input);
   *line = run->stop;

@@ -306,16 +306,12 @@ void __aegis_record_store(word slot, word address, word from) {
     count_slow_path();
 }
 
-/* A pointer that is made from these bounds and stays within them leaves no record. So the two objects are opened to each other. */
-static aegis_bounds with_neighbour(const struct record *record, struct object neighbour) {
+/* A pointer that is made from these bounds and stays within them leaves no record. So the owner is opened to the whole neighbour. */
+static aegis_bounds with_neighbour(const struct record *record, aegis_bounds neighbour) {
     struct record opening = *record;
-    opening.key = opening.value = neighbour.bounds.base;
-    if (!(find_value(opening.key, opening.bounds) && find_value(opening.bounds.base, neighbour.bounds)) && lock()) {
-        put(tables->values, opening);
-        record_stray(opening.bounds.base, neighbour.bounds, 0, neighbour);
-        unlock();
-    }
-    return hull(opening.bounds, neighbour.bounds);
+    opening.key = opening.value = neighbour.base;
+    if (!find_value(opening.key, opening.bounds) && lock()) put(tables->values, opening), unlock();
+    return hull(opening.bounds, neighbour);
 }
 
 /* The bounds of a value that is on record for one object. */
@@ -327,8 +323,10 @@ static aegis_bounds either(word address, const struct record *record, struct obj
     if (is_unknown(found)) return found;
     if (!reaches(found, address) || found.size == 0) return owner;
     if (owner.size && meet(owner, found) && landing.storage >= FRAME) return both;
-    if (owner.size && (meet(owner, found) || both.size - owner.size - found.size <= NEAR)) return with_neighbour(record, landing);
-    return address == found.base ? found : (aegis_bounds){address, 0};
+    if (address == found.base) return found;
+    /* This is the usual a - 1, which is too common for a second look at each access. */
+    bool is_near = owner.size && (meet(owner, found) || both.size - owner.size - found.size <= NEAR);
+    return is_near ? with_neighbour(record, found) : (aegis_bounds){address, 0};
 }
 
 static aegis_bounds by_value(word address, struct object landing) {
