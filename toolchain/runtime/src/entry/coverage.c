@@ -6,9 +6,8 @@
 
 static enum aegis_coverage of_observed(unsigned source, bool is_observed) {
     if (!is_observed || LOAD(__aegis_observer->paused)) return AEGIS_UNBOUNDED;
-    unsigned unseen = __aegis_unseen(source), allocator = __aegis_observer->allocator;
-    bool can_be_asked = source == PROCESS_HEAP && (allocator == GLIBC || allocator == JEMALLOC || allocator == TCMALLOC);
-    if (unseen & UNSEEN_FREES && !can_be_asked) return AEGIS_UNBOUNDED;
+    unsigned unseen = __aegis_unseen(source);
+    if (unseen & UNSEEN_FREES && !(source == PROCESS_HEAP && can_be_asked(__aegis_observer->allocator))) return AEGIS_UNBOUNDED;
     return unseen || __aegis_records->late ? AEGIS_PARTLY_BOUNDED : AEGIS_BOUNDED;
 }
 

@@ -51,6 +51,7 @@ void __aegis_start_arguments(char **argv) {
     area = (aegis_bounds){first, size};
     mark_starts(argv);
     mark_starts(environment);
+    mark_starts((char *[]){(char *)getauxval(AT_EXECFN), NULL});
 }
 
 bool __aegis_knows_arguments(void) { return area.size; }

@@ -18,6 +18,9 @@ enum { MAPPED = HEAPS };
 
 enum allocator { NO_ALLOCATOR, GLIBC, MUSL, JEMALLOC, TCMALLOC, MIMALLOC, SANITIZER, OTHER_ALLOCATOR };
 
+/* Whether it can tell, safely, what has become of a block that is on record. */
+static inline bool can_be_asked(unsigned allocator) { return allocator == GLIBC || allocator == JEMALLOC || allocator == TCMALLOC; }
+
 /* Like the records, this may outlive its library. */
 struct observer {
     struct function functions[FUNCTIONS];

@@ -113,7 +113,9 @@ static NOINLINE unsigned install(word shift, bool has_own_malloc, bool wraps_mal
     for (unsigned i = 0; i < FUNCTIONS; i++) STORE(observer->functions[i].padded, !observer->has_headers);
     PUBLISH(observer->paused, false);
     observer->sees_malloc = heap.address, observer->sees_mmap = true;
-    if (!heap.address && !has_own_malloc && !wraps_malloc) warn("no malloc that can be observed was found");
+    if (has_own_malloc || wraps_malloc) return missed;
+    if (!heap.address) warn("no malloc that can be observed was found");
+    else if (observer->unseen[PROCESS_HEAP] & UNSEEN_FREES && !can_be_asked(observer->allocator)) warn("the program calls its own malloc directly");
     return missed;
 }
 

@@ -185,6 +185,8 @@ static NOINLINE bool __aegis_describe(const struct fault *fault, struct object o
 void __aegis_report(const struct fault *given) {
     struct fault fault = *given;
     struct object object = fault.on_stack ? (struct object){fault.bounds, STACK} : __aegis_object_at(fault.bounds.base);
+    /* The first address of a section could be the end of anything. */
+    if (!object.storage && fault.bounds.size > 1 && __aegis_object_at(fault.bounds.base + 1).storage == IMAGE_DATA) object.storage = IMAGE_DATA;
     if (fault.kind == AEGIS_DOUBLE_FREE && object.storage != FREED) object = (struct object){fault.bounds, FREED};
     if (fault.kind == AEGIS_OUT_OF_BOUNDS && object.storage == FREED)
         fault.kind = is_moved_local(object) ? AEGIS_USE_AFTER_RETURN : AEGIS_USE_AFTER_FREE;
