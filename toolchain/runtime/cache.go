@@ -4,21 +4,36 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"fmt"
+	"hash/crc32"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"aegis/internal/locate"
 	"aegis/internal/proc"
 )
 
-func isComplete(dir string, contents []string) bool {
+// checksums describes the contents of a folder. It is empty if one is missing.
+func checksums(dir string, contents []string) string {
+	var sums strings.Builder
 	for _, name := range contents {
-		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Size() == 0 {
-			return false
+		data, err := os.ReadFile(filepath.Join(dir, name))
+		if err != nil {
+			return ""
 		}
+		fmt.Fprintf(&sums, "%08x %d %s\n", crc32.ChecksumIEEE(data), len(data), name)
 	}
-	return true
+	return sums.String()
+}
+
+// sumsSuffix names the file, beside a folder, that holds its checksums from when it was made.
+const sumsSuffix = ".sums"
+
+func isComplete(dir string, contents []string) bool {
+	recorded, _ := os.ReadFile(dir + sumsSuffix)
+	return len(recorded) > 0 && string(recorded) == checksums(dir, contents)
 }
 
 func digest(key []string) string {
@@ -30,7 +45,8 @@ func digest(key []string) string {
 }
 
 // cached returns a folder with the given contents, which fill makes if no folder for the same key
-// exists. A folder appears whole or not at all, and of many processes only one does the work.
+// exists. A folder appears whole or not at all, a damaged one is made again,
+// and of many processes only one does the work.
 func cached(kind string, key, contents []string, fill func(dir string) error) (string, error) {
 	name := kind + "-" + digest(key)
 	for _, root := range locate.CacheRoots() {
@@ -73,6 +89,9 @@ func publish(draft, dir string, contents []string, fill func(dir string) error) 
 		return nil
 	}
 	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	if err := os.WriteFile(dir+sumsSuffix, []byte(checksums(draft, contents)), 0o600); err != nil {
 		return err
 	}
 	if err := os.Rename(draft, dir); err != nil && !isComplete(dir, contents) {

@@ -45,7 +45,13 @@ func TestCacheMakesEachFolderOnce(t *testing.T) {
 		t.Fatal(err)
 	}
 	if fetch(t, "a", &made); made.Load() != 3 {
-		t.Error("a damaged folder was not made again")
+		t.Error("a folder that lost a file was not made again")
+	}
+	if err := os.WriteFile(filepath.Join(fetch(t, "a", &made), "file"), []byte("?"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if fetch(t, "a", &made); made.Load() != 4 {
+		t.Error("a folder with a changed file of the same size was not made again")
 	}
 }
 
@@ -80,11 +86,17 @@ func TestCacheWithoutHome(t *testing.T) {
 
 // Users' builds do not fail on a warning, which a newer clang might add. Ours do.
 func TestNoWarnings(t *testing.T) {
+	dir := t.TempDir()
+	if err := writeSources(dir); err != nil {
+		t.Fatal(err)
+	}
 	for _, target := range []Target{{}, {Shared: true}, {Flags: []string{"--target=armv7-linux-gnueabihf"}}} {
-		sources := slices.DeleteFunc(slices.Concat(sourcesOf("core", plainPart), target.allocatorSources()),
+		sources := slices.DeleteFunc(slices.Concat(sourcesOf(archiveParts...), sourcesOf(plainPart), target.allocatorSources()),
 			func(source string) bool { return filepath.Ext(source) != ".c" })
 		args := slices.Concat(target.flags(), []string{"-Werror", "-fsyntax-only"}, sources)
-		if output, err := exec.Command(testenv.Clang(t), args...).CombinedOutput(); err != nil {
+		clang := exec.Command(testenv.Clang(t), args...)
+		clang.Dir = dir
+		if output, err := clang.CombinedOutput(); err != nil {
 			t.Errorf("%+v: %v\n%s", target, err, output)
 		}
 	}
