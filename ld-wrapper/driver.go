@@ -197,7 +197,7 @@ func preamble(messages, command []string, verbose bool) string {
 var (
 	pathFlags = []string{"--sysroot", "--gcc-toolchain", "--gcc-install-dir", "-isysroot"}
 	abiFlags  = []string{"-mabi=", "-mfloat-abi=", "-mfpu=", "-msoft-float", "-mhard-float", "-mthumb", "-marm", "-mcmodel=",
-		"-fshort-enums", "-fno-short-enums", "-fshort-wchar"}
+		"-fshort-enums", "-fno-short-enums", "-fshort-wchar", "-ffixed-x", "-ffixed-r"}
 	// These decide the ABI on ARM and RISC-V. Elsewhere they could only make the runtime less portable.
 	processorFlags = []string{"-march=", "-mcpu="}
 	// One object without these would switch the protection off for the whole image.

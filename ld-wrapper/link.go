@@ -54,9 +54,13 @@ func Link(job Job) (status int, err error) {
 	return run(job.Driver, job.Args)
 }
 
-// standIn runs link in the driver's place, with the driver's messages. An error leaves no output.
+// standIn runs link in the driver's place, with the driver's messages. An error or an interrupt leaves no output.
 func (p *plan) standIn(job Job, link func() (int, error)) (int, error) {
 	fmt.Fprint(os.Stderr, p.preamble)
+	if _, err := os.Lstat(p.line.output); err != nil || isFile(p.line.output) { // and not a device or a folder
+		proc.Temporary(p.line.output)
+		defer proc.Keep(p.line.output)
+	}
 	status, err := link()
 	if status != 0 && !job.Raw {
 		fmt.Fprintf(os.Stderr, "%s: error: linker command failed with exit code %d (use -v to see invocation)\n",

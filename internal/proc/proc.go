@@ -124,6 +124,13 @@ func Temporary(path string) {
 	state.paths = append(state.paths, path)
 }
 
+// Keep takes back Temporary.
+func Keep(path string) {
+	state.Lock()
+	defer state.Unlock()
+	state.paths = slices.DeleteFunc(state.paths, func(other string) bool { return other == path })
+}
+
 // MentionsTemporary reports whether text names a file in a folder from TempDir, however the path
 // to that folder is spelt.
 func MentionsTemporary(text string) bool {

@@ -4,7 +4,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 
-#include "../base/sites.h"
+#include "../base/text.h"
 #include "../check/check.h"
 #include "../heap/allocator.h"
 #include "../map/arguments.h"
@@ -27,6 +27,15 @@ static void pass_on_foreign_blocks(void) {
                                     (void *(*)(void *, size_t))__aegis_definition("realloc", true).address,
                                     (size_t(*)(void *))__aegis_definition("malloc_usable_size", true).address};
     __aegis_allocator.pass_foreign_blocks_to(other);
+}
+
+/* The link writes the table last, and may have been killed before that. */
+static void require_table(void) {
+    if (__aegis_globals.version) return;
+    struct text text = {0};
+    __aegis_print(&text, "aegis: the link of this program or library was cut short; link it again\n");
+    __aegis_flush(&text);
+    __builtin_trap();
 }
 
 /* Returns whether the image must stay loaded. */
@@ -174,6 +183,7 @@ static int survey_image(struct dl_phdr_info *info, size_t size, void *context) {
 
 static void start(int argc, char **argv) {
     struct survey survey = {0};
+    require_table();
     dl_iterate_phdr(survey_image, &survey);
     if (!survey.owner) {
         if (take_ownership(argv)) keep_loaded(own_name);
@@ -197,7 +207,7 @@ __attribute__((used, section(".fini_array.00000"))) static void (*const stopper)
 
 #else
 /* The first thread gets its list now, before a sandbox can forbid that. */
-static void start(int argc, char **argv) { (void)argc, take_ownership(argv), __aegis_mark_stack(); }
+static void start(int argc, char **argv) { (void)argc, require_table(), take_ownership(argv), __aegis_mark_stack(); }
 
 /* Before any library's constructor. musl ignores this. */
 __attribute__((used, section(".preinit_array"))) static void (*const early_starter)(int, char **) = start;
