@@ -143,9 +143,21 @@ func TestResidentCodeStandsAlone(t *testing.T) {
 				defer file.Close()
 				isInside := func(s elf.Symbol) bool { return file.Sections[s.Section].Name == section }
 				symbols, _ := file.Symbols()
+				label := func(suffix string) elf.Symbol {
+					name := "__aegis_" + strings.TrimSuffix(filepath.Base(source), ".c") + suffix
+					at := slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == name })
+					if at < 0 {
+						t.Fatalf("%s has no %s", source, name)
+					}
+					return symbols[at]
+				}
+				begin, end := label("_begin"), label("_end")
 				for _, s := range symbols {
 					if elf.ST_TYPE(s.Info) == elf.STT_FUNC && s.Section != elf.SHN_UNDEF && isInside(s) {
 						allowed = append(allowed, s.Name)
+						if s.Section != begin.Section || s.Value < begin.Value || s.Value&^1+s.Size > end.Value {
+							t.Errorf("%s lies outside the labels of %s", s.Name, source)
+						}
 					}
 				}
 				for _, relocations := range file.Sections {

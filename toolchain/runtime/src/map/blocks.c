@@ -3,6 +3,8 @@
 #include "../base/system.h"
 #include "blocks.h"
 
+RESIDENT_PART(blocks);
+
 #define NO_BLOCK ((struct block){{0, 0}, 0})
 
 INLINE unsigned level_for(word size) {

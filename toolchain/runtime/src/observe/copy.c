@@ -5,7 +5,11 @@
 #include "observer.h"
 
 #if defined AEGIS_LIBRARY && !defined SYSTEM_CALLS_USE_LIBC
-AEGIS_HIDDEN extern const char __start_aegis_resident[], __stop_aegis_resident[];
+/* See RESIDENT_PART. */
+#define PART(name) ({ \
+    AEGIS_HIDDEN extern const char __aegis_##name##_begin[], __aegis_##name##_end[]; \
+    between((word)__aegis_##name##_begin, (word)__aegis_##name##_end); \
+})
 
 static aegis_bounds pages_of(aegis_bounds bytes) {
     word page = (word)getpagesize();
@@ -15,7 +19,7 @@ static aegis_bounds pages_of(aegis_bounds bytes) {
 static bool protect(aegis_bounds pages, word shift, int protection) { return !failed(SYSTEM(mprotect, pages.base + shift, pages.size, protection)); }
 
 word __aegis_copy_resident(void) {
-    aegis_bounds code = between((word)__start_aegis_resident, (word)__stop_aegis_resident), code_pages = pages_of(code);
+    aegis_bounds code = hull(hull(PART(blocks), PART(heap_calls)), hull(PART(shims), PART(system_calls))), code_pages = pages_of(code);
     aegis_bounds state = pages_of(hull((aegis_bounds){(word)&__aegis_own_observer, sizeof __aegis_own_observer},
                                        (aegis_bounds){(word)&__aegis_own_records, sizeof __aegis_own_records}));
     aegis_bounds whole = hull(code_pages, state);

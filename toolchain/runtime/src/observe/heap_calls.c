@@ -5,6 +5,8 @@
 #include "../base/system.h"
 #include "usual.h"
 
+RESIDENT_PART(heap_calls);
+
 #define observer (&__aegis_own_observer)
 #define records (&__aegis_own_records)
 

@@ -3,6 +3,8 @@
 
 #include "usual.h"
 
+RESIDENT_PART(shims);
+
 #define ROW(row) (&__aegis_own_observer.functions[row])
 
 word __aegis_observe_call(const struct function *function, word *arguments) {

@@ -7,6 +7,8 @@
 #include "../base/system.h"
 #include "observer.h"
 
+RESIDENT_PART(system_calls);
+
 #define observer (&__aegis_own_observer)
 #define mappings (&__aegis_own_records.mappings)
 
