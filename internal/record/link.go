@@ -21,13 +21,13 @@ type Memory struct {
 
 // Legacy lists a binary's unprotected code, which stripping and -flto would leave no trace of.
 type Legacy struct {
-	Units      []Unit      `json:"units,omitempty"`
+	Units      []Code      `json:"units,omitempty"`
 	Debug      []DebugUnit `json:"debug,omitempty"`
 	Incomplete bool        `json:"incomplete,omitempty"` // some legacy code left no trace of its source
 }
 
-// Unit is the legacy code of one object, or if Pooled of several that can no longer be told apart.
-type Unit struct {
+// Code is the legacy code of one object, or if Pooled of several that can no longer be told apart.
+type Code struct {
 	Sources   []string `json:"sources,omitempty"`   // base names; none if the compiler's are gone
 	Functions string   `json:"functions,omitempty"` // the Digest of each that it defines, one after another
 	Pooled    bool     `json:"pooled,omitempty"`

@@ -21,7 +21,7 @@ type traces struct {
 }
 
 type unit struct {
-	record.Unit
+	record.Code
 	digests map[string]bool
 }
 

@@ -92,13 +92,13 @@ func (s *symbols) addFunction(symbol string, strong bool) {
 	}
 }
 
-func (s symbols) unit() record.Unit {
+func (s symbols) unit() record.Code {
 	var digests []string
 	for name := range s.functions {
 		digests = append(digests, record.Digest(name))
 	}
 	slices.Sort(digests)
-	return record.Unit{Sources: s.sources, Functions: strings.Join(digests, ""), Pooled: s.pooled}
+	return record.Code{Sources: s.sources, Functions: strings.Join(digests, ""), Pooled: s.pooled}
 }
 
 // debugUnits returns the units of the debug information, but for those of the protected objects.

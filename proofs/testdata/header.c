@@ -40,7 +40,7 @@ __thread aegis_bounds __aegis_pending_free;
 #elif defined FOUND
 #define FIND(macro, ...) ({ volatile aegis_bounds *to = &found; to->base = base, to->size = size; macro(base, size, p, 0, 0, __VA_ARGS__); })
 #define aegis_check_packed(q, n, base, size, site) FIND(aegis_find_check, q, n, site)
-#define aegis_check_descriptor(record, end, site) FIND(aegis_find_check_prefix, end, site)
+#define aegis_check_descriptor(descriptor, end, site) FIND(aegis_find_check_prefix, end, site)
 #endif
 
 static const struct { u32 packed[1]; } aegis_table;
@@ -54,7 +54,7 @@ const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_run
 #define PACKED(macro, length) \
     if (n == length) { macro(p, length, base, size, SITE); }
 #define ROOM(end) \
-    if (n == end) { aegis_check_descriptor(record, end, SITE); }
+    if (n == end) { aegis_check_descriptor(descriptor, end, SITE); }
 
 static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
     aegis_word scratch;
@@ -69,8 +69,8 @@ static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, 
         PACKED(aegis_check_packed, 300)
     }
     if (ASKED("check_descriptor")) {
-        aegis_record record;
-        aegis_describe(record, p, base, size);
+        aegis_descriptor descriptor;
+        aegis_describe(descriptor, p, base, size);
         ROOM(1) ROOM(2) ROOM(8) ROOM(300)
     }
 }

@@ -108,13 +108,13 @@ static inline __attribute__((always_inline, unused)) aegis_bounds aegis_recover_
  * which tells a linker's marker such as __bss_start from the object at the same address. */
 AEGIS_HIDDEN aegis_bounds __aegis_symbol_bounds(aegis_word address, __UINT32_TYPE__ hash);
 
-/* Bounds in memory. room is the number of bytes from address to their end, or 0 if it is outside. */
+/* Bounds in memory. remaining is the number of bytes from address to their end, or 0 if it is outside. */
 typedef struct {
-    aegis_word address, base, size, room;
-} aegis_record;
-/* Fills a record from __aegis_symbol_bounds; size is written after base. The second also makes a check. */
-AEGIS_HIDDEN void __aegis_link(aegis_record *record, aegis_word address, __UINT32_TYPE__ hash);
-AEGIS_HIDDEN void __aegis_miss_linked(const aegis_site *site, aegis_record *record, aegis_word address,
+    aegis_word address, base, size, remaining;
+} aegis_descriptor;
+/* Fills a descriptor from __aegis_symbol_bounds; size is written after base. The second also makes a check. */
+AEGIS_HIDDEN void __aegis_link(aegis_descriptor *descriptor, aegis_word address, __UINT32_TYPE__ hash);
+AEGIS_HIDDEN void __aegis_miss_linked(const aegis_site *site, aegis_descriptor *descriptor, aegis_word address,
                                       __UINT32_TYPE__ hash);
 
 /* A pointer outside [base, base + size] was stored at slot, or with slot 0 left for native code. */

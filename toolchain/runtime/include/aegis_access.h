@@ -71,8 +71,6 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
     return offset > size ? 0 : n < size - offset ? n : size - offset;
 }
 
-/* Bounds in memory. The runtime's name for the bytes that remain after the address is `room`. */
-typedef aegis_record aegis_descriptor;
 #define aegis_describe(descriptor, p, in_base, in_size)                                            \
     descriptor = (aegis_descriptor){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
 

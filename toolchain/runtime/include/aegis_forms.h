@@ -102,7 +102,7 @@
 /* For the bytes up to `end` after a descriptor's address. The site says which of them are accessed. */
 #ifndef aegis_check_descriptor
 #define aegis_check_descriptor(descriptor, end, site)                                              \
-    if (AEGIS_UNLIKELY(descriptor.room < (end))) __aegis_miss(site, descriptor.address, descriptor.base, descriptor.size)
+    if (AEGIS_UNLIKELY(descriptor.remaining < (end))) __aegis_miss(site, descriptor.address, descriptor.base, descriptor.size)
 #endif
 
 #ifndef aegis_recover_cached
@@ -124,7 +124,7 @@
 #endif
 #ifndef aegis_check_linked
 #define aegis_check_linked(descriptor, p, hash, end, site)                                         \
-    if (AEGIS_UNLIKELY(descriptor.room < (end))) __aegis_miss_linked(site, &descriptor, aegis_address(p), hash)
+    if (AEGIS_UNLIKELY(descriptor.remaining < (end))) __aegis_miss_linked(site, &descriptor, aegis_address(p), hash)
 #endif
 
 /* A number of bytes from `first` on that are in bounds and are none of four stops. A target may find more. */

@@ -72,11 +72,11 @@ __asm__(".ifndef .Laegis_number\n"
 
 #define aegis_check_descriptor(descriptor, end, site)                                              \
     __asm__ volatile("cmpq %2,%0;jb 8f" AEGIS_STUB("lea %1,%%r11;", "rsp,rsp")                     \
-                     : : "m"(descriptor.room), "m"(descriptor), "i"(end), AEGIS_INDEX(site) : "r11")
+                     : : "m"(descriptor.remaining), "m"(descriptor), "i"(end), AEGIS_INDEX(site) : "r11")
 
 #define aegis_check_linked(descriptor, p, hash, end, site)                                         \
     __asm__ volatile("cmpq %3,%2;jb 8f" AEGIS_MISS("lea %4,%0;push %5;push %0;lea %6,%0;push %0;", "__aegis_x86_miss_linked") \
-                     : "=&r"(scratch) : "i"(site), "m"(descriptor.room), "i"(end), "m"(*(p)), "i"((s32)hash), "m"(descriptor) \
+                     : "=&r"(scratch) : "i"(site), "m"(descriptor.remaining), "i"(end), "m"(*(p)), "i"((s32)hash), "m"(descriptor) \
                      : AEGIS_VECTORS)
 
 #define aegis_link(descriptor, p, hash)                                                            \

@@ -22,11 +22,11 @@ aegis_bounds __aegis_symbol_bounds(word address, uint32_t hash) {
 }
 
 /* Threads that race here write the same values. */
-void __aegis_link(aegis_record *record, word address, uint32_t hash) {
+void __aegis_link(aegis_descriptor *descriptor, word address, uint32_t hash) {
     aegis_bounds bounds = __aegis_symbol_bounds(address, hash);
-    STORE(record->base, bounds.base);
-    STORE(record->room, reaches(bounds, address) ? bounds.size - (address - bounds.base) : 0);
-    PUBLISH(record->size, bounds.size);
+    STORE(descriptor->base, bounds.base);
+    STORE(descriptor->remaining, reaches(bounds, address) ? bounds.size - (address - bounds.base) : 0);
+    PUBLISH(descriptor->size, bounds.size);
 }
 
 void __aegis_freeing(const aegis_site *site, word address) {

@@ -40,9 +40,9 @@ void __aegis_miss(const aegis_site *site, word address, word base, word size) {
     }
 }
 
-void __aegis_miss_linked(const aegis_site *site, aegis_record *record, word address, uint32_t hash) {
-    __aegis_link(record, address, hash);
-    __aegis_miss(site, address, LOAD(record->base), LOAD(record->size));
+void __aegis_miss_linked(const aegis_site *site, aegis_descriptor *descriptor, word address, uint32_t hash) {
+    __aegis_link(descriptor, address, hash);
+    __aegis_miss(site, address, LOAD(descriptor->base), LOAD(descriptor->size));
 }
 
 void __aegis_fault(const aegis_site *site, int fault) {

@@ -15,12 +15,12 @@ __attribute__((used)) static void store(word slot, word address, word base, word
     else __aegis_stored(slot, address, 0);
 }
 
-__attribute__((used)) static void miss_room(const aegis_site *site, const aegis_record *record) {
-    __aegis_miss(site, record->address, record->base, record->size);
+__attribute__((used)) static void miss_room(const aegis_site *site, const aegis_descriptor *descriptor) {
+    __aegis_miss(site, descriptor->address, descriptor->base, descriptor->size);
 }
 
 _Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER == 8 && AEGIS_LEAD == 7 &&
-                   sizeof(aegis_page) == 16 && NULL_PAGE == 4096 && offsetof(aegis_record, room) == 24 &&
+                   sizeof(aegis_page) == 16 && NULL_PAGE == 4096 && offsetof(aegis_descriptor, remaining) == 24 &&
                    offsetof(struct freeing, address) == 8,
                "the assembly below repeats these");
 

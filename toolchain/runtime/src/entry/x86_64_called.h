@@ -24,7 +24,7 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
         "save %rdx; save %rax; save \\address; save_site 24; hand_over __aegis_x86_miss_here, 4\n"
         ".endm\n"
 
-        /* Leaves minus the room in r11, and borrows unless the address is outside. */
+        /* Leaves minus the remaining bytes in r11, and borrows unless the address is outside. */
         ".macro locate address\n"
         "mov \\address, %r11; sub %rax, %r11; sub %rdx, %r11\n"
         ".endm\n"
@@ -75,7 +75,7 @@ __asm__(/* An entry that pops its word. The unwinder is told that the caller nev
         "9: ret $8\n"
         "end __aegis_x86_check_range\n"
 
-        /* These two take the address of a record in r11. */
+        /* These two take the address of a descriptor in r11. */
         "begin_with __aegis_x86_check_room, 1\n"
         "save %rax; mov 24(%r11), %rax; cmp 16(%rsp), %rax; pop %rax; .cfi_adjust_cfa_offset -8; jb 8f; ret $8\n"
         "8: save 16(%r11); save 8(%r11); save (%r11); save_site 24; hand_over __aegis_x86_miss_here, 4; ret $8\n"

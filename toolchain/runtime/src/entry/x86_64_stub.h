@@ -5,7 +5,7 @@ struct stub_frame {
     word registers[16]; /* by their numbers in an instruction; r11 holds the table of sites */
     const aegis_site *site;
     word address, base, size;
-    word scratch; /* what the check left in r11: the address less base and size, or a record */
+    word scratch; /* what the check left in r11: the address less base and size, or a descriptor */
     const unsigned char *next;
 };
 
@@ -36,8 +36,8 @@ __attribute__((used)) static void read_stub(struct stub_frame *frame) {
     word index = take_leb128(&at);
     frame->site = aegis_packed_site(frame->registers[R11] + index / 2 * 4);
     if (base == RSP) {
-        const aegis_record *record = (const aegis_record *)frame->scratch;
-        frame->address = record->address, frame->base = record->base, frame->size = record->size;
+        const aegis_descriptor *descriptor = (const aegis_descriptor *)frame->scratch;
+        frame->address = descriptor->address, frame->base = descriptor->base, frame->size = descriptor->size;
     } else {
         frame->base = frame->registers[base], frame->size = frame->registers[size];
         frame->address = frame->scratch + frame->base + frame->size - (index % 2 ? last_byte(frame->site) : 0);

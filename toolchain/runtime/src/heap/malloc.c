@@ -23,10 +23,10 @@ enum {
 #define WEAKLY_ORDERED true
 #endif
 
-/* room is how many more blocks a list may take. It is 0 until the thread has a way to give them back. */
+/* vacancies is how many more blocks a list may take. It is 0 until the thread has a way to give them back. */
 static THREAD_LOCAL struct {
     word lists[CLASSES];
-    int room[CLASSES];
+    int vacancies[CLASSES];
     word spare; /* the last freed block that was too big for a list */
     word grown; /* pages taken at the peak since the last flush */
     enum { UNSTARTED, CACHING, FINISHED } state;
@@ -65,7 +65,7 @@ static word take_spare(unsigned class, word length) {
 
 static void empty_list(unsigned class) {
     if (cache.lists[class]) cache.lists[class] = __aegis_give_blocks(class, cache.lists[class], ~0u);
-    cache.room[class] = 2 * (int)batch_for_thread(class);
+    cache.vacancies[class] = 2 * (int)batch_for_thread(class);
 }
 
 /* Unless all is set, only the lists that hold something are touched, and those of locals stay. */
@@ -119,7 +119,7 @@ static inline void *pop(unsigned class, word block, word size) {
     if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
     cache.lists[class] = next;
     __builtin_prefetch((void *)next, 1);
-    cache.room[class]++;
+    cache.vacancies[class]++;
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
     /* A sweep in another thread must not see the program's data under a header of 0. */
@@ -138,14 +138,14 @@ static unsigned lender_for(unsigned class) {
 
 static NOINLINE void *refill(unsigned class, word size) {
     if (cache.state == UNSTARTED) start_thread();
-    if ((cache.lists[class] = take_spare(class, 0))) cache.room[class]--;
+    if ((cache.lists[class] = take_spare(class, 0))) cache.vacancies[class]--;
     else class = lender_for(class);
     unsigned batch = batch_for_thread(class);
     if (!cache.lists[class]) economise(__aegis_pages_wanted(class));
     for (int tries = 0; !cache.lists[class]; tries++) {
         if (tries > 0 && (tries > 1 || !__aegis_quarantining)) return no_memory();
         if (tries > 0) __aegis_sweep();
-        cache.room[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
+        cache.vacancies[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
     }
     spare_the_peak();
     return pop(class, cache.lists[class], size);
@@ -205,14 +205,14 @@ static NOINLINE void make_room(unsigned class) {
         cache.lists[class] = 0;
         replace_spare(list);
     }
-    cache.room[class] += (int)count;
+    cache.vacancies[class] += (int)count;
 }
 
 static inline void push(unsigned class, word block) {
     *header_of(block) = 0;
     link_block(block, cache.lists[class]);
     cache.lists[class] = block;
-    if (unlikely(--cache.room[class] < 0)) make_room(class);
+    if (unlikely(--cache.vacancies[class] < 0)) make_room(class);
 }
 
 static word capacity_of(const struct page *page, word block) {
@@ -298,7 +298,7 @@ static NOINLINE word restock_locals(unsigned class) {
     if (cache.state == UNSTARTED) start_thread();
     unsigned batch = batch_of(class) ? batch_of(class) : 1;
     if (cache.state == CACHING) expect_garbage(stride_of(class) * __aegis_take_blocks(class, batch, &cache.lists[class]));
-    cache.room[class] = 0;
+    cache.vacancies[class] = 0;
     spare_the_peak();
     return cache.lists[class];
 }

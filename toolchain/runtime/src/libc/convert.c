@@ -16,13 +16,13 @@
 
 /* Whether capacity promises more than d has, even with the bounds that hold now. */
 static bool overstated(const aegis_site *site, aegis_span *d, aegis_word capacity, aegis_word unit) {
-    if (capacity <= room(*d, unit) || unbounded(*d)) return false;
+    if (capacity <= units_left(*d, unit) || unbounded(*d)) return false;
     *d = refreshed(site, *d, unit);
-    return capacity > room(*d, unit) && !unbounded(*d);
+    return capacity > units_left(*d, unit) && !unbounded(*d);
 }
 
 static void overflows(const aegis_site *site, aegis_span d, aegis_word unit) {
-    writes(site, d, (room(d, unit) + 1) * unit);
+    writes(site, d, (units_left(d, unit) + 1) * unit);
 }
 
 void __aegis_libc_print_wide(const aegis_site *site, POINTER(d), aegis_word capacity, POINTER(format), ARGUMENTS) {
@@ -32,7 +32,7 @@ void __aegis_libc_print_wide(const aegis_site *site, POINTER(d), aegis_word capa
     if (overstated(site, &d, capacity, WIDE)) {
         int saved = errno;
         errno = 0;
-        int length = vswprintf((wchar_t *)d.address, room(d, WIDE), (const wchar_t *)format_address, a.list);
+        int length = vswprintf((wchar_t *)d.address, units_left(d, WIDE), (const wchar_t *)format_address, a.list);
         if (length < 0 && errno != EILSEQ) overflows(site, d, WIDE);
         errno = saved;
     }
@@ -54,7 +54,7 @@ static aegis_word converted_length(const aegis_site *site, aegis_span s, aegis_w
     mbstate_t state = {0};
     aegis_word stored = 0;
     for (aegis_word i = 0; stored < capacity && i < limit; i++) {
-        if (i >= room(s, unit) && !__aegis_libc_overrun(site, &s, unit)) break;
+        if (i >= units_left(s, unit) && !__aegis_libc_overrun(site, &s, unit)) break;
         uint32_t c = char_at(s.address, i, unit);
         if (!c) return stored + 1;
         char bytes[MB_LEN_MAX];
@@ -73,7 +73,7 @@ static void convert(const aegis_site *site, aegis_span d, aegis_span s, aegis_wo
         return;
     }
     aegis_word other = unit == NARROW ? WIDE : NARROW;
-    if (!overstated(site, &d, capacity, other) && (limit <= room(s, unit) || surely_terminated(s, unit))) return;
+    if (!overstated(site, &d, capacity, other) && (limit <= units_left(s, unit) || surely_terminated(s, unit))) return;
     int saved = errno;
     writes(site, d, converted_length(site, s, limit, capacity, unit) * other);
     errno = saved;
@@ -103,10 +103,10 @@ void __aegis_libc_date(const aegis_site *site, POINTER(d), aegis_word capacity, 
     reads(site, SPAN(time), 9 * sizeof(int)); /* the members that every struct tm has */
     aegis_span d = SPAN(d);
     if (!overstated(site, &d, capacity, unit)) return;
-    if (room(d, unit) && format_date((void *)d.address, room(d, unit), format_address, time_address, unit)) return;
+    if (units_left(d, unit) && format_date((void *)d.address, units_left(d, unit), format_address, time_address, unit)) return;
     wchar_t probe[2] = {-1}; /* newlib and picolibc also terminate what they cut short */
     format_date(probe, 2, format_address, time_address, unit);
-    if (!room(d, unit) || char_at((aegis_word)probe, 0, unit)) overflows(site, d, unit);
+    if (!units_left(d, unit) || char_at((aegis_word)probe, 0, unit)) overflows(site, d, unit);
 }
 
 #ifdef __linux__
@@ -127,7 +127,7 @@ static mbstate_t copy_state(const aegis_site *site, aegis_span state) {
 /* wcrtomb. */
 void __aegis_libc_encode(const aegis_site *site, POINTER(d), aegis_word character, POINTER(state)) {
     mbstate_t state = copy_state(site, SPAN(state));
-    if (room(SPAN(d), NARROW) >= MB_LEN_MAX) return;
+    if (units_left(SPAN(d), NARROW) >= MB_LEN_MAX) return;
     int saved = errno;
     size_t length = wcrtomb((char[MB_LEN_MAX]){0}, (wchar_t)character, &state);
     errno = saved;
@@ -138,9 +138,9 @@ void __aegis_libc_encode(const aegis_site *site, POINTER(d), aegis_word characte
 void __aegis_libc_decode(const aegis_site *site, POINTER(s), aegis_word limit, POINTER(state)) {
     mbstate_t state = copy_state(site, SPAN(state));
     aegis_span s = SPAN(s);
-    if (limit <= room(s, NARROW) || unbounded(s)) return;
+    if (limit <= units_left(s, NARROW) || unbounded(s)) return;
     int saved = errno;
-    for (aegis_word i = 0; i < limit && (i < room(s, NARROW) || __aegis_libc_overrun(site, &s, NARROW)); i++)
+    for (aegis_word i = 0; i < limit && (i < units_left(s, NARROW) || __aegis_libc_overrun(site, &s, NARROW)); i++)
         if (mbrtowc(0, (const char *)s.address + i, 1, &state) != (size_t)-2) break;
     errno = saved;
 }

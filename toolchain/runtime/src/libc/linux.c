@@ -48,7 +48,7 @@ void __aegis_libc_events(const aegis_site *site, POINTER(d), aegis_word count) {
 void __aegis_libc_match(const aegis_site *site, POINTER(pattern), POINTER(s), aegis_word count, POINTER(matches),
                         aegis_word flags) {
 #ifdef __GLIBC__
-    if (room(SPAN(pattern), NARROW) >= sizeof(regex_t) && ((const regex_t *)pattern_address)->no_sub) count = 0;
+    if (units_left(SPAN(pattern), NARROW) >= sizeof(regex_t) && ((const regex_t *)pattern_address)->no_sub) count = 0;
     if (flags & REG_STARTEND) {
         reads(site, SPAN(matches), sizeof(regmatch_t));
         reads(site, SPAN(s), aegis_libc_count(((const regmatch_t *)matches_address)->rm_eo));

@@ -101,7 +101,7 @@ static long long fetch(va_list *list, enum kind kind) {
 
 /* In narrow output the precision of %ls counts bytes, of which a character makes up to four. */
 static aegis_word wide_characters_in(aegis_span s, aegis_word bytes) {
-    aegis_word i = 0, count = room(s, WIDE);
+    aegis_word i = 0, count = units_left(s, WIDE);
     for (aegis_word made = 0; made < bytes; i++) {
         uint32_t c = i < count ? char_at(s.address, i, WIDE) : 0;
         if (!c) return i + 1;

@@ -117,7 +117,7 @@ static bool needs_steps(scanner s) {
         if (!d.size || d.position > MAX_FORMAT) return false;
         if (!d.position || risky) continue;
         aegis_span target = target_of(&s, &d);
-        risky = !unbounded(target) && bytes_needed(&s, &d) > room(target, NARROW);
+        risky = !unbounded(target) && bytes_needed(&s, &d) > units_left(target, NARROW);
     }
     return risky;
 }
@@ -179,8 +179,8 @@ static int rest_of_field(scanner *s, const directive *d, aegis_word width) {
 
 static bool scan_field(scanner *s, const directive *d, aegis_span target) {
     const aegis_site *site = s->arguments->site;
-    if (bytes_needed(s, d) > room(target, NARROW)) target = refreshed(site, target, d->size);
-    aegis_word space = room(target, d->size), fits = space ? space - 1 : 0;
+    if (bytes_needed(s, d) > units_left(target, NARROW)) target = refreshed(site, target, d->size);
+    aegis_word space = units_left(target, d->size), fits = space ? space - 1 : 0;
     if (d->letter != '[') {
         put(s, ' ');
         step(s, 0);

@@ -4,7 +4,7 @@
 
 /* The character at index, or 0 once a read past the end has been logged. */
 static uint32_t next(const aegis_site *site, aegis_span *s, aegis_word index, aegis_word unit) {
-    while (index >= room(*s, unit))
+    while (index >= units_left(*s, unit))
         if (!__aegis_libc_overrun(site, s, unit)) return 0;
     return char_at(s->address, index, unit);
 }
@@ -53,7 +53,7 @@ void __aegis_libc_search(const aegis_site *site, POINTER(s), POINTER(needle), ae
             if (fold ? lower(x) != lower(y) : x != y) break;
         }
         /* Many partial matches make this search quadratic; by now a look for the terminator is cheaper. */
-        aegis_word rest = room(s, unit);
+        aegis_word rest = units_left(s, unit);
         if (compared > rest) {
             if (length_of(site, s, rest, unit) < rest) return;
             compared = 0;

@@ -7,7 +7,7 @@
 /* Output that fails, through a bad wide character or a length past INT_MAX, may have begun. It is
  * printed into the room that there is, to see whether it fills that before it fails. */
 static aegis_word length_before_failure(arguments *a, aegis_span d, const char *format) {
-    aegis_word count = room(d, NARROW);
+    aegis_word count = units_left(d, NARROW);
     if (count < 2) return count;
     char *last = (char *)d.address + count - 2;
     *last = 0;
@@ -31,7 +31,7 @@ static aegis_word output_length(arguments *a, aegis_span d, const char *format) 
 
 void __aegis_libc_print_into(const aegis_site *site, POINTER(d), aegis_word capacity, POINTER(format), ARGUMENTS) {
     OPEN_ARGUMENTS(a);
-    aegis_word space = room(SPAN(d), NARROW);
+    aegis_word space = units_left(SPAN(d), NARROW);
     bool at_risk = capacity > space && !unbounded(SPAN(d));
     if (__aegis_libc_walk(&a, SPAN(format), NARROW, at_risk) >= space && at_risk)
         writes(site, SPAN(d), least(output_length(&a, SPAN(d), (const char *)format_address) + 1, capacity));

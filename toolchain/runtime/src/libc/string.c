@@ -26,9 +26,9 @@ static aegis_word wide_index(aegis_word address, uint32_t a, uint32_t b, aegis_w
 }
 
 __attribute__((cold)) bool __aegis_libc_overrun(const aegis_site *site, aegis_span *s, aegis_word unit) {
-    aegis_word count = room(*s, unit);
+    aegis_word count = units_left(*s, unit);
     aegis_span now = refreshed(site, *s, unit);
-    if (room(now, unit) > count) {
+    if (units_left(now, unit) > count) {
         *s = now;
         return true;
     }
@@ -39,14 +39,14 @@ __attribute__((cold)) bool __aegis_libc_overrun(const aegis_site *site, aegis_sp
 aegis_word __aegis_libc_index(const aegis_site *site, aegis_span *s, uint32_t a, uint32_t b, aegis_word limit,
                               aegis_word unit) {
     for (;;) {
-        aegis_word count = least(room(*s, unit), limit);
+        aegis_word count = least(units_left(*s, unit), limit);
         aegis_word i = unit == NARROW ? narrow_index(s->address, a, b, count) : wide_index(s->address, a, b, count);
         if (i < count || i == limit || !__aegis_libc_overrun(site, s, unit)) return i;
     }
 }
 
 void __aegis_libc_string(const aegis_site *site, POINTER(s), aegis_word limit, aegis_word unit) {
-    if (limit > room(SPAN(s), unit) && !surely_terminated(SPAN(s), unit)) length_of(site, SPAN(s), limit, unit);
+    if (limit > units_left(SPAN(s), unit) && !surely_terminated(SPAN(s), unit)) length_of(site, SPAN(s), limit, unit);
 }
 
 void __aegis_libc_until(const aegis_site *site, POINTER(s), aegis_word stop, aegis_word unit) {
@@ -54,19 +54,19 @@ void __aegis_libc_until(const aegis_site *site, POINTER(s), aegis_word stop, aeg
 }
 
 void __aegis_libc_find(const aegis_site *site, POINTER(s), aegis_word wanted, aegis_word limit, aegis_word unit) {
-    if (limit > room(SPAN(s), unit) && !unbounded(SPAN(s)))
+    if (limit > units_left(SPAN(s), unit) && !unbounded(SPAN(s)))
         __aegis_libc_index(site, &SPAN(s), wanted, wanted, limit, unit);
 }
 
 void __aegis_libc_copy(const aegis_site *site, POINTER(d), POINTER(s), aegis_word unit) {
-    if (unbounded(SPAN(d)) || room(SPAN(s), unit) <= room(SPAN(d), unit))
+    if (unbounded(SPAN(d)) || units_left(SPAN(s), unit) <= units_left(SPAN(d), unit))
         __aegis_libc_string(site, WORDS(SPAN(s)), ALL, unit);
     else
         writes(site, SPAN(d), (length_of(site, SPAN(s), ALL, unit) + 1) * unit);
 }
 
 void __aegis_libc_copy_until(const aegis_site *site, POINTER(d), POINTER(s), aegis_word stop, aegis_word limit) {
-    if (limit <= room(SPAN(d), NARROW) && limit <= room(SPAN(s), NARROW)) return;
+    if (limit <= units_left(SPAN(d), NARROW) && limit <= units_left(SPAN(s), NARROW)) return;
     writes(site, SPAN(d), least(__aegis_libc_index(site, &SPAN(s), stop, stop, limit, NARROW) + 1, limit));
 }
 
@@ -83,7 +83,7 @@ void __aegis_libc_append(const aegis_site *site, POINTER(d), POINTER(s), aegis_w
 void __aegis_libc_fill(const aegis_site *site, POINTER(d), POINTER(s), aegis_word capacity, aegis_word append,
                        aegis_word unit) {
     __aegis_libc_string(site, WORDS(SPAN(s)), ALL, unit);
-    if (capacity <= room(SPAN(d), unit)) return;
+    if (capacity <= units_left(SPAN(d), unit)) return;
     aegis_word used = append ? length_of(site, SPAN(d), capacity, unit) : 0;
     aegis_word added = least(length_of(site, SPAN(s), ALL, unit) + 1, capacity - used);
     writes(site, advanced(SPAN(d), used * unit), added * unit);
@@ -102,8 +102,8 @@ static inline __attribute__((always_inline)) bool decided(aegis_word a, aegis_wo
 static __attribute__((noinline)) void compare_slowly(const aegis_site *site, aegis_span a, aegis_span b,
                                                      aegis_word limit, bool fold, aegis_word unit) {
     for (;;) {
-        aegis_span *shorter = room(a, unit) < room(b, unit) ? &a : &b;
-        aegis_word count = least(room(*shorter, unit), limit);
+        aegis_span *shorter = units_left(a, unit) < units_left(b, unit) ? &a : &b;
+        aegis_word count = least(units_left(*shorter, unit), limit);
         bool done = unit == NARROW ? decided(a.address, b.address, count, fold, NARROW)
                                    : decided(a.address, b.address, count, fold, WIDE);
         if (done || count == limit || !__aegis_libc_overrun(site, shorter, unit)) return;
@@ -113,7 +113,7 @@ static __attribute__((noinline)) void compare_slowly(const aegis_site *site, aeg
 /* A comparison ends where either string does, so only the one with less room matters. */
 void __aegis_libc_compare(const aegis_site *site, POINTER(a), POINTER(b), aegis_word limit, aegis_word fold,
                           aegis_word unit) {
-    aegis_word in_a = room(SPAN(a), unit), in_b = room(SPAN(b), unit);
+    aegis_word in_a = units_left(SPAN(a), unit), in_b = units_left(SPAN(b), unit);
     if (limit <= least(in_a, in_b)) return;
     if (in_a < in_b ? surely_terminated(SPAN(a), unit) : surely_terminated(SPAN(b), unit)) return;
     compare_slowly(site, SPAN(a), SPAN(b), limit, fold, unit);

@@ -37,7 +37,7 @@ static inline aegis_span advanced(aegis_span s, aegis_word bytes) {
 }
 
 /* The number of whole characters from the address to the end of the object. */
-static inline aegis_word room(aegis_span s, aegis_word unit) {
+static inline aegis_word units_left(aegis_span s, aegis_word unit) {
     aegis_word offset = s.address - s.base, bytes = offset <= s.size ? s.size - offset : 0;
     return unit == NARROW ? bytes : bytes / WIDE;
 }
@@ -53,7 +53,7 @@ static inline uint32_t lower(uint32_t c) { return c - 'A' < 26 ? c + ('a' - 'A')
  * ends on a page boundary may end in a guard page, so its last byte is left alone. */
 static inline bool surely_terminated(aegis_span s, aegis_word unit) {
     if (unbounded(s)) return true;
-    aegis_word count = room(s, unit);
+    aegis_word count = units_left(s, unit);
     return count && (s.base + s.size) % 4096 && !char_at(s.address, count - 1, unit);
 }
 
@@ -67,7 +67,7 @@ static inline void writes(const aegis_site *site, aegis_span s, aegis_word bytes
 
 /* s with the bounds that hold now, for when it seems to end too soon. */
 static inline aegis_span refreshed(const aegis_site *site, aegis_span s, aegis_word unit) {
-    aegis_word bytes = (room(s, unit) + 1) * unit;
+    aegis_word bytes = (units_left(s, unit) + 1) * unit;
     return span_at(s.address, __aegis_second_look(site, s.address, bytes, bounds_of(s)));
 }
 

@@ -30,7 +30,7 @@ struct owner {
     bool watched; /* in its page */
 };
 
-struct record {
+struct stray {
     word key; /* the value or the slot; 0 in a free record */
     word value; /* stays when the record dies, since handles with empty bounds may outlive it */
     aegis_bounds bounds;
@@ -39,7 +39,7 @@ struct record {
 };
 
 static struct tables {
-    struct record values[WAYS << VALUE_BITS], slots[WAYS << SLOT_BITS];
+    struct stray values[WAYS << VALUE_BITS], slots[WAYS << SLOT_BITS];
     struct owner owners[WAYS << OWNER_BITS];
 } *tables;
 
@@ -94,28 +94,28 @@ static bool unchanged(unsigned seen) {
     return seen % 2 == 0 && LOAD(sequence) == seen;
 }
 
-static struct record *set_for(struct record *table, word key) {
+static struct stray *set_for(struct stray *table, word key) {
     return &table[hash_word(key, table == tables->values ? VALUE_BITS : SLOT_BITS) * WAYS];
 }
 
 static struct owner *owners_for(word base) { return &tables->owners[hash_word(base, OWNER_BITS) * WAYS]; }
 static word *reach_for(word base) { return &reach[(base >> AEGIS_PAGE_SHIFT) % COUNT(reach)]; }
 
-static inline struct record *find(struct record *table, word key) {
-    struct record *set = set_for(table, key);
+static inline struct stray *find(struct stray *table, word key) {
+    struct stray *set = set_for(table, key);
     for (int way = 0; way < WAYS; way++)
         if (LOAD(set[way].key) == key) return &set[way];
     return NULL;
 }
 
-static inline struct record *find_value(word value, aegis_bounds bounds) {
-    struct record *set = set_for(tables->values, value);
+static inline struct stray *find_value(word value, aegis_bounds bounds) {
+    struct stray *set = set_for(tables->values, value);
     for (int way = 0; way < WAYS; way++)
         if (LOAD(set[way].key) == value && same_bounds(set[way].bounds, bounds)) return &set[way];
     return NULL;
 }
 
-static struct owner *owner_in(const struct record *record) { return &tables->owners[record->owner % COUNT(tables->owners)]; }
+static struct owner *owner_in(const struct stray *record) { return &tables->owners[record->owner % COUNT(tables->owners)]; }
 
 static struct owner *find_owner(word base) {
     struct owner *set = owners_for(base);
@@ -130,7 +130,7 @@ static bool owner_lives(const struct owner *owner) {
     return owner->storage != HEAP || owner->watched || same_bounds(object_of(__aegis_observed_block(owner->bounds.base).block).bounds, owner->bounds);
 }
 
-static bool is_current(const struct record *record) {
+static bool is_current(const struct stray *record) {
     return owner_in(record)->serial == record->serial && owner_lives(owner_in(record));
 }
 
@@ -154,7 +154,7 @@ static void drop_owner(struct owner *owner) {
     owner->serial = 0;
 }
 
-static void drop(struct record *record) {
+static void drop(struct stray *record) {
     if (!record || !record->key) return;
     STORE(record->key, 0);
     if (record->counted) page_at(record->value)->landed--;
@@ -167,8 +167,8 @@ static void widen(word *low, word *high, word value) {
     if (value > *high) *high = value;
 }
 
-static void put(struct record *table, struct record record) {
-    struct record *set = set_for(table, record.key), *place = table == tables->values ? find_value(record.key, record.bounds) : find(table, record.key);
+static void put(struct stray *table, struct stray record) {
+    struct stray *set = set_for(table, record.key), *place = table == tables->values ? find_value(record.key, record.bounds) : find(table, record.key);
     for (int way = 0; way < WAYS && !place; way++)
         if (!set[way].key || !is_current(&set[way])) place = &set[way];
     if (!place) {
@@ -223,7 +223,7 @@ static NOINLINE void sweep(void) {
     since_sweep = 0;
     if (!lock()) return;
     for (word i = 0; i < COUNT(tables->values); i++) {
-        struct record *value = &tables->values[i], *slot = i < COUNT(tables->slots) ? &tables->slots[i] : NULL;
+        struct stray *value = &tables->values[i], *slot = i < COUNT(tables->slots) ? &tables->slots[i] : NULL;
         if (value->key && !is_current(value)) drop(value);
         if (slot && slot->key && (!is_current(slot) || slot_is_gone(slot->key))) drop(slot);
     }
@@ -234,9 +234,9 @@ static inline void count_slow_path(void) {
     if (unlikely(++since_sweep >= SWEEP_INTERVAL)) sweep();
 }
 
-static bool is_recorded(struct record *table, word key, word value, aegis_bounds bounds) {
+static bool is_recorded(struct stray *table, word key, word value, aegis_bounds bounds) {
     unsigned seen = ACQUIRE(sequence);
-    const struct record *record = table == tables->values ? find_value(key, bounds) : find(table, key);
+    const struct stray *record = table == tables->values ? find_value(key, bounds) : find(table, key);
     return record && record->value == value && same_bounds(record->bounds, bounds) && is_current(record) &&
            unchanged(seen);
 }
@@ -252,7 +252,7 @@ static void record_stray(word address, aegis_bounds bounds, word slot, struct ob
     if (!tables) PUBLISH(tables, map_table(sizeof *tables));
     if (!tables) return note_unrecorded(object.bounds, address);
     struct owner *owner = put_owner(object);
-    struct record record = {address, address, bounds, (uint32_t)(owner - tables->owners), owner->serial, false};
+    struct stray record = {address, address, bounds, (uint32_t)(owner - tables->owners), owner->serial, false};
     /* By value, a pointer made from null is an integer, and one inside its pool is the pool's. */
     bool by_value = bounds.base != 0 && (is_unknown(object.bounds) || !reaches(object.bounds, address) || bounds.size == 0);
     if (by_value) widen(&owner->lowest, &owner->highest, address);
@@ -288,9 +288,9 @@ void __aegis_record_stray(word address, word base, word size, word slot) {
 
 static NOINLINE void move_record(word slot, word address, word from) {
     if (!lock()) return;
-    const struct record *source = from ? find(tables->slots, from) : NULL;
+    const struct stray *source = from ? find(tables->slots, from) : NULL;
     if (source && source->value == address) {
-        struct record copy = *source;
+        struct stray copy = *source;
         copy.key = slot;
         put(tables->slots, copy);
     } else {
@@ -301,21 +301,21 @@ static NOINLINE void move_record(word slot, word address, word from) {
 
 void __aegis_record_store(word slot, word address, word from) {
     if (!ACQUIRE(tables)) return;
-    const struct record *source = from ? find(tables->slots, from) : NULL;
+    const struct stray *source = from ? find(tables->slots, from) : NULL;
     if ((source && source->value == address) || find(tables->slots, slot)) move_record(slot, address, from);
     count_slow_path();
 }
 
 /* A pointer that is made from these bounds and stays within them leaves no record. So the owner is opened to the whole neighbour. */
-static aegis_bounds with_neighbour(const struct record *record, aegis_bounds neighbour) {
-    struct record opening = *record;
+static aegis_bounds with_neighbour(const struct stray *record, aegis_bounds neighbour) {
+    struct stray opening = *record;
     opening.key = opening.value = neighbour.base;
     if (!find_value(opening.key, opening.bounds) && lock()) put(tables->values, opening), unlock();
     return hull(opening.bounds, neighbour);
 }
 
 /* The bounds of a value that is on record for one object. */
-static aegis_bounds either(word address, const struct record *record, struct object landing) {
+static aegis_bounds either(word address, const struct stray *record, struct object landing) {
     aegis_bounds owner = record->bounds, found = landing.bounds, both = hull(owner, found);
     /* Just before a local lie its frame's padding and links, not memory that someone else hands out. */
     bool before_local = owner_in(record)->storage == STACK && owner.base - address <= NEAR;
@@ -330,8 +330,8 @@ static aegis_bounds either(word address, const struct record *record, struct obj
 }
 
 static aegis_bounds by_value(word address, struct object landing) {
-    const struct record *set = set_for(tables->values, address), *only = NULL;
-    for (const struct record *record = set; record < set + WAYS; record++) {
+    const struct stray *set = set_for(tables->values, address), *only = NULL;
+    for (const struct stray *record = set; record < set + WAYS; record++) {
         if (LOAD(record->key) != address || !is_current(record)) continue;
         if (only) return is_unknown(landing.bounds) || address == landing.bounds.base ? landing.bounds : (aegis_bounds){address, 0};
         only = record;
@@ -345,7 +345,7 @@ aegis_bounds __aegis_apply_strays(word address, word slot, struct object landing
     count_slow_path();
     for (int tries = 0; tries < 100; tries++) {
         unsigned seen = ACQUIRE(sequence);
-        const struct record *record = slot ? find(tables->slots, slot) : NULL;
+        const struct stray *record = slot ? find(tables->slots, slot) : NULL;
         aegis_bounds result = found;
         if (record && record->value == address && is_current(record)) result = record->bounds;
         else if (address) result = by_value(address, landing);
@@ -362,8 +362,8 @@ static bool range_meets(word low, word high, aegis_bounds other) {
 
 /* Whether a value is on record for an object. One that was made from empty bounds leads on to their value. */
 static bool belongs_to(word value, aegis_bounds object, unsigned hops) {
-    const struct record *set = set_for(tables->values, value);
-    for (const struct record *record = set; record < set + WAYS; record++) {
+    const struct stray *set = set_for(tables->values, value);
+    for (const struct stray *record = set; record < set + WAYS; record++) {
         if (LOAD(record->key) != value || !is_current(record)) continue;
         if (same_bounds(owner_in(record)->bounds, object)) return true;
         if (!is_unknown(object) && aegis_within(record->bounds.base, record->bounds.size, object)) return true;
@@ -373,7 +373,7 @@ static bool belongs_to(word value, aegis_bounds object, unsigned hops) {
 }
 
 static bool was_value(word value) {
-    const struct record *set = set_for(tables->values, value);
+    const struct stray *set = set_for(tables->values, value);
     for (int way = 0; way < WAYS; way++)
         if (set[way].value == value) return true;
     return false;
