@@ -40,6 +40,9 @@ func (p *Policy) Decide(relative string) Decision {
 			d.Settings = d.Settings.with(o.Settings)
 		}
 	}
+	if d.Accesses == "all" { // so that equal settings compare as equal
+		d.Accesses = ""
+	}
 	if path := d.CheckedCCompiler; strings.Contains(path, "/") && !filepath.IsAbs(path) {
 		d.CheckedCCompiler = filepath.Join(p.Dir(), path)
 	}
@@ -51,6 +54,7 @@ func (s Settings) with(later Settings) Settings {
 	return Settings{
 		Safety:      cmp.Or(later.Safety, s.Safety),
 		OnViolation: cmp.Or(later.OnViolation, s.OnViolation),
+		Accesses:    cmp.Or(later.Accesses, s.Accesses),
 		Exempt:      slices.Concat(s.Exempt, later.Exempt),
 		Allocators:  slices.Concat(s.Allocators, later.Allocators),
 		Bounds:      slices.Concat(s.Bounds, later.Bounds),

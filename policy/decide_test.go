@@ -48,6 +48,13 @@ overrides:
 	}
 }
 
+func TestAnOverrideRestoresReads(t *testing.T) {
+	p := mustParse(t, "protect: '*.c'\naccesses: writes\noverrides: {files: parser.c, accesses: all}")
+	if a, parser := p.Decide("a.c").Accesses, p.Decide("parser.c").Accesses; a != "writes" || parser != "" {
+		t.Errorf("a.c has %q and parser.c has %q", a, parser)
+	}
+}
+
 // tree makes files. A content of "-> target" makes a link.
 func tree(t *testing.T, files map[string]string) string {
 	root := t.TempDir()

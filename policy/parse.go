@@ -59,6 +59,7 @@ func (s *Settings) fields() []field {
 	return []field{
 		{"safety", optional, choice(&s.Safety, "spatial", "temporal", "sealed")},
 		{"on_violation", optional, choice(&s.OnViolation, "abort", "trap", "log")},
+		{"accesses", optional, choice(&s.Accesses, "all", "writes")},
 		{"exempt", optional, list(&s.Exempt, readEntry[Exemption])},
 		{"allocators", optional, list(&s.Allocators, readEntry[Allocator])},
 		{"bounds", optional, list(&s.Bounds, readBound)},

@@ -133,6 +133,7 @@ var mistakes = []struct{ text, want string }{
 	{"protect: a.c\nprotect: b.c", "2: protect was already given on line 1"},
 	{"future: x\nversion: 2", `2: version is "2"`},
 	{"protect: a.c\nsafety: spacial", `2: unknown safety "spacial"; did you mean "spatial"?`},
+	{"protect: a.c\naccesses: write", `2: unknown accesses "write"; did you mean "writes"?`},
 	{"version: 1\nprotect:\n\t- a.c", "3: indent with spaces"},
 	{"version: 1\nprotect:\n  - a.c\n\t- b.c", "4: indent with spaces"},
 	{"# *.c\nprotect:\n  - '*.h'\n  - *.c", "4: put quotes around"},

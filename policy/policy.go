@@ -47,6 +47,7 @@ type Heap struct {
 type Settings struct {
 	Safety      string // spatial, temporal or sealed
 	OnViolation string // abort, trap or log
+	Accesses    string // all or writes; in a Decision, all is ""
 	Exempt      []Exemption
 	Allocators  []Allocator
 	Bounds      []Bound

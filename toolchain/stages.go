@@ -55,7 +55,7 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 	}
 	return m2c.Translate(module, m2c.Options{
 		Callbacks: o.Callbacks,
-		Safety:    o.Safety, OnViolation: o.OnViolation, Exempt: exempt, Note: o.Note,
+		Safety:    o.Safety, OnViolation: o.OnViolation, Accesses: o.Accesses, Exempt: exempt, Note: o.Note,
 		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Print: o.Print, Firmware: firmwareOptions(o.Firmware), Origin: o.origin(),
 	})
 }

@@ -143,6 +143,9 @@ func explainDecision(file string, d policy.Decision) {
 		cite("override", p)
 	}
 	if d.Protected {
+		if d.Accesses == "writes" {
+			fmt.Println("  accesses: writes, so reads are not checked")
+		}
 		for _, e := range d.Exempt {
 			fmt.Printf("  a function named %s is exempt: %s\n", e.Function, e.Reason)
 		}

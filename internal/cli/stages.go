@@ -40,6 +40,7 @@ func setupM2C(flags *pflag.FlagSet) action {
 	output := flags.StringP("output", "o", "-", "write to `FILE`, or - for standard output")
 	flags.StringVar(&o.Safety, "safety", "spatial", "the `LEVEL` of safety: spatial, temporal or sealed")
 	flags.StringVar(&o.OnViolation, "on-violation", "abort", "the `ACTION` after a violation: abort, trap or log")
+	flags.StringVar(&o.Accesses, "accesses", "all", "the `KIND` of accesses to check: all or writes")
 	flags.BoolVar(&o.KeepChecks, "no-optimize", false, "keep every check, even those proved redundant")
 	remarks := flags.Bool("remarks", false, "say which checks remain in loops, and why")
 	after := flags.String("print-after", "", "write the SSA after `PASS` in place of the C: "+strings.Join(m2c.Passes(), ", ")+" or "+m2c.AllPasses)

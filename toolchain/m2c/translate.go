@@ -26,6 +26,7 @@ import (
 type Options struct {
 	Safety      string            // "" means spatial
 	OnViolation string            // "abort", "trap" or "log"; "" means abort
+	Accesses    string            // which are checked: "all" or "writes"; "" means all
 	Exempt      map[string]string // source functions that go unchecked, with the reasons
 	Note        map[string]string // copied to the object's report record
 	Remarks     io.Writer         // if not nil, is told which checks remain in loops, and why
@@ -62,6 +63,9 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	}
 	if !slices.Contains([]string{"", "abort", "trap", "log"}, options.OnViolation) {
 		return nil, fmt.Errorf("unknown on_violation %q", options.OnViolation)
+	}
+	if !slices.Contains([]string{"", "all", "writes"}, options.Accesses) {
+		return nil, fmt.Errorf("unknown accesses %q", options.Accesses)
 	}
 	if options.Print != nil && options.Print.After != AllPasses && !slices.Contains(Passes(), options.Print.After) {
 		return nil, fmt.Errorf("unknown pass %q; there are %s and %s", options.Print.After, strings.Join(Passes(), ", "), AllPasses)
