@@ -29,6 +29,7 @@ demo: build
 	@scripts/demo $(abspath $(BIN)) $(CURDIR)/build/demo
 
 PROGRAMS := aegis aegis-cc aegis-c++ aegis-ld
+HEADER := toolchain/runtime/include/aegis.h
 SHARE = $(DESTDIR)$(PREFIX)/share
 # Each is the words of the aegis command that prints a file, then where the file goes.
 GENERATED := schema:aegis/aegis.schema.json \
@@ -38,6 +39,9 @@ GENERATED := schema:aegis/aegis.schema.json \
 
 install: build
 	install -D -m 755 -t "$(DESTDIR)$(PREFIX)/bin" $(addprefix $(BIN)/,$(PROGRAMS))
+	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/include" $(HEADER)
+	@# A cross compiler needs a folder that holds none of the host's headers.
+	install -D -m 644 -t "$(SHARE)/aegis/include" $(HEADER)
 	install -D -m 644 -t "$(SHARE)/doc/aegis" $(wildcard README.md) aegis.yaml
 	install -D -m 644 -t "$(SHARE)/doc/aegis/docs" $(wildcard docs/*.md)
 	set -e; for entry in $(GENERATED); do \
@@ -47,6 +51,7 @@ install: build
 uninstall:
 	for program in $(PROGRAMS); do rm -f "$(DESTDIR)$(PREFIX)/bin/$$program"; done
 	for entry in $(GENERATED); do rm -f "$(SHARE)/$${entry#*:}"; done
+	rm -f "$(DESTDIR)$(PREFIX)/include/aegis.h" "$(SHARE)/aegis/include/aegis.h"
 	rm -rf "$(SHARE)/doc/aegis"
 
 dist:

@@ -25,7 +25,11 @@ func cacheInFront() bool {
 // preprocessForCache adds to clang's text all else that the object depends on. It takes the form of
 // line markers, which a cache hashes and a compiler ignores.
 func (v *invocation) preprocessForCache(sources []source) error {
-	if err := v.driver.Direct().Run(slices.Concat(v.policyFlags(sources...), v.words), nil); err != nil {
+	words := v.words
+	if v.legacyCC == "" {
+		words = slices.Concat(v.policyFlags(sources...), words)
+	}
+	if err := v.driver.Direct().Run(words, nil); err != nil {
 		return err
 	}
 	self, err := os.Executable()
@@ -33,7 +37,7 @@ func (v *invocation) preprocessForCache(sources []source) error {
 		return err
 	}
 	facts := sha256.New()
-	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.profileFlags, v.noOptimize, v.emit)
+	fmt.Fprintln(facts, volatileMacro, v.driver.Path, v.compiler.Path, v.legacyOptions, v.profileFlags, v.noOptimize, v.emit)
 	markers := toolchain.LineMarker(self)
 	for _, s := range sources {
 		fmt.Fprintf(facts, "%t %q %#v %q\n", s.Protected, s.Path, s.Settings, s.includes)

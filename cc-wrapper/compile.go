@@ -41,18 +41,29 @@ func (v *invocation) outputOf(s source) string {
 	return s.stem() + ".o"
 }
 
-// dependencyFlags spells out the names that clang would derive from the user's -o, since the step
-// that reads the source may have another.
+func (v *invocation) dependencyTarget(s source) string {
+	if o, ok := v.line.Last("-o"); ok {
+		return o.Value
+	}
+	return s.stem() + ".o"
+}
+
+// dependencyFlags returns what makes clang's dependency file the user's, with the policy in it.
 func (v *invocation) dependencyFlags(s source) []string {
+	if wanted, _, _ := v.line.Dependencies(); !wanted {
+		return nil
+	}
+	return append(v.policyFlags(s), v.dependencyNames(s)...)
+}
+
+// dependencyNames spells out the names that the driver would derive from the user's -o, since the step
+// that reads the source may have another.
+func (v *invocation) dependencyNames(s source) (flags []string) {
 	wanted, hasFile, hasTarget := v.line.Dependencies()
 	if !wanted || s.isPreprocessed() { // The user should not be warned that our flags are unused.
 		return nil
 	}
-	target := s.stem() + ".o"
-	if o, ok := v.line.Last("-o"); ok {
-		target = o.Value
-	}
-	flags := v.policyFlags(s)
+	target := v.dependencyTarget(s)
 	if !hasFile {
 		flags = append(flags, "-MF", withSuffix(target, ".d"))
 	}
@@ -64,7 +75,9 @@ func (v *invocation) dependencyFlags(s source) []string {
 
 // compile makes output from one source. extra holds further words for the clang that reads it.
 func (v *invocation) compile(s source, output string, extra []string) error {
-	if !s.Protected {
+	if !s.Protected && v.legacyCC != "" {
+		return v.compileLegacy(s, output)
+	} else if !s.Protected {
 		flags := slices.Concat(v.line.Flags(clangargs.Compile), extra, v.dependencyFlags(s))
 		if output != "" {
 			flags = append(flags, "-o", output)
@@ -87,6 +100,15 @@ func sameFile(a, b string) bool {
 var notELF = lazy.Regexp(`^wasm|-(apple|darwin|macho|windows|win32|mingw|cygwin|uefi)`)
 
 func (v *invocation) protect(s source, output string, extra []string) error {
+	v, err := v.forClang()
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.Value, err)
+	}
+	if v.gcc != nil {
+		if extra, err = nil, v.gcc.showToGCC(s); err != nil {
+			return err
+		}
+	}
 	u, err := v.unit(s)
 	if err != nil {
 		return err
@@ -194,6 +216,9 @@ func Module(path string, flags []string) ([]byte, error) {
 		return nil, err
 	} else if s.Kind != clangargs.C {
 		return nil, fmt.Errorf("%s: expected one C file, and only flags after --", path)
+	}
+	if v, err = v.forClang(); err != nil {
+		return nil, err
 	}
 	u, err := v.unit(s)
 	if err != nil {

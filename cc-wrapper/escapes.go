@@ -151,7 +151,7 @@ func (v *invocation) preprocess(s source) []byte {
 	defer proc.Cleanup() // This process may go on to become clang.
 	line := v.line
 	line.Args = slices.DeleteFunc(slices.Clone(line.Args), func(a clangargs.Arg) bool { return slices.Contains(hidesMarkers, a.Name) })
-	own := []string{"-E", "-w", "-Qunused-arguments", "-MF", filepath.Join(dir, "unit.d")}
+	own := append(v.quietly(), "-E", "-w", "-MD", "-MF", filepath.Join(dir, "unit.d"))
 	args, err := proc.Shorten(slices.Concat(line.Flags(clangargs.Front|clangargs.Refuse), own, s.Input()))
 	if err != nil {
 		return nil
@@ -171,7 +171,9 @@ func Check(path string, flags []string) (refusal, err error) {
 		return nil, err
 	}
 	if refusal = v.checkEscapes([]source{s}); refusal == nil && s.Protected {
-		_, refusal = v.unit(s)
+		if v, refusal = v.forClang(); refusal == nil {
+			_, refusal = v.unit(s)
+		}
 	}
 	return refusal, nil
 }

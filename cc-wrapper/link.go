@@ -17,7 +17,7 @@ func (v *invocation) compileAndLink(sources []source) error {
 		return v.link(ldwrapper.Job{Driver: v.driver.Path, Args: v.words})
 	}
 	// The compiles have warned of unused options, and would have used those that the link does not.
-	args := []string{"-Qunused-arguments"}
+	args := v.quietly()
 	var extra []string
 	status := 0
 	for _, arg := range v.line.Args {
@@ -107,13 +107,12 @@ func (v *invocation) sideFilePrefix() (string, bool) {
 	return "a-", true
 }
 
-func (v *invocation) rawLink() error {
-	return v.link(ldwrapper.Job{Args: v.words, Raw: true})
-}
-
 func (v *invocation) link(job ldwrapper.Job) error {
 	p, err := v.finder.Default()
 	if err != nil {
+		return err
+	}
+	if err := v.legacyLink(&job); err != nil {
 		return err
 	}
 	job.Clang, job.Translator = v.compiler.Path, translator{invocation: v, policy: p}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -15,6 +16,7 @@ import (
 	"aegis/internal/clangargs"
 	"aegis/internal/proc"
 	"aegis/internal/version"
+	ldwrapper "aegis/ld-wrapper"
 	"aegis/policy"
 	"aegis/toolchain"
 )
@@ -57,10 +59,14 @@ type invocation struct {
 	words    []string // for clang: response files are expanded, and the wrapper's own flags are gone
 	line     clangargs.Line
 	compiler toolchain.Clang // always the C driver
-	driver   toolchain.Clang // clang or clang++, as the role says
+	driver   toolchain.Clang // clang or the legacy compiler, for C or C++ as the role says
 	finder   policy.Finder
 
 	profileFlags []string // what the profile added to words
+
+	legacyOptions []string    // those in the legacy compiler's command
+	translated    *invocation // the result of forClang
+	gcc           *invocation // in that result, the invocation that it was made from, if that drives GCC
 }
 
 func run(role Role, args []string) error {
@@ -79,15 +85,18 @@ func run(role Role, args []string) error {
 		fmt.Println(role, version.Number)
 		return nil
 	}
+	if len(words) > 0 && isCompiler(words[0]) {
+		s.legacyCC, words = "'"+strings.ReplaceAll(words[0], "'", `'\''`)+"'", words[1:]
+	}
 	v, err := newInvocation(role, s, words)
 	if err != nil {
 		return err
 	}
 	if role == LD && isRawLink(words) {
-		return v.rawLink()
+		return v.link(ldwrapper.Job{Args: words, Raw: true})
 	}
 	if outer := os.Getenv(activeVariable); outer != "" {
-		return fmt.Errorf("%s runs Aegis again, which would never end; set AEGIS_CLANG to the real clang", outer)
+		return fmt.Errorf("%s runs Aegis again, which would never end; set AEGIS_CLANG to the real clang, and any AEGIS_LEGACY_CC to the real compiler", outer)
 	}
 	if err := os.Setenv(activeVariable, v.driver.Path); err != nil {
 		return err
@@ -103,32 +112,38 @@ func newInvocation(role Role, s settings, words []string) (*invocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	if compiler.Launcher, err = readLauncher(s.launcher); err != nil {
-		return nil, err
+	if strings.TrimSpace(s.launcher) != "" {
+		if compiler.Launcher, err = readCommand(s.launcher, "launcher", "AEGIS_LAUNCHER and --aegis-launcher"); err != nil {
+			return nil, err
+		}
 	}
 	v := &invocation{settings: s, role: role, words: words, compiler: compiler, driver: compiler}
 	v.finder.Explicit = s.policy
-	if role == CXX {
+	isCXX := role == CXX || slices.Contains(words, "--driver-mode=g++")
+	if s.legacyCC != "" {
+		if err := v.useLegacyCC(); err != nil {
+			return nil, err
+		}
+		v.words, isCXX = slices.Concat(v.legacyOptions, words), strings.Contains(filepath.Base(v.driver.Path), "++")
+	} else if role == CXX {
 		var first []string
 		v.driver, first = compiler.CXX()
 		v.words = slices.Concat(first, words)
 	}
-	v.line = clangargs.Parse(v.words, role == CXX || slices.Contains(words, "--driver-mode=g++"))
+	v.line = clangargs.Parse(v.words, isCXX)
 	return v, v.line.CheckConfigs()
 }
 
-func readLauncher(command string) ([]string, error) {
-	if strings.TrimSpace(command) == "" {
-		return nil, nil
-	}
+// readCommand splits the command that some settings give, and finds its program.
+func readCommand(command, what, settings string) ([]string, error) {
 	parser := shellwords.NewParser()
 	words, err := parser.Parse(command)
 	if err != nil || parser.Position >= 0 || len(words) == 0 {
-		return nil, fmt.Errorf("the launcher %q is not a plain command with arguments", command)
+		return nil, fmt.Errorf("the %s %q is not a plain command with arguments", what, command)
 	}
 	paths := toolchain.Programs(words[0])
 	if len(paths) == 0 {
-		return nil, fmt.Errorf("cannot find the launcher %q; check AEGIS_LAUNCHER and --aegis-launcher", words[0])
+		return nil, fmt.Errorf("cannot find the %s %q; check %s", what, words[0], settings)
 	}
 	words[0] = paths[0]
 	return words, nil

@@ -18,6 +18,9 @@ func (v *invocation) applyProfile() error {
 	if err != nil || name == "" {
 		return err
 	}
+	if v.legacyCC != "" {
+		return fmt.Errorf("the profile %s and the legacy compiler %s would both choose the target and the C library; use only one", name, v.legacyCC)
+	}
 	finder, dir := cross.Finder{}, "."
 	if p != nil {
 		finder.Project = p.Dir()

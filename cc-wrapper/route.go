@@ -71,6 +71,9 @@ func (v *invocation) passThrough(sources []source) error {
 	if v.line.Mode > clangargs.Assembly {
 		c = c.Direct()
 	}
+	if v.legacyCC != "" {
+		return v.passToLegacy(c, sources)
+	}
 	return replaceWith(c, slices.Concat(v.policyFlags(sources...), v.words))
 }
 
@@ -96,7 +99,11 @@ func (v *invocation) acceptable() bool {
 // reject has clang's driver say what is wrong with the command line. It compiles nothing, so that
 // even if it disagrees no file is left unprotected.
 func (v *invocation) reject() error {
-	if err := v.driver.Direct().Run(slices.Concat([]string{"-fdriver-only"}, v.words), nil); err != nil {
+	mode := "-fdriver-only"
+	if v.legacyCC != "" {
+		mode = "-fsyntax-only"
+	}
+	if err := v.driver.Direct().Run(slices.Concat([]string{mode}, v.words), nil); err != nil {
 		return err
 	}
 	return errors.New("cannot divide this command line into steps; compile each source with a command of its own")

@@ -13,8 +13,8 @@ const ownPrefix = "--aegis-"
 
 // settings are the wrapper's own options.
 type settings struct {
-	policy, clang, profile, launcher, keep, emit string
-	remarks, noOptimize, version, help           string // "" or "1"
+	policy, clang, profile, launcher, legacyCC, keep, emit string
+	remarks, noOptimize, version, help                     string // "" or "1"
 }
 
 type setting struct {
@@ -31,6 +31,7 @@ func (s *settings) table() []setting {
 		{"clang", "PATH", "AEGIS_CLANG", &s.clang, "the clang to drive"},
 		{"profile", "NAME", "AEGIS_PROFILE", &s.profile, "a cross profile"},
 		{"launcher", "CMD", "AEGIS_LAUNCHER", &s.launcher, "run the inner compiles through ccache or distcc"},
+		{"legacy-cc", "CMD", "AEGIS_LEGACY_CC", &s.legacyCC, "the compiler for legacy files, queries and the link, such as gcc"},
 		{"keep", "DIR", "AEGIS_KEEP", &s.keep, "save each stage's result and clang's commands in DIR"},
 		{"emit", "KIND", "AEGIS_EMIT", &s.emit, "what -c makes of a protected file: object or module"},
 		{"remarks", "", "AEGIS_REMARKS", &s.remarks, "say which checks remain in loops, and why"},

@@ -68,6 +68,10 @@ func (l *firmwareLink) prepare() (err error) {
 			l.target = append(l.target, "-msave-restore", "-fforce-dwarf-frame")
 		}
 	}
+	if l.job.Target != nil {
+		// GCC's objects for a board say nothing of the stack and clang's do, a mixture that GNU ld warns of.
+		l.options = []string{"-z", "noexecstack"}
+	}
 	if l.dir, err = proc.TempDir(); err != nil {
 		return err
 	}

@@ -11,16 +11,18 @@ import (
 	goruntime "runtime"
 	"slices"
 	"strings"
+	"syscall"
 
 	"aegis/internal/proc"
 )
 
 // A plan is a link that may hold protected code, in the linker's own terms.
 type plan struct {
-	linker string
-	line   *line
-	inputs *inputs
-	target []string // the flags to compile the runtime with
+	linker  string
+	line    *line
+	inputs  *inputs
+	target  []string // the flags to compile the runtime with
+	machine []string // the compiler's flags that those were chosen from
 	// What the compiler driver would have printed before it ran the linker.
 	preamble    string
 	substitutes map[string]string // the user's file that each of ours stands for
@@ -39,12 +41,17 @@ func planLink(job *Job) (*plan, error) {
 		return nil, nil
 	}
 	command := commands[len(commands)-1]
-	p := &plan{linker: command[0], line: parseLine(command[1:]), target: targetFlags(triple, job.Args)}
+	p := &plan{linker: command[0], line: parseLine(command[1:]), target: targetFlags(triple, job.Args), machine: job.Args}
 	if p.inputs = scanInputs(p.line, job.Translator); !p.mayNeedRuntime() && len(p.inputs.modules) == 0 {
 		return nil, nil
 	}
 	if len(commands) > 1 {
 		return nil, errors.New("a link of protected objects cannot also compile; compile the other sources with -c first")
+	}
+	if job.Target != nil {
+		if err := p.adoptLegacy(job, messages); err != nil {
+			return nil, err
+		}
 	}
 	p.preamble = preamble(messages, command, slices.Contains(job.Args, "-v") || slices.Contains(job.Args, "--verbose"))
 	return p.withoutModules(job)
@@ -124,17 +131,23 @@ func findLinker(clang string, m machine) (string, error) {
 // askDriver returns the target, the commands that the driver would run, and its other output.
 // There are no commands if it has found an error.
 func askDriver(driver string, args []string) (triple string, commands [][]string, messages []string) {
-	args, err := proc.Shorten(append([]string{"-###"}, args...))
-	if err != nil {
-		return "", nil, nil
-	}
 	var output bytes.Buffer
-	cmd := proc.Command(driver, args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, &output
-	status, err := proc.Run(cmd)
+	ask := func(args []string) (int, error) {
+		cmd := proc.Command(driver, args...)
+		cmd.Stdin, cmd.Stdout, cmd.Stderr = nil, nil, &output
+		return proc.Run(cmd)
+	}
+	// A response file is the last resort: given one, GCC hides the linker's inputs in another.
+	args = append([]string{"-###"}, args...)
+	status, err := ask(args)
+	if errors.Is(err, syscall.E2BIG) {
+		if args, err = proc.Shorten(args); err == nil {
+			status, err = ask(args)
+		}
+	}
 	failed := status != 0 || err != nil
 	for text := output.String(); text != ""; {
-		if strings.HasPrefix(text, ` "`) {
+		if strings.HasPrefix(text, " ") && !strings.HasPrefix(text, "  ") && !strings.HasPrefix(text, " (in-process)") {
 			var command []string
 			command, text = splitCommand(text)
 			commands = append(commands, command)
@@ -154,9 +167,14 @@ func askDriver(driver string, args []string) (triple string, commands [][]string
 	return triple, commands, messages
 }
 
-// splitCommand reads a line of quoted words from `clang -###`. A word may be empty or hold a newline.
+// splitCommand reads a line of words from -###. A quoted one may be empty or hold a newline. GCC quotes only where it must.
 func splitCommand(text string) (words []string, rest string) {
-	for strings.HasPrefix(text, ` "`) {
+	for strings.HasPrefix(text, " ") {
+		if !strings.HasPrefix(text, ` "`) {
+			end := 1 + strings.IndexAny(text[1:]+"\n", " \n")
+			words, text = append(words, text[1:end]), text[end:]
+			continue
+		}
 		var word []byte
 		i := 2
 		for ; i < len(text) && text[i] != '"'; i++ {

@@ -184,7 +184,7 @@ func (l *line) with(objects, archives []string, without ...role) []string {
 	searched := slices.Concat([]string{"--push-state", "--no-whole-archive"}, archives, []string{"--pop-state"})
 	var words []string
 	for i, arg := range l.args {
-		if arg.isLibrary([]string{"c"}) && objects != nil {
+		if arg.isLibrary([]string{"c", "c_nano", "g", "g_nano"}) && objects != nil {
 			words, objects = slices.Concat(words, objects, searched), nil
 		}
 		if !slices.Contains(without, arg.role) {

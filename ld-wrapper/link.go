@@ -27,6 +27,9 @@ type Job struct {
 	Raw bool
 	// Translator deals with delivered modules. If it is nil, none is looked for.
 	Translator Translator
+	// Target is set if Driver is a compiler of the user's own, such as GCC. It returns clang's flags for the
+	// same machine, beginning with --target, and for the same C library's headers.
+	Target func() (machine, headers []string, err error)
 }
 
 // printRuntime asks for the path of the library that a link without Aegis needs.

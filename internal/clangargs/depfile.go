@@ -37,3 +37,33 @@ func withoutLeadingDots(path string) string {
 	}
 	return path
 }
+
+// DependencyFile returns the name that the line gives its dependency file, or "".
+func (l Line) DependencyFile() string {
+	if file, ok := l.Last("-MF"); ok {
+		return file.Value
+	}
+	for _, list := range l.Values("-Wp,") {
+		if parts := strings.Split(list, ","); len(parts) > 1 && (parts[0] == "-MD" || parts[0] == "-MMD") {
+			return parts[1]
+		}
+	}
+	return ""
+}
+
+var makeEscaper = strings.NewReplacer(" ", `\ `, "\t", "\\\t", "#", `\#`, "$", "$$")
+
+// WithPrerequisite adds a file to the first rule of a dependency file, and if phony is set gives it a rule of its own.
+func WithPrerequisite(text, file string, phony bool) string {
+	name, end := makeEscaper.Replace(file), 0
+	for line := range strings.Lines(text) {
+		if end += len(line); !strings.HasSuffix(line, "\\\n") {
+			break
+		}
+	}
+	text = strings.TrimSuffix(text[:end], "\n") + " \\\n " + name + "\n" + text[end:]
+	if phony {
+		text += name + ":\n"
+	}
+	return text
+}

@@ -100,6 +100,7 @@ var table = []struct {
 		-ccc-install-dir -Xarch_host -Xarch_device -Xcuda-fatbinary -Xcuda-ptxas -Xopenmp-target -Xoffload-linker
 		-darwin-target-variant -darwin-target-variant-triple -specs -dsym-dir -hlsl-entry
 		-ccc-arcmt-migrate -ccc-objcmt-migrate -arcmt-migrate-report-output -fexperimental-openacc-macro-override`},
+	{every, separate, `-aux-info -dumpbase -dumpbase-ext -imultiarch -wrapper`}, // GCC's
 	{every, either, `-B -G -isysroot`},
 	{every, long, `--sysroot --config --param --prefix --stdlib --specs --mhwdiv`},
 	{every, joined, `-O -stdlib= -ffile-prefix-map= -fdebug-prefix-map= --target= -gen-reproducer`},
@@ -127,7 +128,7 @@ var modes = map[string]Mode{
 	"-verify-pch": Inspect, "-module-file-info": Inspect, "-extract-api": Inspect, "-rewrite-objc": Inspect,
 	"-###": Query, "-fdriver-only": Query, "-ccc-print-phases": Query, "-ccc-print-bindings": Query,
 	"--version": Query, "--help": Query, "-help": Query, "--help-hidden": Query,
-	"-dumpversion": Query, "-dumpmachine": Query,
+	"-dumpversion": Query, "-dumpmachine": Query, "-dumpfullversion": Query, "-dumpspecs": Query,
 }
 
 // queries are the options, after -print- or --print-, that make clang answer and stop.
@@ -135,6 +136,7 @@ var queries = []string{
 	"diagnostic-categories", "diagnostic-options", "effective-triple", "file-name", "libgcc-file-name",
 	"multi-directory", "multi-flags-experimental", "multi-lib", "prog-name", "resource-dir", "runtime-dir",
 	"search-dirs", "supported-cpus", "supported-extensions", "enabled-extensions", "target-triple", "targets",
+	"multi-os-directory", "multiarch", "sysroot", // GCC's
 }
 
 // sanitizers lists those that do not work as the undefined-behaviour checks do, in the front step.
