@@ -26,6 +26,7 @@ const (
 
 var checks = []check{
 	{"string", "*s limit unit", 0},
+	{"terminated", "*s unit", 0},
 	{"until", "*s stop unit", 0},
 	{"find", "*s wanted limit unit", 0},
 	{"copy", "*d *s unit", 0},
@@ -34,6 +35,7 @@ var checks = []check{
 	{"fill", "*d *s capacity append unit", 0},
 	{"compare", "*a *b limit fold unit", 0},
 	{"span", "*s *set inside unit", 0},
+	{"token", "*at *s *set unit", 0},
 	{"separate", "*at *set", 0},
 	{"search", "*s *needle fold unit", 0},
 	{"integer", "*s radix unit", 0},

@@ -23,7 +23,7 @@ func (r Rule) simplified(args []Arg) []Rule {
 		return []Rule{r}
 	}
 	switch last := r.operands[len(r.operands)-1]; r.check.name {
-	case "string", "until", "integer", "real":
+	case "string", "terminated", "until", "integer", "real":
 		return nil
 	case "print":
 		if last.param.kind != "..." {

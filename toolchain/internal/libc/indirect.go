@@ -37,11 +37,51 @@ func (f *Function) signature() Signature {
 	return call
 }
 
-// targets are the functions that a call through a pointer is compared with.
+// targets are the functions that a call through a pointer is compared with. Headers call the fortified forms and __memcmpeq, but
+// never give out their addresses. The check of gets replaces the call, which stored objects do not expect of its shape.
 func targets() []*Function {
 	return slices.DeleteFunc(slices.Clone(functions()), func(f *Function) bool {
-		return f.direct || len(f.Rules) == 0 || strings.HasPrefix(f.Name, "__") && !strings.HasPrefix(f.Name, "__iso")
+		return f.fortified || len(f.Rules) == 0 || f.Name == "__memcmpeq" || f.Name == "gets" || strings.HasPrefix(f.Name, "__open")
 	})
+}
+
+// always stands in newestVersions for the functions that no image refers to, even weakly: the linker warns of the
+// first, and programs use the other names for things of their own.
+const always = 99
+
+// newestVersions lists functions by the minor version of glibc that their newest symbol has, if that is after 2.17.
+// A test holds it against the C library.
+var newestVersions = map[int]string{
+	22:     "fmemopen",
+	25:     "explicit_bzero getentropy getrandom strfromd strfromf strfroml",
+	26:     "preadv2 preadv64v2 pwritev2 pwritev64v2",
+	30:     "getdents64",
+	32:     "pthread_getaffinity_np",
+	33:     "stat stat64 lstat lstat64",
+	34:     "pthread_setaffinity_np pthread_getname_np pthread_setname_np",
+	35:     "epoll_pwait2 __epoll_pwait2_time64",
+	36:     "arc4random_buf",
+	38:     "strlcpy strlcat wcslcpy wcslcat",
+	43:     "memset_explicit",
+	always: "getwd err warn error",
+}
+
+// isTime64 reports whether only 32-bit targets have the name, for use when time_t has 64 bits.
+func isTime64(name string) bool { return strings.HasPrefix(name, "__") && strings.Contains(name, "64") }
+
+func newestVersion(name string) int {
+	for version, names := range newestVersions {
+		if slices.Contains(strings.Fields(names), name) {
+			return version
+		}
+	}
+	switch {
+	case strings.HasPrefix(name, "__isoc23_"):
+		return 38
+	case isTime64(name):
+		return 34
+	}
+	return 0
 }
 
 // shapes tells, for each shape that some target has, whether a check may perform the call.
@@ -82,7 +122,7 @@ func runtimeFiles() map[string]string {
 	return map[string]string{"checks.h": generated + Header(), "targets.h": generated + targetList()}
 }
 
-// targetList writes TARGET(name, shape, rules) for each target and RULES(number, statements) for
+// targetList writes TARGET(name, shape, rules, version) for each target and RULES(number, statements) for
 // each distinct list of rules.
 func targetList() string {
 	var out [2]strings.Builder // for every target, and for hosted ones
@@ -97,7 +137,11 @@ func targetList() string {
 			numbers[body] = len(numbers) + 1
 			fmt.Fprintf(section, "RULES(%d,%s)\n", numbers[body], body)
 		}
-		fmt.Fprintf(section, "TARGET(%s, %d, %d)\n", f.Name, shapeOf(f.signature()), numbers[body])
+		macro := "TARGET"
+		if isTime64(f.Name) {
+			macro = "TIME64_TARGET"
+		}
+		fmt.Fprintf(section, "%s(%s, %d, %d, %d)\n", macro, f.Name, shapeOf(f.signature()), numbers[body], newestVersion(f.Name))
 	}
 	return out[0].String() + "#ifdef __linux__\n" + out[1].String() + "#endif\n"
 }

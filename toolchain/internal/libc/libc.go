@@ -35,11 +35,11 @@ type Function struct {
 	Rules []Rule // to be applied in order
 	Into  int    // the argument whose object a non-null result points into, or -1
 
-	result   string
-	params   []param
-	variadic bool
-	fresh    product
-	direct   bool
+	result    string
+	params    []param
+	variadic  bool
+	fresh     product
+	fortified bool
 	// Wrappable says that a call is checked in line, and then goes through the function's wrapper.
 	Wrappable bool
 }

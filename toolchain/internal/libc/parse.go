@@ -47,9 +47,9 @@ func (r row) parse() ([]*Function, error) {
 	return all, nil
 }
 
-// parseForm reads the signature and rules. Headers never take the address of a fortified form.
+// parseForm reads the signature and rules.
 func (r row) parseForm(fortified bool) (Function, error) {
-	f := Function{Into: -1, direct: fortified}
+	f := Function{Into: -1, fortified: fortified}
 	var params []string
 	f.result, params = splitCall(r.signature)
 	for _, text := range params {
@@ -88,10 +88,8 @@ func (f *Function) addRule(name string, args []string) error {
 	}
 	switch name {
 	case "iso":
-	case "direct":
-		f.direct = true
 	case "wrappable":
-		f.direct, f.Wrappable = true, true
+		f.Wrappable = true
 	case "into":
 		f.Into = operands[0].index
 	case "fresh":

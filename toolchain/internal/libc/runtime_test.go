@@ -14,11 +14,14 @@ import (
 func TestChecksAgreeWithTheCLibrary(t *testing.T) {
 	dir := filepath.Join(runtimeDir, "src/libc")
 	sources, _ := filepath.Glob(filepath.Join(dir, "*.c"))
-	program := filepath.Join(t.TempDir(), "differential")
-	args := []string{"-O1", "-w", "-D_GNU_SOURCE", "-fno-builtin", "-I", dir, "-I", filepath.Join(runtimeDir, "include"),
-		"testdata/differential.c", "-o", program}
-	run(t, testenv.Clang(t), append(args, sources...)...)
-	run(t, program)
+	// Each has its own way to read many characters at once.
+	for target, runner := range map[string][]string{"x86_64-linux-gnu": {"env"}, "aarch64-linux-gnu": {"qemu-aarch64", "-L", "/usr/aarch64-linux-gnu"}} {
+		program := filepath.Join(t.TempDir(), "differential")
+		args := []string{"--target=" + target, "-O1", "-w", "-D_GNU_SOURCE", "-fno-builtin", "-I", dir, "-I", filepath.Join(runtimeDir, "include"),
+			"testdata/differential.c", "-o", program}
+		run(t, testenv.Clang(t), append(args, sources...)...)
+		run(t, runner[0], append(runner[1:], program)...)
+	}
 }
 
 func TestCallsAreStoppedAtTheFirstByteTooFar(t *testing.T) {

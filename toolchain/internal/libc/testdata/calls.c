@@ -135,6 +135,8 @@ static void strings(void) {
     CASE(F(strpbrk)("abc", s))
     CASE(F(strstr)(raw, over ? "789" : "678"))
     CASE(F(strtok)(s, ","))
+    CASE(char *rest; raw[3] = ','; raw[7] = over ? '8' : ','; F(strtok_r)(raw, ",", &rest), F(strtok_r)(0, ",", &rest))
+    CASE(wchar_t *rest; F(wcstok)(wraw, over ? L"1" : L"18", &rest))
     CASE(char *rest = s; F(strsep)(&rest, ",;"))
     CASE(raw[7] = over ? '0' : ' '; F(strtol)(raw, 0, 10))
     CASE(F(strtoumax)(s, 0, 0))

@@ -49,9 +49,11 @@ static size_t common_prefix(const char *a, const char *b, int (*compare)(const c
     return n;
 }
 
-static void strings(void) {
-    char first[64] = {0}, second[64] = {0}, *a = random_text(first + rand() % 8, 30, "aaaaAb"), *b = random_text(second, 5, "aaab");
-    size_t size = rand() % 34, other = rand() % 12, limit = rand() % 34, length = strlen(a);
+static void strings_of(char *a, char *b, size_t size, size_t other, size_t limit) {
+    size_t length = strlen(a);
+    EXPECT(__aegis_libc_terminated(0, OBJECT(a, size), NARROW), !memchr(a, 0, size), a, b);
+    size_t skipped = strspn(a, b);
+    EXPECT(__aegis_libc_token(0, ANY(&a), OBJECT(a, size), ANY(b), NARROW), skipped + strcspn(a + skipped, b) >= size, a, b);
     EXPECT(__aegis_libc_string(0, OBJECT(a, size), limit, NARROW), least(length + 1, limit) > size, a, b);
     EXPECT(__aegis_libc_until(0, OBJECT(a, size), 'b', NARROW), strchrnul(a, 'b') >= a + size, a, b);
     char *hit = memchr(a, 'b', limit);
@@ -66,6 +68,27 @@ static void strings(void) {
     EXPECT(__aegis_libc_span(0, OBJECT(a, size), ANY(b), 0, NARROW), strcspn(a, b) >= size, a, b);
     hit = strstr(a, b);
     EXPECT(__aegis_libc_search(0, OBJECT(a, size), ANY(b), 0, NARROW), (hit ? hit - a + strlen(b) : length + 1) > size, a, b);
+    hit = strcasestr(a, b);
+    EXPECT(__aegis_libc_search(0, OBJECT(a, size), ANY(b), 1, NARROW), (hit ? hit - a + strlen(b) : length + 1) > size, a, b);
+}
+
+static void strings(void) {
+    char first[80] = {0}, second[64] = {0};
+    strings_of(random_text(first + rand() % 16, 30, "aaaaAb"), random_text(second, 5, "aaab"), rand() % 34, rand() % 12, rand() % 34);
+}
+
+/* Long enough for every width of vector, and across the end of a page. */
+static void long_strings(void) {
+    enum { LONGEST = 900 };
+    static _Alignas(4096) char pages[2][8192];
+    char *a = pages[0] + 4096 - rand() % LONGEST, *b = pages[1] + 4096 - rand() % LONGEST;
+    size_t length = rand() % LONGEST, size = rand() % 2 ? length + rand() % 3 : rand() % LONGEST;
+    memset(pages, 0, sizeof pages);
+    memset(a, 'a', length);
+    if (length) a[rand() % length] = *PICK("a", "A", "b");
+    if (rand() % 4) strcpy(b, PICK("b", "a", "ab", "Aa", "bcdefghijklmnopqrstuv"));
+    else memset(b, 'a', rand() % LONGEST);
+    strings_of(a, b, size, rand() % LONGEST, rand() % (2 * LONGEST));
 }
 
 /* A number must be followed, inside its object, by the character that ends it. */
@@ -154,10 +177,10 @@ static void converting(void) {
 int main(void) {
     require(setlocale(LC_ALL, "C.UTF-8"), "no locale", "C.UTF-8", "");
     srand(1);
-    void (*groups[])(void) = {strings, numbers, printing, scanning, converting};
+    void (*groups[])(void) = {strings, long_strings, numbers, printing, scanning, converting};
     for (size_t g = 0; g < sizeof groups / sizeof *groups; g++) {
         seen[0] = seen[1] = 0;
-        for (int i = 0; i < 20000; i++) groups[g]();
+        for (int i = 0; i < (groups[g] == long_strings ? 2000 : 20000); i++) groups[g]();
         require(seen[0] > 1000 && seen[1] > 1000, "a group is one-sided", "", "");
     }
     return failures > 0;

@@ -19,6 +19,7 @@ AEGIS_HIDDEN extern unsigned char __aegis_libc_filter[AEGIS_LIBC_SLOTS];
 AEGIS_HIDDEN aegis_word __aegis_libc_indirect(const aegis_site *site, aegis_word target, int shape,
                                               const aegis_span *arguments, int total, ...);
 AEGIS_HIDDEN void __aegis_libc_string(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word limit, aegis_word unit);
+AEGIS_HIDDEN void __aegis_libc_terminated(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_until(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word stop, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_find(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word wanted, aegis_word limit, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_copy(const aegis_site *site, aegis_word d_address, aegis_word d_base, aegis_word d_size, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word unit);
@@ -27,6 +28,7 @@ AEGIS_HIDDEN void __aegis_libc_append(const aegis_site *site, aegis_word d_addre
 AEGIS_HIDDEN void __aegis_libc_fill(const aegis_site *site, aegis_word d_address, aegis_word d_base, aegis_word d_size, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word capacity, aegis_word append, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_compare(const aegis_site *site, aegis_word a_address, aegis_word a_base, aegis_word a_size, aegis_word b_address, aegis_word b_base, aegis_word b_size, aegis_word limit, aegis_word fold, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_span(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word set_address, aegis_word set_base, aegis_word set_size, aegis_word inside, aegis_word unit);
+AEGIS_HIDDEN void __aegis_libc_token(const aegis_site *site, aegis_word at_address, aegis_word at_base, aegis_word at_size, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word set_address, aegis_word set_base, aegis_word set_size, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_separate(const aegis_site *site, aegis_word at_address, aegis_word at_base, aegis_word at_size, aegis_word set_address, aegis_word set_base, aegis_word set_size);
 AEGIS_HIDDEN void __aegis_libc_search(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word needle_address, aegis_word needle_base, aegis_word needle_size, aegis_word fold, aegis_word unit);
 AEGIS_HIDDEN void __aegis_libc_integer(const aegis_site *site, aegis_word s_address, aegis_word s_base, aegis_word s_size, aegis_word radix, aegis_word unit);

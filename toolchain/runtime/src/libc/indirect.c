@@ -4,21 +4,30 @@
 
 #include "format.h"
 
+#if __SIZEOF_POINTER__ == 4
+#define TIME64_TARGET TARGET
+#else
+#define TIME64_TARGET(...)
+#endif
+
 #define RULES(number, ...)
-#define TARGET(name, shape, rules) \
+#define TARGET(name, ...) \
     __attribute__((weak, visibility("default"))) void target_##name(void) __asm__(#name);
 #include "targets.h"
 #undef TARGET
 
-/* Even a weak reference makes an image demand the version of glibc that a function came with. These
- * came after 2.34, so where the library has them, they are looked up by name. */
+/* Even a weak reference makes an image demand the version of glibc that a function has. So one that is newer than
+ * the image would need anyway is looked up by name, if the library has it. */
 #ifdef __GLIBC__
-#define BEGINS(name, prefix) !__builtin_strncmp(name, prefix, sizeof prefix - 1)
-#define IS_RECENT(name)                                                                                              \
-    ((__GLIBC_PREREQ(2, 36) && BEGINS(name, "arc4random")) || (__GLIBC_PREREQ(2, 43) && BEGINS(name, "memset_explicit")) || \
-     (__GLIBC_PREREQ(2, 38) && (BEGINS(name, "__isoc23_") || BEGINS(name, "strlc") || BEGINS(name, "wcslc"))))
+#if defined AEGIS_LIBRARY || !__GLIBC_PREREQ(2, 34)
+enum { NEEDED_ANYWAY = 17 };
 #else
-#define IS_RECENT(name) 0
+enum { NEEDED_ANYWAY = 34 };
+#endif
+enum { ALWAYS = 99 };
+#define IS_RECENT(version) (version > NEEDED_ANYWAY && (version == ALWAYS || __GLIBC_PREREQ(2, version)))
+#else
+#define IS_RECENT(version) 0
 #endif
 
 static const struct target {
@@ -26,7 +35,7 @@ static const struct target {
     const char *recent;
     uint16_t shape, rules;
 } targets[] = {
-#define TARGET(name, shape, rules) {IS_RECENT(#name) ? 0 : target_##name, IS_RECENT(#name) ? #name : 0, shape, rules},
+#define TARGET(name, shape, rules, version) {IS_RECENT(version) ? 0 : target_##name, IS_RECENT(version) ? #name : 0, shape, rules},
 #include "targets.h"
 #undef TARGET
 #undef RULES
@@ -82,7 +91,7 @@ static const struct target *find_target(aegis_word address, int shape) {
 
 static aegis_word apply(const aegis_site *site, int rules, const aegis_span *a, int total, aegis_word list) {
     switch (rules) {
-#define TARGET(name, shape, rules)
+#define TARGET(...)
 #define RULES(number, ...) case number: __VA_ARGS__ break;
 #include "targets.h"
     }

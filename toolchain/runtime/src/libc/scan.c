@@ -244,10 +244,14 @@ void __aegis_libc_scan_string(const aegis_site *site, POINTER(s), POINTER(format
 }
 
 #ifdef __GLIBC__
+#pragma weak __pthread_register_cancel
+#pragma weak __pthread_unregister_cancel
+
 static void unlock(void *stream) { funlockfile(stream); }
 
 /* The steps hold the stream's lock as one call would, and release it if the thread is cancelled. */
 static int scan_locked(scanner *s, aegis_word format_length) {
+    if (!__pthread_register_cancel) return scan_in_steps(s, format_length); /* an older glibc without its threads */
     volatile int result;
     flockfile(s->stream);
     pthread_cleanup_push(unlock, s->stream);

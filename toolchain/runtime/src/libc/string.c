@@ -1,52 +1,18 @@
 /* Checks for the functions that measure, copy and compare strings. */
-#include "text.h"
-
-typedef aegis_word __attribute__((may_alias)) any_word;
-
-static bool has_zero_byte(aegis_word w) { return (w - ALL / 255) & ~w & ALL / 255 * 128; }
-
-/* Whole words are aligned, so one that passes the terminator of unbounded text stays in its page. */
-static aegis_word narrow_index(aegis_word address, unsigned char a, unsigned char b, aegis_word count) {
-    const unsigned char *text = (const unsigned char *)address;
-    aegis_word i = 0, all_a = ALL / 255 * a, all_b = ALL / 255 * b;
-    for (; i < count && (address + i) % sizeof(any_word); i++)
-        if (text[i] == a || text[i] == b) return i;
-    for (; count - i >= sizeof(any_word); i += sizeof(any_word)) {
-        aegis_word w = *(const any_word *)(text + i);
-        if (has_zero_byte(w ^ all_a) || has_zero_byte(w ^ all_b)) break;
-    }
-    while (i < count && text[i] != a && text[i] != b) i++;
-    return i;
-}
-
-static aegis_word wide_index(aegis_word address, uint32_t a, uint32_t b, aegis_word count) {
-    aegis_word i = 0;
-    while (i < count && char_at(address, i, WIDE) != a && char_at(address, i, WIDE) != b) i++;
-    return i;
-}
-
-__attribute__((cold)) bool __aegis_libc_overrun(const aegis_site *site, aegis_span *s, aegis_word unit) {
-    aegis_word count = units_left(*s, unit);
-    aegis_span now = refreshed(site, *s, unit);
-    if (units_left(now, unit) > count) {
-        *s = now;
-        return true;
-    }
-    reads(site, *s, (count + 1) * unit);
-    return false;
-}
-
-aegis_word __aegis_libc_index(const aegis_site *site, aegis_span *s, uint32_t a, uint32_t b, aegis_word limit,
-                              aegis_word unit) {
-    for (;;) {
-        aegis_word count = least(units_left(*s, unit), limit);
-        aegis_word i = unit == NARROW ? narrow_index(s->address, a, b, count) : wide_index(s->address, a, b, count);
-        if (i < count || i == limit || !__aegis_libc_overrun(site, s, unit)) return i;
-    }
-}
+#include "chunks.h"
 
 void __aegis_libc_string(const aegis_site *site, POINTER(s), aegis_word limit, aegis_word unit) {
     if (limit > units_left(SPAN(s), unit) && !surely_terminated(SPAN(s), unit)) length_of(site, SPAN(s), limit, unit);
+}
+
+/* For a function that may stop anywhere in its string, by rules that we do not follow. Any terminator between the string and
+ * the end of its object will do, so the last one found is tried first. That keeps a loop over one long buffer linear. */
+void __aegis_libc_terminated(const aegis_site *site, POINTER(s), aegis_word unit) {
+    static aegis_word found[sizeof(aegis_word) == 8 ? 31 : 3];
+    if (surely_terminated(SPAN(s), unit)) return;
+    aegis_word *last = &found[s_base / 16 % (sizeof found / sizeof *found)], distance = *(volatile aegis_word *)last - s_address;
+    if (distance % unit == 0 && distance / unit < units_left(SPAN(s), unit) && !char_at(s_address + distance, 0, unit)) return;
+    *(volatile aegis_word *)last = s_address + length_of(site, SPAN(s), ALL, unit) * unit;
 }
 
 void __aegis_libc_until(const aegis_site *site, POINTER(s), aegis_word stop, aegis_word unit) {
@@ -89,10 +55,22 @@ void __aegis_libc_fill(const aegis_site *site, POINTER(d), POINTER(s), aegis_wor
     writes(site, advanced(SPAN(d), used * unit), added * unit);
 }
 
+/* Steps from index i over some of the characters that are the same in both, and not the terminator. It may pass count. */
+static inline aegis_word skip_equal(aegis_word a, aegis_word b, aegis_word i, aegis_word count) {
+#ifdef HAS_CHUNKS
+    for (; i < count && stays_in_page(a + i) && stays_in_page(b + i); i += CHUNK) {
+        lanes found = lanes_of((chunk_test)(chunk_at(a + i) != chunk_at(b + i)) | equal(chunk_at(a + i), 0));
+        if (found) return i + first_lane(found);
+    }
+#endif
+    return (void)a, (void)b, (void)count, i;
+}
+
 /* Whether the first count characters hold a terminator or a difference. */
 static inline __attribute__((always_inline)) bool decided(aegis_word a, aegis_word b, aegis_word count, bool fold,
                                                           aegis_word unit) {
     for (aegis_word i = 0; i < count; i++) {
+        if (unit == NARROW && (i = skip_equal(a, b, i, count)) >= count) break;
         uint32_t x = char_at(a, i, unit), y = char_at(b, i, unit);
         if (!x || (x != y && (!fold || lower(x) != lower(y)))) return true;
     }
