@@ -23,6 +23,7 @@ type image struct {
 	symbols  []elf.Symbol
 	exported []elf.Symbol
 	needed   []string
+	marks    uint32         // see markProperties
 	heaps    []record.Heap  // that its objects name
 	data     map[int][]byte // of the sections that hold initialised objects
 }
@@ -33,7 +34,7 @@ func readImage(path string) (*image, error) {
 		return nil, fmt.Errorf("cannot read the linked image: %w", err)
 	}
 	defer file.Close()
-	im := &image{header: file.FileHeader, data: map[int][]byte{}}
+	im := &image{header: file.FileHeader, marks: marksOf(file), data: map[int][]byte{}}
 	for i, section := range file.Sections {
 		im.sections = append(im.sections, section.SectionHeader)
 		if section.Type == elf.SHT_PROGBITS && ordinarySections().MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {

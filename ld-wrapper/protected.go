@@ -46,7 +46,12 @@ func linkProtected(job Job, p *plan) (status int, done bool, err error) {
 	if l.dir, err = proc.TempDir(); err != nil {
 		return 0, true, err
 	}
-	if l.runtime, err = runtime.Build(runtime.Target{Clang: job.Clang, Flags: p.target, Shared: p.line.shared}); err != nil {
+	target := runtime.Target{Clang: job.Clang, Flags: p.target, Shared: p.line.shared}
+	if p.line.shared && !p.line.hasLibrary("c") {
+		// No linker accepts a reference to a version that nothing on its line defines.
+		target.Flags = append(slices.Clone(p.target), "-DAEGIS_WITHOUT_LIBC")
+	}
+	if l.runtime, err = runtime.Build(target); err != nil {
 		if triple, isNamed := otherSystem(p.target); isNamed {
 			err = fmt.Errorf("there is no runtime for %s; Aegis has one for Linux, and one for 32-bit ARM and RISC-V with no operating system", triple)
 		}
@@ -135,7 +140,7 @@ func (l *protectedLink) needsRuntime(probe *image) bool {
 // decide settles what to add. After a failed probe the real link runs only to show its errors.
 func (l *protectedLink) decide(probe *image) error {
 	l.options = []string{"-u", "__aegis_entries"}
-	if slices.ContainsFunc(l.line.args, func(arg argument) bool { return arg.isLibrary(unwinders) }) {
+	if l.line.hasLibrary(unwinders...) {
 		l.options = append(l.options, "-u", "__aegis_unwinder")
 	}
 	l.capacity = tableSlack
@@ -144,10 +149,8 @@ func (l *protectedLink) decide(probe *image) error {
 		return nil
 	}
 	l.capacity += len(buildTable(probe))
-	// A private copy of the unwinder spares the image a dependency, but must not meet exceptions.
-	if len(probe.needed) > 0 && !slices.Contains(probe.needed, "libgcc_s.so.1") && !probe.usesUnwinder() &&
-		slices.ContainsFunc(l.line.args, func(arg argument) bool { return arg.isLibrary([]string{"gcc_s"}) }) {
-		l.unwinder = l.inputs.findLibrary("gcc_eh", true)
+	if err := l.copyUnwinder(probe); err != nil {
+		return err
 	}
 	l.options = append(l.options, redirectWrapped(probe, l.line.wrapped)...)
 	l.allocator = l.allocator && !l.hasOwnMalloc(probe) && l.mallocLibrary(probe) == nil

@@ -44,29 +44,6 @@ var (
 	sealedPart    = "sealed" // archived, but only for programs: it must hear of every free
 )
 
-var compileFlags = []string{
-	"-O2", "-std=gnu11", "-fvisibility=hidden", "-D_GNU_SOURCE", "-U_FORTIFY_SOURCE", "-fno-builtin",
-	"-ffunction-sections", "-fdata-sections", "-funwind-tables", "-fno-stack-protector", "-Wall", "-Wextra",
-	"-Wno-override-module", "-Qunused-arguments", "-Iinclude",
-}
-
-// coldSources run once, or only on the way to a report. They are compiled for size.
-var coldSources = []string{
-	"base/cfi.c", "base/file.c", "base/loaded.c", "base/maps.c", "base/text.c", "check/stale_entries.c", "entry/coverage.c", "entry/process.c",
-	"map/images.c", "observe/bad_free.c", "observe/copy.c", "observe/glibc.c", "observe/python.c", "observe/recheck.c", "observe/redirect.c", "observe/start.c",
-	"observe/system_calls.c", "observe/unseen.c", "report/report.c", "report/symbols.c",
-}
-
-// Resident code may refer to no table or helper of the compiler's. See base/resident.h.
-var (
-	residentSources = []string{"map/blocks.c", "observe/heap_calls.c", "observe/shims.c", "observe/system_calls.c"}
-	residentFlags   = []string{"-fno-jump-tables", "-mno-outline-atomics", "-Wno-option-ignored"}
-)
-
-func isResident(source string) bool {
-	return slices.Contains(residentSources, strings.TrimPrefix(source, "src/"))
-}
-
 // sourcesOf lists the files to compile in some folders under src.
 func sourcesOf(parts ...string) []string {
 	var sources []string
@@ -109,23 +86,13 @@ func (t Target) layout(dir string) Built {
 	}
 }
 
-func (t Target) flags() []string {
-	if t.bare {
-		return slices.Concat(t.Flags, bareFlags)
-	}
-	if t.Shared {
-		return slices.Concat(t.Flags, compileFlags, []string{"-fPIC", "-DAEGIS_LIBRARY"})
-	}
-	return slices.Concat(t.Flags, compileFlags, []string{"-fPIE"})
-}
-
 // key holds everything that the objects depend on, short of the system's headers.
 func (t Target) key() ([]string, error) {
 	info, err := os.Stat(t.Clang)
 	if err != nil {
 		return nil, err
 	}
-	key := append(t.flags(), t.Clang, fmt.Sprint(info.Size(), info.ModTime().UnixNano()), observed.Header())
+	key := append(t.flags(), t.Clang, fmt.Sprint(info.Size(), info.ModTime().UnixNano()), observed.Header(), fmt.Sprint(fileFlags))
 	return key, fs.WalkDir(files, ".", func(name string, _ fs.DirEntry, _ error) error {
 		text, _ := files.ReadFile(name)
 		key = append(key, name, string(text))
@@ -203,31 +170,37 @@ func (t Target) compileAll(dir string, sources []string) error {
 	return nil
 }
 
+// model is C whose IR has the attributes and module flags that the target's flags ask for, as attribute group #0.
+const model = "__attribute__((used)) static void __aegis_model(void (*run)(void)) { run(); }\n"
+
 // compile runs in dir with relative names, so that the cache's place leaves no trace in the object.
+// An object's file symbol must not pass for a user's file of the same name in `aegis report`.
 func (t Target) compile(dir, source string) error {
-	var output bytes.Buffer
-	flags := t.flags()
-	if part := path.Base(path.Dir(source)); !t.bare && part != "libc" && part != sealedPart {
-		flags = append(flags, "-mno-implicit-float") // checks call these without saving vector registers
-	}
-	if slices.Contains(coldSources, strings.TrimPrefix(source, "src/")) {
-		flags = append(flags, "-Os")
-	}
-	if isResident(source) {
-		flags = append(flags, residentFlags...)
-		if slices.ContainsFunc(flags, func(flag string) bool { return strings.HasPrefix(flag, "--target=riscv") }) {
-			flags = append(flags, "-mllvm", "-riscv-disable-using-constant-pool-for-large-ints")
-		}
-	}
-	// An object's file symbol must not pass for a user's file of the same name in `aegis report`.
-	input := source
-	if path.Ext(source) == ".c" {
-		input = strings.TrimSuffix(objectOf(source), ".o")
-		if err := os.WriteFile(filepath.Join(dir, input), fmt.Appendf(nil, "#include %q\n", source), 0o644); err != nil {
+	input, text := strings.TrimSuffix(objectOf(source), ".o"), fmt.Appendf(nil, "#include %q\n", source)
+	if path.Ext(source) == ".ll" {
+		// Flags do not reach IR, and one object without a mark such as IBT takes it from the whole image.
+		if err := os.WriteFile(filepath.Join(dir, input+".c"), []byte(model), 0o644); err != nil {
 			return err
 		}
+		if err := t.run(dir, append(t.flagsFor(source), "-fexceptions", "-S", "-emit-llvm", input+".c", "-o", input)); err != nil {
+			return err
+		}
+		preamble, err := os.ReadFile(filepath.Join(dir, input))
+		if err != nil {
+			return err
+		}
+		own, _ := files.ReadFile(source)
+		text = append(preamble, own...)
 	}
-	cmd := proc.Command(t.Clang, append(flags, "-c", input, "-o", objectOf(source))...)
+	if err := os.WriteFile(filepath.Join(dir, input), text, 0o644); err != nil {
+		return err
+	}
+	return t.run(dir, append(t.flagsFor(source), "-c", input, "-o", objectOf(source)))
+}
+
+func (t Target) run(dir string, args []string) error {
+	var output bytes.Buffer
+	cmd := proc.Command(t.Clang, args...)
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = dir, nil, &output, &output
 	// The user's include path could shadow the system's headers.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "CPATH=") })

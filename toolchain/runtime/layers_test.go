@@ -120,7 +120,7 @@ func relocationTargets(file *elf.File, section *elf.Section) []elf.Symbol {
 func TestResidentCodeStandsAlone(t *testing.T) {
 	const section = "aegis_resident"
 	for _, flags := range [][]string{
-		x86Flags, {"--target=aarch64-unknown-linux-gnu", "-mbranch-protection=bti"}, {"--target=i686-unknown-linux-gnu"},
+		x86Flags, {"--target=aarch64-unknown-linux-gnu", "-mbranch-protection=standard"}, {"--target=i686-unknown-linux-gnu", "-fcf-protection=full", "-mretpoline"},
 		{"--target=armv7-unknown-linux-gnueabihf"}, {"--target=riscv64-unknown-linux-gnu"},
 	} {
 		target := Target{Clang: testenv.Clang(t), Flags: flags, Shared: true}

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -87,6 +88,13 @@ static inline bool peek_as(long thread, void *to, word from, word size) {
 }
 
 static inline bool peek(void *to, word from, word size) { return peek_as(SYSTEM(gettid, 0), to, from, size); }
+
+#ifdef __GLIBC__
+/* glibc's own is a static object that may lack the image's marks, such as IBT, and that needs the start files. */
+int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *image);
+__attribute__((weak)) AEGIS_HIDDEN extern void *__dso_handle;
+#define pthread_atfork(prepare, parent, child) __register_atfork(prepare, parent, child, &__dso_handle)
+#endif
 
 /* For a lock that is held briefly, and whose holder may be gone after fork or be the code that a signal interrupted. */
 static inline bool lock_briefly(int *held) {
