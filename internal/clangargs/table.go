@@ -108,7 +108,7 @@ var table = []struct {
 	// These choose a mode that makes no code; see modes.
 	{every, flag, `-E -M -MM -fsyntax-only --analyze --precompile -emit-ast -verify-pch -module-file-info -extract-api
 		-rewrite-objc -### -fdriver-only -ccc-print-phases -ccc-print-bindings --version --help -help --help-hidden
-		-dumpversion -dumpmachine`},
+		-dumpversion -dumpfullversion -dumpmachine -dumpspecs`},
 	{every, long, `--print-file-name --print-prog-name`},
 }
 
