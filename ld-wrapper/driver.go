@@ -216,10 +216,18 @@ var (
 	pathFlags = []string{"--sysroot", "--gcc-toolchain", "--gcc-install-dir", "-isysroot"}
 	abiFlags  = []string{"-mabi=", "-mfloat-abi=", "-mfpu=", "-msoft-float", "-mhard-float", "-mthumb", "-marm", "-mcmodel=",
 		"-fshort-enums", "-fno-short-enums", "-fshort-wchar", "-ffixed-x", "-ffixed-r"}
-	// These decide the ABI on ARM and RISC-V. Elsewhere they could only make the runtime less portable.
-	processorFlags = []string{"-march=", "-mcpu="}
-	// One object without these would switch the protection off for the whole image.
-	hardeningFlags = map[string]string{"x86_64": "-fcf-protection=full", "aarch64": "-mbranch-protection=bti"}
+	// These decide the ABI on ARM and RISC-V, or need a processor that has them. Elsewhere they could only make the runtime less portable.
+	processorFlags = []string{"-march=", "-mcpu=", "-mbranch-protection=", "-fcf-protection", "-mcf-branch-label-scheme="}
+	// Defences and errata that must hold for all of an image's code. Those that call the C library or clear registers cannot apply.
+	defenceFlags = []string{"-fstack-clash-protection", "-mharden-sls=", "-mretpoline", "-mstrict-align", "-mno-unaligned-access", "-mfix-cortex-"}
+	// The runtime always has these, since a link's line often lacks the flags that its objects had. One object
+	// without a mark takes it from the whole image, and AArch64's shadow call stack lives in x18.
+	hardeningFlags = map[string][]string{
+		"x86_64":  {"-fcf-protection=full"},
+		"i386":    {"-fcf-protection=full"},
+		"i686":    {"-fcf-protection=full"},
+		"aarch64": {"-mbranch-protection=standard", "-ffixed-x18"},
+	}
 )
 
 func hasAnyPrefix(s string, prefixes []string) bool {
@@ -233,9 +241,7 @@ func targetFlags(triple string, args []string) []string {
 		flags = append(flags, "--target="+triple)
 	}
 	arch, _, _ := strings.Cut(triple, "-")
-	if flag, ok := hardeningFlags[arch]; ok {
-		flags = append(flags, flag)
-	}
+	flags = append(flags, hardeningFlags[arch]...)
 	for i, arg := range args {
 		name, value, joined := strings.Cut(arg, "=")
 		if !joined && i+1 < len(args) {
@@ -250,7 +256,7 @@ func targetFlags(triple string, args []string) []string {
 			flags = append(flags, name+"="+path)
 		case triple == "" && (name == "--target" || name == "-target"):
 			flags = append(flags, "--target="+value)
-		case triple == "" && (arg == "-m32" || arg == "-m64"), hasAnyPrefix(arg, abiFlags):
+		case triple == "" && (arg == "-m32" || arg == "-m64"), hasAnyPrefix(arg, abiFlags), hasAnyPrefix(arg, defenceFlags):
 			flags = append(flags, arg)
 		case hasAnyPrefix(arg, processorFlags) && hasAnyPrefix(arch, []string{"arm", "thumb", "riscv"}):
 			flags = append(flags, arg)
