@@ -37,6 +37,7 @@ struct page {
     uint8_t touched;   /* how many slices of it, from its start, are thought to be resident */
     uint8_t nested;    /* an observed allocator has made blocks inside ours */
     word free;         /* head: the span's free list */
+    uint64_t hollow;   /* head: the parts of the span that were given back to the system; see heap/spans.c */
 };
 
 /* In `watched`, above a count. */
