@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -88,6 +89,17 @@ static inline bool peek_as(long thread, void *to, word from, word size) {
 }
 
 static inline bool peek(void *to, word from, word size) { return peek_as(SYSTEM(gettid, 0), to, from, size); }
+
+/* Blocks every signal that no instruction raises, the C library's for cancellation among them. Returns the old mask. */
+static inline uint64_t block_signals(void) {
+    enum { FAULTS = 1u << (SIGSEGV - 1) | 1u << (SIGBUS - 1) | 1u << (SIGILL - 1) | 1u << (SIGFPE - 1) | 1u << (SIGTRAP - 1) | 1u << (SIGSYS - 1) };
+    const uint64_t blocked = ~(uint64_t)FAULTS;
+    uint64_t old = blocked;
+    SYSTEM(rt_sigprocmask, SIG_BLOCK, &blocked, &old, sizeof old);
+    return old;
+}
+
+static inline void restore_signals(uint64_t mask) { SYSTEM(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask); }
 
 #ifdef __GLIBC__
 /* glibc's own is a static object that may lack the image's marks, such as IBT, and that needs the start files. */

@@ -49,7 +49,8 @@ PUBLIC size_t malloc_usable_size(void *block) {
 PUBLIC int malloc_trim(size_t keep) {
     (void)keep;
     __aegis_flush_cache();
-    return __aegis_trim();
+    bool any = __aegis_hollow_spans(0);
+    return __aegis_trim() || any;
 }
 
 /* glibc's settings tune mechanisms that this allocator does not have. */

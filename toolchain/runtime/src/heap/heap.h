@@ -27,7 +27,8 @@ enum {
     LARGE_OFFSET = 64,       /* of a large block in its run */
     REMAP_FROM = 8,          /* pages; a smaller block is quicker to copy */
     SETTLE_AT = 32 << 10,    /* bytes that a thread quarantines before it tells the others */
-    GROUP = 8 * sizeof(word) /* a sweep takes as many blocks at a time as a word has bits */
+    GROUP = 8 * sizeof(word), /* a sweep takes as many blocks at a time as a word has bits */
+    SPAN_WORDS = (1 << AEGIS_PAGE_SHIFT) / (2 * GRAIN) / GROUP /* a bit for each of a span's blocks */
 };
 
 /* The index of the least coarse stride that is at least bytes, which is above FINE_LIMIT. */
@@ -59,7 +60,7 @@ extern word __aegis_link_key;
 static inline word next_block(word block) { return *(word *)block ^ __aegis_link_key; }
 static inline void link_block(word block, word next) { *(word *)block = next ^ __aegis_link_key; }
 
-/* Not zero while the thread is where a signal handler's local must not follow it. */
+/* Not zero while the thread holds a lock, which a signal handler must not wait for. */
 extern THREAD_LOCAL volatile int __aegis_busy;
 
 /* 0 is free, 1 held, 2 held with waiters. */
@@ -148,6 +149,7 @@ static inline void set_touched(struct page *page, word slices) {
 static inline word first_block(uint32_t run) { return AEGIS_LEAD - __aegis_pages[run].bias; }
 
 /* spans.c. Blocks travel in lists that end with 0. */
+/* Puts about as many blocks as wanted in front of a list, and returns how many. */
 unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list);
 /* Gives back at most count blocks, and returns the rest of the list. */
 word __aegis_give_blocks(unsigned class, word list, unsigned count);
@@ -155,22 +157,63 @@ word __aegis_give_blocks(unsigned class, word list, unsigned count);
 void __aegis_give_chosen(uint32_t run, const word *chosen, unsigned count);
 void __aegis_lock_spans(void);
 void __aegis_unlock_spans(void);
+bool __aegis_is_span_locked(void);
 word __aegis_idle_bytes(void);
 /* The pages that taking a block would need just now, which is only a hint. */
 word __aegis_pages_wanted(unsigned class);
-/* Gives back memory that spans have inherited beyond their last block, while the heap is over its
- * ceiling. Returns how many slices. */
-word __aegis_trim_spans(void);
+/* Gives back idle memory if the heap has grown past its ceiling. Call it before the program touches the new memory. */
+void __aegis_spare_the_peak(void);
+/* Gives back the idle parts of spans, in each class that has gained so many free bytes lately. Returns how many slices. */
+word __aegis_hollow_spans(word least_gain);
 /* Whether the class has a block to give that has been used before, which is only a hint. */
 bool __aegis_has_idle_block(unsigned class);
+
+/* hollow.c. The first returns how many slices it gave back. The second fills an empty free list, if any block is dormant. */
+word __aegis_hollow_span(uint32_t run);
+void __aegis_wake_blocks(uint32_t run);
+void __aegis_forget_hollows(uint32_t run);
+
+/* corruption.c */
 __attribute__((noreturn)) void __aegis_corrupted(word block);
+
+#if defined(__x86_64__) || defined(__i386__)
+#define WEAKLY_ORDERED false
+#else
+#define WEAKLY_ORDERED true
+#endif
+
+/* Makes a block live that has just left a list, where it led to next. */
+static inline void *hand_out(word block, word next, word size) {
+    if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
+    __builtin_prefetch((void *)next, 1);
+    *header_of(block) = size;
+    *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
+    /* A sweep in another thread must not see the program's data under a header of 0. */
+    if (WEAKLY_ORDERED && unlikely(__aegis_quarantining)) __atomic_thread_fence(__ATOMIC_RELEASE);
+    return (void *)block;
+}
 
 /* malloc.c */
 void *__aegis_allocate_aligned(word alignment, word size);
 void *__aegis_reallocate(void *old, size_t size);
 void __aegis_flush_cache(void);
 void *__aegis_allocate(size_t size);
+
+/* locals.c */
+void __aegis_start_locals(void);
 word __aegis_new_local(aegis_cell *cell, word size, word alignment);
+void __aegis_free_local(aegis_cell *cell);
+
+/* fork.c */
+void __aegis_watch_forks(void);
+void __aegis_note_process(void);
+/* Whether a lock may be held by a thread that this process does not have. It needs the process noted. */
+bool __aegis_is_stranded(void);
+
+/* roots.c */
+typedef void root_visitor(word start, word end);
+void __aegis_note_thread(void);
+void __aegis_visit_known_roots(root_visitor *visit);
 
 /* quarantine.c */
 extern int __aegis_sweep_lock;
@@ -178,10 +221,8 @@ extern uint32_t __aegis_fresh_epitaph;      /* the flags of a block that is free
 extern THREAD_LOCAL word __aegis_unsettled; /* bytes that the thread has quarantined but not handed in */
 void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph);
 void __aegis_start_quarantine(void);
-void __aegis_free_local(aegis_cell *cell);
 void __aegis_sweep(void);
-/* Hands in the thread's count. The second also sweeps if it is time. */
-void __aegis_settle_quarantine(void);
+/* Hands in the thread's count, and sweeps if it is time. */
 void __aegis_sweep_if_due(void);
 
 /* Counts bytes that will soon be in quarantine. */
@@ -209,15 +250,17 @@ static inline void quarantine(word block, word size, uint64_t epitaph) {
 }
 
 /* scan.c: marks what memory points to. Only a sweep calls these. */
+/* Makes sure of room to scan the heap as it is now, which a full address space would not leave. It needs the page lock. */
+bool __aegis_reserve_scan(void);
 bool __aegis_start_scan(void);
 void __aegis_scan_words(word start, word size);
 /* Scans the blocks from first on that have a bit in chosen. */
 void __aegis_scan_blocks(word first, word stride, word chosen);
 /* For memory that may be untouched, protected, or unmapped meanwhile. */
 void __aegis_scan_warily(word start, word size);
-/* Returns false if the rest of the process could not be seen. */
-bool __aegis_scan_roots(void);
-/* Reads a word that may not be there. */
+void __aegis_scan_roots(void);
+/* Reads a word that may not be there, from a copy that was made since the copies were last dropped. */
+void __aegis_drop_copies(void);
 bool __aegis_peek_word(word address, word *value);
 bool __aegis_is_marked(word start, word size);
 /* Which of the chosen blocks are marked. */

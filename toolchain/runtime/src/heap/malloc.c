@@ -17,16 +17,10 @@ enum {
     MAX_SPARE = 8     /* pages */
 };
 
-#if defined(__x86_64__) || defined(__i386__)
-#define WEAKLY_ORDERED false
-#else
-#define WEAKLY_ORDERED true
-#endif
-
 /* vacancies is how many more blocks a list may take. It is 0 until the thread has a way to give them back. */
 static THREAD_LOCAL struct {
-    word lists[CLASSES];
-    int vacancies[CLASSES];
+    word lists[FIRST_LOCAL_CLASS];
+    int vacancies[FIRST_LOCAL_CLASS];
     word spare; /* the last freed block that was too big for a list */
     word grown; /* pages taken at the peak since the last flush */
     enum { UNSTARTED, CACHING, FINISHED } state;
@@ -68,13 +62,11 @@ static void empty_list(unsigned class) {
     cache.vacancies[class] = 2 * (int)batch_for_thread(class);
 }
 
-/* Unless all is set, only the lists that hold something are touched, and those of locals stay. */
+/* Unless all is set, only the lists that hold something are touched. */
 static void flush(bool all) {
-    __aegis_busy++;
     replace_spare(0);
-    for (unsigned class = 1; class < (all ? CLASSES : FIRST_LOCAL_CLASS); class ++)
+    for (unsigned class = 1; class < FIRST_LOCAL_CLASS; class ++)
         if (all || cache.lists[class]) empty_list(class);
-    __aegis_busy--;
 }
 
 void __aegis_flush_cache(void) { flush(true); }
@@ -88,16 +80,17 @@ static void economise(word length) {
     flush(false);
 }
 
-/* After the heap has grown, and before the program touches the new memory. */
-static void spare_the_peak(void) {
-    if (is_over_ceiling(0)) __aegis_lower_to_ceiling(__aegis_trim_spans());
+/* When there is no memory. */
+static void reclaim(void) {
+    if (__aegis_quarantining) __aegis_sweep();
+    flush(false);
 }
 
 static void finish_thread(void *unused) {
     (void)unused;
     cache.state = FINISHED;
-    __aegis_settle_quarantine();
     __aegis_flush_cache();
+    if (__aegis_quarantining) __aegis_sweep_if_due();
 }
 
 /* The first call is made before there is a second thread, since making one allocates. */
@@ -105,6 +98,7 @@ static void start_thread(void) {
     static bool has_key;
     cache.state = CACHING;
     __aegis_flush_cache();
+    if (__aegis_quarantining) __aegis_note_thread();
     if (!has_key) has_key = pthread_key_create && pthread_key_create(&exit_key, finish_thread) == 0;
     if (has_key) pthread_setspecific(exit_key, &cache);
 }
@@ -116,15 +110,9 @@ static void *no_memory(void) {
 
 static inline void *pop(unsigned class, word block, word size) {
     word next = next_block(block);
-    if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
     cache.lists[class] = next;
-    __builtin_prefetch((void *)next, 1);
     cache.vacancies[class]++;
-    *header_of(block) = size;
-    *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
-    /* A sweep in another thread must not see the program's data under a header of 0. */
-    if (WEAKLY_ORDERED && unlikely(__aegis_quarantining)) __atomic_thread_fence(__ATOMIC_RELEASE);
-    return (void *)block;
+    return hand_out(block, next, size);
 }
 
 /* Each class would otherwise keep as many blocks as it ever needed at once. So before a coarse one
@@ -143,11 +131,11 @@ static NOINLINE void *refill(unsigned class, word size) {
     unsigned batch = batch_for_thread(class);
     if (!cache.lists[class]) economise(__aegis_pages_wanted(class));
     for (int tries = 0; !cache.lists[class]; tries++) {
-        if (tries > 0 && (tries > 1 || !__aegis_quarantining)) return no_memory();
-        if (tries > 0) __aegis_sweep();
+        if (tries > 1) return no_memory();
+        if (tries > 0) reclaim();
         cache.vacancies[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
     }
-    spare_the_peak();
+    __aegis_spare_the_peak();
     return pop(class, cache.lists[class], size);
 }
 
@@ -168,13 +156,13 @@ static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
         economise(length);
         zeroed = clear;
         uint32_t run = __aegis_take_run(length, 0, alignment, &zeroed);
-        if (!run && __aegis_quarantining) {
-            __aegis_sweep();
+        if (!run) {
+            reclaim();
             run = __aegis_take_run(length, 0, alignment, &zeroed);
         }
         if (!run) return no_memory();
         block = first_block(run);
-        spare_the_peak();
+        __aegis_spare_the_peak();
     }
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
@@ -293,40 +281,6 @@ static inline const struct page *ordinary_page(word block) {
     return likely(*header_of(block) - 1 < layout->stride - AEGIS_HEADER) ? page : NULL;
 }
 
-/* Locals count as garbage when they are made, since an abandoned one is never ended. */
-static NOINLINE word restock_locals(unsigned class) {
-    if (cache.state == UNSTARTED) start_thread();
-    unsigned batch = batch_of(class) ? batch_of(class) : 1;
-    if (cache.state == CACHING) expect_garbage(stride_of(class) * __aegis_take_blocks(class, batch, &cache.lists[class]));
-    cache.vacancies[class] = 0;
-    spare_the_peak();
-    return cache.lists[class];
-}
-
-/* Locals have classes of their own, so a signal handler's cannot disturb an interrupted malloc. */
-word __aegis_new_local(aegis_cell *cell, word size, word alignment) {
-    word needed = (size + 1 + sizeof cell + AEGIS_HEADER + alignment - 1) & -alignment;
-    if (unlikely(__aegis_busy || size > COARSE_LIMIT || needed > COARSE_LIMIT || alignment > MAX_CLASS_ALIGNMENT))
-        return 0;
-    unsigned order = 27 - (unsigned)__builtin_clz(((unsigned)needed - 1) | (2 * GRAIN - 1)),
-             class = FIRST_LOCAL_CLASS + order;
-    if (unlikely(!cache.lists[class])) expect_garbage(0); /* may sweep, which a busy thread cannot */
-    __aegis_busy = 1;
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    word block = cache.lists[class];
-    if (unlikely(!block)) block = restock_locals(class);
-    if (likely(block)) {
-        /* A sweep in another thread must never see the block live without its cell. */
-        cell->block = block;
-        *cell_of(block, (word)2 * GRAIN << order) = cell;
-        __atomic_thread_fence(__ATOMIC_RELEASE);
-        pop(class, block, size);
-    }
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    __aegis_busy = 0;
-    return block;
-}
-
 void *__aegis_allocate(size_t size) { return allocate(size); }
 PUBLIC void *malloc(size_t size) __attribute__((alias("__aegis_allocate")));
 
@@ -357,7 +311,7 @@ static bool resize_in_place(const struct page *page, word block, word size) {
                !__aegis_resize_run(page->head, pages_for(block - page_address(page->head), size))) {
         return false;
     } else {
-        spare_the_peak();
+        __aegis_spare_the_peak();
     }
     if (LOAD(page->watched) & ~QUARANTINING) __aegis_forget_block(block);
     if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;

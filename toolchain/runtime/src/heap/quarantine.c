@@ -26,7 +26,7 @@ int __aegis_sweep_lock;
 static word freed, interval = MIN_INTERVAL, least_interval = MIN_INTERVAL;
 static unsigned sweeps;
 
-/* Each check for an abandoned local is a system call, so most sweeps check only as many as are new. */
+/* Each check for an abandoned local may be a system call, so most sweeps check only as many as are new. */
 static word locals_seen, locals_trusted;
 
 void __aegis_start_quarantine(void) {
@@ -38,6 +38,7 @@ void __aegis_start_quarantine(void) {
     for (word i = 0, count = __aegis_page_count(); i < count; i++)
         if (__aegis_pages[i].state >= PAGE_SPAN)
             __atomic_fetch_or(&__aegis_pages[i].watched, QUARANTINING, __ATOMIC_RELAXED);
+    __aegis_reserve_scan();
     STORE(__aegis_quarantining, 1);
     unlock(&__aegis_page_lock);
 }
@@ -96,13 +97,17 @@ static void scan_block(const struct page *span, word block, word stride) {
 static void survey_span(uint32_t run) {
     struct page *span = &__aegis_pages[run];
     word stride = stride_of(span->class), count = ACQUIRE(span->carved), *due = __aegis_span_bits(run), any = 0;
+    word live[SPAN_WORDS];
+    bool is_plain = stride < PROTECTABLE && !span->locals;
     for (word i = 0; i < count; i += GROUP, any |= *due++) {
         word first = first_block(run) + i * stride;
-        word live = sort_group(first, stride, count - i < GROUP ? count - i : GROUP, due);
-        if (stride < PROTECTABLE && !span->locals) __aegis_scan_blocks(first, stride, live);
-        else
-            for (; live; live &= live - 1) scan_block(span, first + lowest_bit(live) * stride, stride);
+        live[i / GROUP] = sort_group(first, stride, count - i < GROUP ? count - i : GROUP, due);
+        if (is_plain) __aegis_scan_blocks(first, stride, live[i / GROUP]);
     }
+    /* A cell must be read after its local was seen live. */
+    if (span->locals) __aegis_drop_copies();
+    for (word i = 0; !is_plain && i < count; i += GROUP)
+        for (word bits = live[i / GROUP]; bits; bits &= bits - 1) scan_block(span, first_block(run) + (i + lowest_bit(bits)) * stride, stride);
     span->doomed = any ? (uint16_t)count : 0;
 }
 
@@ -173,7 +178,7 @@ static NOINLINE void sweep(void) {
         run += page->length - 1;
     }
     uint64_t surveyed = nanoseconds();
-    complete = complete && __aegis_scan_roots();
+    if (complete) __aegis_scan_roots();
     uint64_t overhead = nanoseconds() - surveyed;
     unlock(&__aegis_page_lock);
     for (uint32_t run = 1; run < count; run++) {
@@ -191,23 +196,21 @@ static NOINLINE void sweep_past(word limit) {
     /* Puts the callers' registers on the stack, where the scan finds them. */
     __builtin_unwind_init();
     int saved = errno;
+    uint64_t signals = block_signals();
     lock(&__aegis_sweep_lock);
     if (LOAD(freed) >= limit) sweep();
     unlock(&__aegis_sweep_lock);
+    restore_signals(signals);
     errno = saved;
 }
 
 void __aegis_sweep(void) { sweep_past(0); }
 
-void __aegis_settle_quarantine(void) {
-    __atomic_fetch_add(&freed, __aegis_unsettled, __ATOMIC_RELAXED);
-    __aegis_unsettled = 0;
-}
-
 /* A thread that frees a whole interval during another's sweep waits for it. */
 void __aegis_sweep_if_due(void) {
     if (__aegis_busy) return;
-    __aegis_settle_quarantine();
+    __atomic_fetch_add(&freed, __aegis_unsettled, __ATOMIC_RELAXED);
+    __aegis_unsettled = 0;
     word limit = LOAD(interval);
     if (LOAD(freed) >= limit) sweep_past(limit);
 }
@@ -216,11 +219,4 @@ void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph) {
     word size = run_end(run) - block;
     if (size >= PURGE_AT_ONCE) purge(run);
     quarantine(block, size, epitaph);
-}
-
-void __aegis_free_local(aegis_cell *cell) {
-    word block = cell->block, index = page_index(block);
-    if (unlikely(LOAD(__aegis_pages[index].watched) & ~QUARANTINING)) __aegis_forget_block(block);
-    bury(block, (uint64_t)(word)cell->origin << EPITAPH_SHIFT);
-    PUBLISH(cell->block, 0);
 }

@@ -1,15 +1,19 @@
 /* Runs of pages. A free run is dirty, clean or a hole, and merges with neighbours of its own kind.
  * Dirty runs are reused first. Past an allowance they go back to the system; the allowance grows
  * when that turns out to have been a waste, and fades with time. They also go before resident memory
- * sets a new peak. */
+ * sets a new peak. Clean runs are unmapped once there are many, so that a limit on the address space does not count them. */
+#include <sys/resource.h>
 #include <time.h>
 
+#include "../map/records.h"
 #include "heap.h"
 
 enum {
     EXACT_BINS = 32,
     BINS = EXACT_BINS + 27,
     MIN_DIRTY = 32,   /* pages that are always worth keeping */
+    MIN_CLEAN = 128,  /* pages that are always worth keeping mapped */
+    LEAST_HOLE = 16,  /* pages; each hole splits a mapping, and the kernel allows only so many */
     MIN_GROWTH = 8,   /* pages mapped at once */
     UNMAP_FROM = 512, /* a freed run of this many pages is unmapped at once, as by glibc */
     FADE_SECONDS = 4,
@@ -85,10 +89,10 @@ static void add_free(uint32_t run, word length, enum page_state state, bool purg
     else insert_free(run, length, state, purged);
 }
 
-static NOINLINE void unmap(uint32_t run, word length) {
+static NOINLINE void unmap(uint32_t run, word length, bool purged) {
     set_state(run, length, PAGE_FOREIGN);
     bool kept = failed(SYSTEM(munmap, page_address(run), length * PAGE));
-    add_free(run, length, kept ? PAGE_DIRTY : PAGE_HOLE, false);
+    add_free(run, length, kept ? PAGE_DIRTY : PAGE_HOLE, purged);
 }
 
 static uint32_t largest(enum page_state state) {
@@ -110,10 +114,10 @@ static void purge_to(word dirty) {
         if (!purge(run, __aegis_pages[run].length)) return;
 }
 
-static void unmap_clean(void) {
-    for (uint32_t run; (run = largest(PAGE_CLEAN));) {
+static void unmap_clean(word kept, word least_length) {
+    for (uint32_t run; __aegis_totals.clean > kept && (run = largest(PAGE_CLEAN)) && __aegis_pages[run].length >= least_length;) {
         remove_free(run);
-        unmap(run, __aegis_pages[run].length);
+        unmap(run, __aegis_pages[run].length, true);
     }
 }
 
@@ -127,7 +131,22 @@ static void limit_dirty(void) {
         last_fade = now.tv_sec;
     }
     word limit = MIN_DIRTY + allowance + __aegis_totals.used / 16;
-    if (__aegis_totals.dirty > limit) purge_to(limit - MIN_DIRTY / 2);
+    if (__aegis_totals.dirty <= limit) return;
+    purge_to(limit - MIN_DIRTY / 2);
+    unmap_clean(MIN_CLEAN + __aegis_totals.used / 8, LEAST_HOLE);
+}
+
+static bool is_limited(int resource) {
+    uint64_t limits[2];
+    return failed(SYSTEM(prlimit64, 0, resource, NULL, limits)) || limits[0] != UINT64_MAX;
+}
+
+/* Under a limit, pages that wait to be used again are missing elsewhere. A sandbox may not let us ask. */
+static void raise_allowance(word length) {
+    if (allowance + length <= UNMAP_FROM || !(LOAD(__aegis_records->sandboxed) || is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA)))
+        allowance += length;
+    else
+        allowance = UNMAP_FROM;
 }
 
 /* The best fit among the first few runs of the least bin that has one. */
@@ -154,7 +173,7 @@ static bool take_from(uint32_t run, word length) {
     remove_free(run);
     if (head.length > length) insert_free(run + (uint32_t)length, head.length - length, head.state, head.purged);
     if (error) set_state(run, length, PAGE_FOREIGN);
-    if (head.state == PAGE_CLEAN && head.purged) allowance += length;
+    if (head.state != PAGE_DIRTY && head.purged) raise_allowance(length);
     return !error;
 }
 
@@ -221,11 +240,19 @@ static uint32_t take_mapped(word length, bool *zeroed) {
     return run;
 }
 
+/* A heap that a sweep has no room to scan could never shrink again. */
+static uint32_t extend(word length) {
+    uint32_t run = __aegis_extend(length);
+    if (!run || !__aegis_quarantining || __aegis_reserve_scan()) return run;
+    unmap(run, length, false);
+    return 0;
+}
+
 static uint32_t take_unmapped(word length) {
     uint32_t run = find_free(PAGE_HOLE, length);
     if (run && take_from(run, length)) return run;
     word spare = length < MIN_GROWTH ? MIN_GROWTH + __aegis_totals.used / 64 : 0;
-    if (!spare || !(run = __aegis_extend(length + spare))) return __aegis_extend(length);
+    if (!spare || !(run = extend(length + spare))) return extend(length);
     set_state(run, length, PAGE_FOREIGN);
     add_free(run + (uint32_t)length, spare, PAGE_CLEAN, false);
     return run;
@@ -259,7 +286,7 @@ uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zer
     if (length <= INT32_MAX && __aegis_start_space() && !(run = take_mapped(length, zeroed)) &&
         !(run = take_unmapped(length))) {
         purge_to(0);
-        unmap_clean();
+        unmap_clean(0, 1);
         run = take_unmapped(length);
     }
     if (run) {
@@ -277,7 +304,7 @@ uint32_t __aegis_take_run(word length, unsigned class, word alignment, bool *zer
 
 static void release(uint32_t run, word length) {
     __aegis_totals.used -= length;
-    if (length >= UNMAP_FROM) return unmap(run, length);
+    if (length >= UNMAP_FROM) return unmap(run, length, false);
     add_free(run, length, PAGE_DIRTY, false);
     limit_dirty();
 }
@@ -314,8 +341,8 @@ static bool grow(uint32_t run, word length) {
             if (more > __aegis_pages[next].length) more = __aegis_pages[next].length;
             if (!take_from(next, more)) return false;
         } else {
-            uint32_t fresh = __aegis_extend(more);
-            if (fresh && fresh != next) unmap(fresh, more);
+            uint32_t fresh = extend(more);
+            if (fresh && fresh != next) unmap(fresh, more, false);
             if (fresh != next) return false;
         }
         describe(run, head->length, head->length + more, 0, first_block(run));
@@ -359,6 +386,7 @@ bool __aegis_trim(void) {
     bool any = __aegis_totals.dirty > 0;
     allowance = 0;
     purge_to(0);
+    unmap_clean(0, LEAST_HOLE);
     unlock(&__aegis_page_lock);
     return any;
 }

@@ -8,15 +8,17 @@ enum {
     LINE = 64,
     AHEAD = 2048,
     SIEVED_AT_ONCE = 256,
-    SPAN_WORDS = (1 << AEGIS_PAGE_SHIFT) / (2 * GRAIN) / GROUP /* a bit for each of a page's blocks */
+    COPY_SIZE = 2048,
+    COPIES = 8
 };
 
 /* Sweeps may run on a small stack. This is mapped apart, so that it can be left out of the scan. */
 static struct workspace {
     struct reader reader;
+    word copied[COPIES], copies[COPIES][COPY_SIZE / sizeof(word)];
     _Alignas(64) word marks[]; /* then the bits of each span */
-} *space;
-static word space_size, low, extent, scanned;
+} *space, *larger; /* the second is for the next scan, since the last may not be done with the first */
+static word space_size, larger_size, low, extent, scanned;
 static bool are_marks_stale;
 
 /* Most memory holds no pointer. A sieve shows that quickly, from the top 32 bits of each word: a lane
@@ -43,18 +45,28 @@ static word marks_size(void) { return (extent / GRAIN / MARK_BITS + 1) * sizeof(
 
 static void scan_copy(const word *copy, word count, word address) { (void)address, __aegis_scan_words((word)copy, count * sizeof(word)); }
 
+bool __aegis_reserve_scan(void) {
+    word per_page = PAGE / GRAIN / 8 + SPAN_WORDS * sizeof(word), needed = sizeof *space + (__aegis_page_count() + 1) * per_page;
+    if (needed <= (larger ? larger_size : space_size)) return true;
+    word size = (needed + (sizeof(word) == 8 ? needed / 8 : 0) + PAGE) & -PAGE;
+    long place = larger ? SYSTEM(mremap, larger, larger_size, size, MREMAP_MAYMOVE) : map_memory(0, size, MAP_NORESERVE);
+    if (failed(place)) return false;
+    larger = (struct workspace *)place, larger_size = size;
+    return true;
+}
+
 bool __aegis_start_scan(void) {
+    if (!__aegis_reserve_scan()) return false;
     /* Offset so that a block's marks begin where the addresses that it answers for do. */
     low = page_address(1) - AEGIS_LEAD;
     extent = (__aegis_page_count() - 1) * PAGE;
     scanned = 0;
     make_sieve();
-    word needed = (sizeof *space + marks_size() + __aegis_page_count() * SPAN_WORDS * sizeof(word) + PAGE) & -PAGE;
-    if (space && needed <= space_size) {
-        __builtin_memset(space->marks, 0, are_marks_stale ? marks_size() : 0);
-    } else {
+    if (larger) {
         if (space) SYSTEM(munmap, space, space_size);
-        if (!(space = map_table(space_size = needed))) return false;
+        space = larger, space_size = larger_size, larger = NULL;
+    } else if (are_marks_stale) {
+        __builtin_memset(space->marks, 0, marks_size());
     }
     space->reader.visit = scan_copy, space->reader.thread = SYSTEM(gettid, 0), space->reader.pages = 0;
     return true;
@@ -132,7 +144,14 @@ word __aegis_marked_among(word first, word stride, word chosen) {
     return marked;
 }
 
-bool __aegis_peek_word(word address, word *value) { return peek_as(space->reader.thread, value, address, sizeof *value); }
+void __aegis_drop_copies(void) { __builtin_memset(space->copied, 0, sizeof space->copied); }
+
+bool __aegis_peek_word(word address, word *value) {
+    word start = address & -(word)COPY_SIZE, row = address / COPY_SIZE % COPIES;
+    if (space->copied[row] != start) space->copied[row] = peek_as(space->reader.thread, space->copies[row], start, COPY_SIZE) ? start : 0;
+    *value = space->copies[row][address % COPY_SIZE / sizeof(word)];
+    return space->copied[row];
+}
 
 void __aegis_scan_warily(word start, word size) { __aegis_read_warily(&space->reader, start, start + size, NULL, 0); }
 
@@ -150,9 +169,9 @@ static void scan_mapping(word start, word end) {
     }
 }
 
-bool __aegis_scan_roots(void) {
+void __aegis_scan_roots(void) {
     struct mapping mapping;
-    if (!__aegis_open_maps(&space->reader.maps)) return false;
+    if (!__aegis_open_maps(&space->reader.maps)) return __aegis_visit_known_roots(scan_mapping);
     word here = STACK_POINTER & -(word)sizeof(word);
     while (__aegis_next_mapping(&space->reader.maps, &mapping)) {
         /* What lies below the stack pointer is dead, but only the first stack is surely nothing else. */
@@ -160,5 +179,4 @@ bool __aegis_scan_roots(void) {
         if (mapping.private_data) scan_mapping(mapping.start, mapping.end);
     }
     __aegis_close_maps(&space->reader.maps);
-    return true;
 }

@@ -1,13 +1,18 @@
 /* Spans: runs cut into blocks of one class. Threads take and give blocks in batches. */
 #include "heap.h"
 
-enum { MAX_HOARD = 32 << 10 }; /* bytes of one class that a thread may take without counting them out */
+enum {
+    MAX_HOARD = 32 << 10,  /* bytes of one class that a thread may take without counting them out */
+    LEAST_GAIN = 32 << 10, /* free bytes that a class must gain before its spans are searched for idle parts */
+    GAIN_SHARE = 16        /* and all classes together, as a part of what is resident */
+};
 
 static struct {
     _Alignas(64) int lock;
     uint32_t open;      /* the spans that have a block to give */
     uint32_t inherited; /* the newest span, if its pages were dirty and it is not yet all carved */
     uint32_t spans;
+    word gained; /* free blocks, since its spans were last hollowed */
 } classes[CLASSES];
 
 /* Blocks are as aligned as their stride is. */
@@ -24,11 +29,7 @@ static word next_length(unsigned class) {
     return length;
 }
 
-void __aegis_corrupted(word block) {
-    __aegis_report(
-        &(struct fault){.kind = AEGIS_HEAP_CORRUPTION, .address = block, .bounds = __aegis_object_at(block).bounds});
-    __builtin_trap();
-}
+static void lose(unsigned class, word blocks) { STORE(classes[class].gained, classes[class].gained > blocks ? classes[class].gained - blocks : 0); }
 
 static uint32_t open_span(unsigned class) {
     bool zeroed = false;
@@ -67,6 +68,7 @@ static word carve(uint32_t run, unsigned class, unsigned count) {
 static unsigned take_from_span(uint32_t run, unsigned class, unsigned wanted, word *list) {
     struct page *span = &__aegis_pages[run];
     unsigned capacity = span->capacity, count = 1;
+    if (unlikely(span->hollow) && !span->free) __aegis_wake_blocks(run);
     word last = span->free;
     if (last) {
         word start = page_address(run), size = span->length * PAGE;
@@ -93,7 +95,7 @@ static unsigned take_all_free(unsigned class, word *list) {
     uint32_t run = classes[class].open;
     struct page *span = &__aegis_pages[run];
     unsigned count = span->carved - span->used;
-    if (!run || count * stride_of(class) > MAX_HOARD) return 0;
+    if (!run || span->hollow || count * stride_of(class) > MAX_HOARD) return 0;
     *list = span->free;
     span->free = 0;
     span->used = span->carved;
@@ -103,13 +105,13 @@ static unsigned take_all_free(unsigned class, word *list) {
 
 unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
     unsigned count = 0;
-    *list = 0;
     lock(&classes[class].lock);
-    if (__aegis_quarantining && wanted > 1) count = take_all_free(class, list);
+    if (__aegis_quarantining && wanted > 1 && !*list) count = take_all_free(class, list);
     if (count) wanted = count;
     while (count == 0 ? classes[class].open || open_span(class)
                       : count < wanted && __aegis_pages[classes[class].open].free)
         count += take_from_span(classes[class].open, class, wanted - count, list);
+    lose(class, count);
     unlock(&classes[class].lock);
     return count;
 }
@@ -118,7 +120,10 @@ unsigned __aegis_take_blocks(unsigned class, unsigned wanted, word *list) {
 static inline void count_back(uint32_t run, unsigned class, unsigned count) {
     struct page *span = &__aegis_pages[run];
     if (span->used == span->capacity) list_add(&classes[class].open, run);
+    STORE(classes[class].gained, classes[class].gained + count);
     if ((span->used -= count) > 0) return;
+    lose(class, span->carved);
+    if (span->hollow) __aegis_forget_hollows(run);
     list_remove(&classes[class].open, run);
     if (run == classes[class].inherited) classes[class].inherited = 0;
     classes[class].spans--;
@@ -180,7 +185,8 @@ static word trim_span(uint32_t run, unsigned class) {
     return spared;
 }
 
-word __aegis_trim_spans(void) {
+/* Gives back memory that spans have inherited beyond their last block. Returns how many slices. */
+static word trim_spans(void) {
     word spared = 0;
     for (unsigned class = CLASSES - 1; class > 0 && is_over_ceiling(0); class --) {
         if (!LOAD(classes[class].inherited) || !try_lock(&classes[class].lock)) continue;
@@ -189,6 +195,34 @@ word __aegis_trim_spans(void) {
         unlock(&classes[class].lock);
     }
     return spared;
+}
+
+word __aegis_hollow_spans(word least_gain) {
+    word spared = 0;
+    for (unsigned class = 1; class < CLASSES; class ++) {
+        if (LOAD(classes[class].gained) * stride_of(class) < least_gain || !try_lock(&classes[class].lock)) continue;
+        for (uint32_t run = classes[class].open; run; run = __aegis_pages[run].next)
+            if (__aegis_pages[run].free && __aegis_pages[run].used <= __aegis_pages[run].carved / 2) spared += __aegis_hollow_span(run);
+        STORE(classes[class].gained, 0);
+        unlock(&classes[class].lock);
+    }
+    return spared;
+}
+
+/* A search walks the free lists, so frees must have paid for it, and whole free pages must not be enough. */
+static bool is_worth_hollowing(void) {
+    word resident = LOAD(__aegis_totals.resident), gained = 0;
+    if (resident <= LOAD(__aegis_totals.ceiling) + LOAD(__aegis_totals.dirty) * SLICES) return false;
+    for (unsigned class = 1; class < CLASSES; class ++)
+        if (LOAD(classes[class].gained)) gained += LOAD(classes[class].gained) * stride_of(class);
+    return gained >= GAIN_SHARE * LEAST_GAIN + resident / GAIN_SHARE * (PAGE / SLICES);
+}
+
+void __aegis_spare_the_peak(void) {
+    if (!is_over_ceiling(0)) return;
+    word spared = trim_spans();
+    if (is_worth_hollowing()) __aegis_hollow_spans(LEAST_GAIN);
+    __aegis_lower_to_ceiling(spared);
 }
 
 word __aegis_idle_bytes(void) {
@@ -204,6 +238,12 @@ word __aegis_idle_bytes(void) {
 
 void __aegis_lock_spans(void) {
     for (unsigned class = 1; class < CLASSES; class ++) lock(&classes[class].lock);
+}
+
+bool __aegis_is_span_locked(void) {
+    for (unsigned class = 1; class < CLASSES; class ++)
+        if (LOAD(classes[class].lock)) return true;
+    return false;
 }
 
 void __aegis_unlock_spans(void) {

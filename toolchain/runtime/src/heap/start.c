@@ -1,19 +1,6 @@
-#include <pthread.h>
 #include <stdlib.h>
 
 #include "heap.h"
-
-static void lock_heap(void) {
-    lock(&__aegis_sweep_lock);
-    __aegis_lock_spans();
-    lock(&__aegis_page_lock);
-}
-
-static void unlock_heap(void) {
-    unlock(&__aegis_page_lock);
-    __aegis_unlock_spans();
-    unlock(&__aegis_sweep_lock);
-}
 
 /* The page map must be in place before a library copies its address. With glibc this runs before any
  * library's constructor, so our fork handlers are the innermost, and all others may allocate. */
@@ -21,13 +8,21 @@ static bool start(void) {
     lock(&__aegis_page_lock);
     __aegis_start_space();
     unlock(&__aegis_page_lock);
-    pthread_atfork(lock_heap, unlock_heap, unlock_heap);
+    __aegis_watch_forks();
     void *(*volatile linked)(size_t) = malloc;
     return linked == __aegis_allocate;
 }
 
+static void start_temporal(void) {
+    if (LOAD(__aegis_quarantining)) return;
+    __aegis_note_process();
+    __aegis_note_thread();
+    __aegis_start_locals();
+    __aegis_start_quarantine();
+}
+
 const struct own_allocator __aegis_allocator = {
-    start, __aegis_set_other_allocator, __aegis_restore_page, __aegis_call_on_free, __aegis_start_quarantine, __aegis_new_local, __aegis_free_local,
+    start, __aegis_set_other_allocator, __aegis_restore_page, __aegis_call_on_free, start_temporal, __aegis_new_local, __aegis_free_local,
 };
 
 /* A link that Aegis does not run asks for this name, since the one above has a weak definition too. */

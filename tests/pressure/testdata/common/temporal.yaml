@@ -1,0 +1,2 @@
+protect: "*.c"
+safety: temporal
