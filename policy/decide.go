@@ -43,6 +43,9 @@ func (p *Policy) Decide(relative string) Decision {
 	if d.Accesses == "all" { // so that equal settings compare as equal
 		d.Accesses = ""
 	}
+	if d.Members == "off" {
+		d.Members, d.MembersLine = "", 0
+	}
 	if path := d.CheckedCCompiler; strings.Contains(path, "/") && !filepath.IsAbs(path) {
 		d.CheckedCCompiler = filepath.Join(p.Dir(), path)
 	}
@@ -58,6 +61,12 @@ func (s Settings) with(later Settings) Settings {
 		Exempt:      slices.Concat(s.Exempt, later.Exempt),
 		Allocators:  slices.Concat(s.Allocators, later.Allocators),
 		Bounds:      slices.Concat(s.Bounds, later.Bounds),
+
+		Members:       cmp.Or(later.Members, s.Members),
+		MembersLine:   cmp.Or(later.MembersLine, s.MembersLine),
+		ExemptMembers: slices.Concat(s.ExemptMembers, later.ExemptMembers),
+		Fields:        slices.Concat(s.Fields, later.Fields),
+		Pools:         slices.Concat(s.Pools, later.Pools),
 
 		CheckedCCompiler: cmp.Or(later.CheckedCCompiler, s.CheckedCCompiler),
 	}

@@ -107,11 +107,11 @@ func text(to *string) reader {
 	return converted(to, "text", func(s string) (string, bool) { return s, true })
 }
 
-func identifier(to *string) reader {
-	return converted(to, "the name of one C function", func(s string) (string, bool) {
-		return s, !strings.ContainsFunc(s, func(r rune) bool {
-			return r < 0x80 && r != '_' && r != '$' && (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
-		})
+func identifier(to *string) reader { return name(to, "C function") }
+
+func isIdentifier(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
+		return r < 0x80 && r != '_' && r != '$' && (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
 	})
 }
 

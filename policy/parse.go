@@ -28,6 +28,9 @@ func parse(data []byte) (*Policy, error) {
 	if err := readMap("the policy", root, p.fields()); err != nil {
 		return nil, err
 	}
+	if err := p.checkPools(); err != nil {
+		return nil, err
+	}
 	return p, nil
 }
 
@@ -52,6 +55,7 @@ func (p *Policy) fields() []field {
 		{"physical_memory", optional, p.readWindows},
 		{"reports", optional, choice(&p.Reports, "full", "compact")},
 		{"heaps", optional, list(&p.Heaps, readEntry[Heap])},
+		{"pools", optional, list(&p.Pools, readPool)},
 	}, p.Settings.fields()...)
 }
 
@@ -60,22 +64,17 @@ func (s *Settings) fields() []field {
 		{"safety", optional, choice(&s.Safety, "spatial", "temporal", "sealed")},
 		{"on_violation", optional, choice(&s.OnViolation, "abort", "trap", "log")},
 		{"accesses", optional, choice(&s.Accesses, "all", "writes")},
-		{"exempt", optional, list(&s.Exempt, readEntry[Exemption])},
+		{"exempt", optional, s.readExemptions},
 		{"allocators", optional, list(&s.Allocators, readEntry[Allocator])},
 		{"bounds", optional, list(&s.Bounds, readBound)},
+		{"members", optional, s.readMembers},
+		{"fields", optional, list(&s.Fields, readField)},
 		{"checked_c_compiler", optional, text(&s.CheckedCCompiler)},
 	}
 }
 
 func (o *Override) fields() []field {
 	return append([]field{{"files", required, list(&o.Files, readPattern)}}, o.Settings.fields()...)
-}
-
-func (e *Exemption) fields() []field {
-	return []field{
-		{"function", required, identifier(&e.Function)},
-		{"reason", required, text(&e.Reason)},
-	}
 }
 
 func (a *Allocator) fields() []field {

@@ -36,6 +36,13 @@ physical_memory:
   - {name: uart0, base: 0x40004000, size: 4096, read_only: true}
 reports: compact
 heaps: {allocate: take, free: give, size: 2, block: 1}
+members: arrays
+fields:
+  - {struct: struct record, pointer: data, size: header.length}
+  - {struct: vector_t, pointer: items, count: used}
+pools:
+  - {allocate: arena_take, size: 2}
+  - {array: packets, piece: 64}
 `
 
 var ignoreGlob = cmpopts.IgnoreUnexported(Pattern{})
@@ -58,6 +65,9 @@ func TestEveryKey(t *testing.T) {
 			Exempt:     []Exemption{{"scan", "reads whole words"}},
 			Allocators: []Allocator{{"pool_get", 2, 3}},
 			Bounds:     []Bound{{"fill", 1, 2, 4}, {"page", 0, 0, 4096}, {"copy", 2, 3, 1}},
+			Members:    "arrays", MembersLine: 22,
+			Fields: []Field{{"record", "data", "header.length", false, 24}, {"vector_t", "items", "used", true, 25}},
+			Pools:  []Pool{{Heap: Heap{Allocate: "arena_take", Size: 2}, Line: 27}, {Array: "packets", Piece: 64, Line: 28}},
 		},
 		Overrides: []Override{{[]Pattern{{Text: "src/hot.c", Line: 15}}, Settings{OnViolation: "trap"}}},
 		Profile:   "qemu-rv32",
@@ -166,6 +176,19 @@ var mistakes = []struct{ text, want string }{
 	{"protect: a.c\nexempt: {function: f}", `2: an entry of exempt needs the key "reason"`},
 	{"protect: a.c\nexempt: [f]", "2: an entry of exempt needs keys with values, as in `function: ...`"},
 	{"protect: a.c\nexempt: {function: f(), reason: x}", "must be the name of one C function"},
+	{"protect: a.c\nexempt: {struct: s, reason: x}", "2: an entry of exempt needs either function, or struct and member"},
+	{"protect: a.c\nexempt: {function: f, struct: s, member: m, reason: x}", "either function, or struct and member"},
+	{"protect: a.c\nmembers: array", `2: unknown members "array"; did you mean "arrays"?`},
+	{"protect: a.c\nfields: {struct: s, pointer: p}", "2: an entry of fields needs either size"},
+	{"protect: a.c\nfields: {struct: s, pointer: p, size: n, count: n}", "needs either size"},
+	{"protect: a.c\nfields: {struct: s, pointer: p, size: p}", "both the pointer and its length"},
+	{"protect: a.c\nfields: {struct: s, pointer: p, size: 16}", "size must be the name of a member"},
+	{"protect: a.c\nfields: {struct: s, pointer: p, size: a..b}", "size must be the name of a member"},
+	{"protect: a.c\npools: {array: a}", "2: an entry of pools needs either"},
+	{"protect: a.c\npools: {array: a, piece: 8, size: 1}", "an entry of pools needs either"},
+	{"protect: a.c\npools: {allocate: f, size: 1, block: 2}", "block is an argument of free"},
+	{"protect: a.c\npools:\n- {allocate: f, size: 1}\n- {allocate: f, size: 2}", "4: f already has an entry"},
+	{"protect: a.c\noverrides: {files: a.c, pools: {array: a, piece: 8}}", `unknown key "pools"`},
 	{"protect: a.c\nallocators: {function: f, size: 0}", "counted from 1"},
 	{"protect: a.c\nbounds: {function: f, argument: 1}", "either size or size_argument"},
 	{"protect: a.c\nbounds: {function: f, argument: 1, size: 1, size_argument: 2}", "either size or size_argument"},
@@ -205,10 +228,10 @@ func TestSchemaMatchesReader(t *testing.T) {
 	}
 	schema.Definitions["policy"] = schema.object
 	for name, fields := range map[string][]field{
-		"policy": new(Policy).fields(), "override": new(Override).fields(), "exemption": new(Exemption).fields(),
+		"policy": new(Policy).fields(), "override": new(Override).fields(), "exemption": new(exemptEntry).fields(),
 		"allocator": new(Allocator).fields(), "bound": new(boundEntry).fields(), "window": new(Window).fields(),
 		"module": new(ModuleRule).fields(),
-		"heap":   new(Heap).fields(),
+		"heap":   new(Heap).fields(), "field": new(fieldEntry).fields(), "pool": new(Pool).fields(),
 	} {
 		var keys, needed []string
 		for _, f := range fields {

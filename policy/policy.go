@@ -51,6 +51,13 @@ type Settings struct {
 	Exempt      []Exemption
 	Allocators  []Allocator
 	Bounds      []Bound
+
+	Members       string // off or arrays; in a Decision, off is ""
+	MembersLine   int
+	ExemptMembers []MemberExemption
+	Fields        []Field
+	Pools         []Pool // not in an override, since they hold for a whole program
+
 	// CheckedCCompiler compiles the generated C in place of clang. In a Decision, it is a name to
 	// look for on PATH, or an absolute path.
 	CheckedCCompiler string
