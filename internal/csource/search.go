@@ -17,7 +17,16 @@ type Search struct {
 
 // MayInclude reports whether the source could include a .c file for which wanted is true.
 func (s Search) MayInclude(source string, wanted func(path string) bool) bool {
-	w := walk{Search: s, wanted: wanted, resolved: map[lookUp]bool{}, read: map[string]bool{}, queue: []string{source}}
+	return s.walk(source, wanted, false).found
+}
+
+// Texts returns a source, each of the project's files that it may include, and the command line's definitions.
+func (s Search) Texts(source string) [][]byte {
+	return append(s.walk(source, func(string) bool { return false }, true).texts, []byte("#define "+strings.Join(s.Defines, " ")))
+}
+
+func (s Search) walk(source string, wanted func(path string) bool, keepsAll bool) *walk {
+	w := &walk{Search: s, wanted: wanted, keepsAll: keepsAll, resolved: map[lookUp]bool{}, read: map[string]bool{}, queue: []string{source}}
 	for _, name := range s.Forced {
 		w.follow(lookUp{Include{Name: name, Quoted: true}, ".", false})
 	}
@@ -25,7 +34,7 @@ func (s Search) MayInclude(source string, wanted func(path string) bool) bool {
 		_, body, _ := strings.Cut(define, "=")
 		w.noteMacro([]byte(body), filepath.Dir(source))
 	}
-	for len(w.queue) > 0 && !w.found {
+	for len(w.queue) > 0 && (keepsAll || !w.found) {
 		path := w.queue[0]
 		w.queue = w.queue[1:]
 		w.scan(path)
@@ -35,7 +44,7 @@ func (s Search) MayInclude(source string, wanted func(path string) bool) bool {
 			w.follow(w.spelled[0])
 		}
 	}
-	return w.found
+	return w
 }
 
 type walk struct {
@@ -47,6 +56,8 @@ type walk struct {
 	computed bool     // some #include takes its name from a macro
 	spelled  []lookUp // what looks like a file's name in a macro
 	found    bool
+	keepsAll bool // the walk goes on to the end, and keeps the texts
+	texts    [][]byte
 }
 
 type lookUp struct {
@@ -56,8 +67,11 @@ type lookUp struct {
 }
 
 func (w *walk) scan(path string) {
-	dir := filepath.Dir(path)
-	for directive, rest := range directives(Read(path)) {
+	dir, text := filepath.Dir(path), Read(path)
+	if w.keepsAll {
+		w.texts = append(w.texts, text)
+	}
+	for directive, rest := range directives(text) {
 		if directive == "define" {
 			w.noteMacro(rest, dir)
 		} else if !isInclude(directive) {

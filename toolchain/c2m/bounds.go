@@ -181,6 +181,8 @@ func (f *function) headerOp(callee *llvmir.Global, native *mswasm.Signature, arg
 	case (does == "read" || does == "write") && native.String() == "p"+f.word.String()+"_":
 		f.require(args[0], args[1], does)
 		return []*expr{}
+	default:
+		return f.innerOp(callee, args)
 	}
 	return nil
 }

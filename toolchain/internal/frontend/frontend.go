@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 
+	"aegis/internal/inner"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
 )
@@ -20,6 +21,7 @@ type Job struct {
 	Output       string // where clang writes
 	// Narrowed returns, for the IR's target, the functions whose calls must survive the optimiser.
 	Narrowed func(ir []byte, outline *llvmir.Outline) []string
+	Inner    *inner.Plan // the bounds inside objects to be marked, or nil
 	// Run is the run that the user sees, and Again any later one, which may have a standard input.
 	Run   func(args []string) error
 	Again func(args []string, input []byte) error
@@ -47,7 +49,14 @@ func Compile(j Job) ([]byte, error) {
 			return nil, err
 		}
 	}
-	return j.keepNarrowedCalls(flags, ir)
+	plain, err := j.markInnerBounds(flags)
+	if err == nil {
+		plain, err = j.keepNarrowedCalls(flags, ir, plain)
+	}
+	if err != nil || plain == nil {
+		return ir, err
+	}
+	return j.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), plain)
 }
 
 // compileAgain returns the IR that args write. The warnings have been shown already.

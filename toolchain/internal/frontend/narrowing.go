@@ -31,20 +31,22 @@ func mayDefine(outline *llvmir.Outline, isNarrowed func(llvmir.Definition) bool)
 	return err != nil || slices.ContainsFunc(definitions, isNarrowed)
 }
 
-// keepNarrowedCalls returns ir, which clang wrote when given flags and j.Input, or else
-// the IR of a second compilation that keeps the calls.
-func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
+// keepNarrowedCalls takes ir, which clang wrote when given flags and j.Input, and the unoptimised IR if
+// that has been edited already. It returns the IR to optimise in place of the source, or nil if ir will do.
+func (j Job) keepNarrowedCalls(flags []string, ir, edited []byte) ([]byte, error) {
 	optimised, err := llvmir.ParseOutline("", ir)
 	if err != nil {
 		optimised = nil
 	}
 	isNarrowed := j.narrowedTest(ir, optimised)
 	if !mayDefine(optimised, isNarrowed) {
-		return ir, nil
+		return edited, nil
 	}
-	plain, err := j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil)
-	if err != nil {
-		return nil, err
+	plain := edited
+	if plain == nil {
+		if plain, err = j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil); err != nil {
+			return nil, err
+		}
 	}
 	outline, err := llvmir.ParseOutline(j.Name+" (as LLVM IR)", plain)
 	if err != nil {
@@ -55,8 +57,8 @@ func (j Job) keepNarrowedCalls(flags []string, ir []byte) ([]byte, error) {
 		return !outline.Defines(g) || hasNoSymbol || !isNarrowed(llvmir.Definition{Name: g.Name, AllocSize: g.Attrs.Has("allocsize")})
 	})
 	if len(narrowed) == 0 {
-		return ir, nil
+		return edited, nil
 	}
 	// c2m gives no storage to a variable whose name begins with "llvm.".
-	return j.compileAgain(slices.Concat(flags, []string{"-x", "ir", "-"}), outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"))
+	return outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"), nil
 }
