@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "../base/backtrace.h"
+#include "../map/names.h"
 #include "../map/pages.h"
 #include "../map/records.h"
 #include "../map/stack.h"
@@ -104,12 +105,12 @@ static void print_death(struct text *text, struct object object) {
     }
 }
 
-static void print_name(struct text *text, const struct fault *fault, struct object object) {
-    const void *origin = origin_of(fault->bounds, object);
+static void print_name(struct text *text, const struct fault *fault, struct object object, bool is_part) {
+    const void *origin = origin_of(is_part ? object.bounds : fault->bounds, object);
     struct place place = __aegis_place(origin ? origin : fault->site);
     word length = text->length;
     if (object.storage == GLOBAL || object.storage == THREAD || object.storage == IMAGE_DATA)
-        __aegis_print_global(text, end_of(fault->bounds) - 1, object.storage);
+        __aegis_print_global(text, end_of(is_part ? object.bounds : fault->bounds) - 1, object.storage);
     if (text->length == length && *place.object) __aegis_print(text, " `%s`", place.object);
     if (origin) __aegis_print(text, ", defined at %p", &place);
 }
@@ -130,11 +131,15 @@ static void print_object(struct text *text, const struct fault *fault, struct ob
     bool is_unlisted = object.storage == FRAME ? !same_bounds(object.bounds, bounds) : object.storage == NOWHERE;
     if (is_unlisted && (object.storage == FRAME || __aegis_on_own_stack(bounds.base))) object.storage = STACK;
     if (object.storage != FREED || bounds.size) __aegis_print(text, "%u-byte ", bounds.size);
-    if (object.storage == HEAP && bounds.size < object.bounds.size)
-        __aegis_print(text, "part of %s %u-byte ", article(object.bounds.size), object.bounds.size);
+    const char *name = object.storage == FREED ? NULL : __aegis_name_of(bounds);
+    bool is_exact = object.storage > NULL_OBJECT && object.storage < FRAME && !is_unlisted;
+    bool is_part = bounds.size < object.bounds.size && (object.storage == HEAP || (name && is_exact));
+    if (is_part) __aegis_print(text, "part of %s %u-byte ", article(object.bounds.size), object.bounds.size);
     __aegis_print(text, "%s", storages[is_moved_local(object) ? STACK : object.storage]);
-    print_name(text, fault, object);
+    print_name(text, fault, object, is_part);
     __aegis_print(text, "\n");
+    char first;
+    if (name && peek(&first, (word)name, 1)) __aegis_print(text, "  the bound is %s\n", name);
     print_death(text, object);
 }
 
