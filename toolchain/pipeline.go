@@ -14,6 +14,7 @@ import (
 	"aegis/policy"
 	"aegis/toolchain/internal/backend"
 	"aegis/toolchain/internal/frontend"
+	"aegis/toolchain/llvmir"
 	"aegis/toolchain/m2c"
 )
 
@@ -30,6 +31,9 @@ type Unit struct {
 	AsmDirs    []string // where inline assembly looks for the files that it includes
 	IRPath     string   // where the first clang writes, if not in a temporary folder
 	Options
+
+	usual        *llvmir.Global // for c2m.Options
+	instrumented map[string]*llvmir.Global
 }
 
 // Options say how a module is checked.

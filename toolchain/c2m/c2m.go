@@ -19,7 +19,9 @@ type Options struct {
 	// Allocators names the functions whose results are fresh objects.
 	Allocators map[string]Allocator
 	// Bounds narrows pointer arguments and results.
-	Bounds []Bound
+	Bounds       []Bound
+	Usual        *llvmir.Global
+	Instrumented map[string]*llvmir.Global
 }
 
 // Flags returns what the first clang needs beyond the user's flags and line tables.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 
+	"aegis/toolchain/m2c/internal/emit"
 	"aegis/toolchain/m2c/internal/target"
 )
 
@@ -13,6 +14,14 @@ type Traits struct {
 	FastForms  string `json:",omitempty"` // the architecture whose own forms of the checks it uses
 	Assembly   bool   `json:",omitempty"` // its functions hold assembly of the user's
 	ReadsFiles bool   `json:",omitempty"` // the user's assembly includes other files
+}
+
+func traitsFor(out emit.Output, t *target.Target) Traits {
+	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles}
+	if t.HasFastForms() {
+		traits.FastForms = t.Name
+	}
+	return traits
 }
 
 const traitsPrefix = "#define AEGIS_TRAITS "
