@@ -29,7 +29,7 @@ func translateIR(ir []byte, u Unit) ([]byte, error) {
 		return nil, err
 	}
 	parsed.Source = u.ReportName
-	options := c2m.Options{SystemDirs: u.SystemDirs, Allocators: map[string]c2m.Allocator{}}
+	options := c2m.Options{SystemDirs: u.SystemDirs, Usual: u.usual, Instrumented: u.instrumented, Allocators: map[string]c2m.Allocator{}}
 	for _, a := range u.Allocators {
 		options.Allocators[a.Function] = c2m.Allocator{Size: a.Size, Count: a.Count}
 	}

@@ -85,11 +85,7 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	out := emit.File(m, t, emit.Options{Safety: options.Safety, OnViolation: options.OnViolation, Exempt: options.Exempt, Note: options.Note,
 		Callbacks: options.Callbacks, Firmware: options.Firmware, Origin: options.Origin,
 	}, func(isExempt func(uint32) bool) *ssa.Module { return analyse(ssa.NewModule(m, t, isExempt), options) })
-	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles}
-	if t.HasFastForms() {
-		traits.FastForms = t.Name
-	}
-	return append([]byte(traits.line()), out.C...), nil
+	return append([]byte(traitsFor(out, t).line()), out.C...), nil
 }
 
 // analyse runs the passes, and then the checker. No C is written for a module that it refuses.
