@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"aegis/internal/inner"
 	"aegis/internal/locate"
 	"aegis/internal/proc"
 	"aegis/internal/record"
@@ -20,16 +21,17 @@ import (
 
 // Unit is one C file on its way through the stages.
 type Unit struct {
-	Name       string   // the user's name for the source, which the object records
-	ReportName string   // Name after -ffile-prefix-map
-	Input      []string // the words that give clang the source
-	Front      []string // the user's flags for the first clang
-	Back       []string // and for the second
-	Level      string   // the user's -O flag
-	FullDebug  bool     // the user asked for more than line tables, which reports always need
-	SystemDirs []string // folders of system headers, beyond clang's own
-	AsmDirs    []string // where inline assembly looks for the files that it includes
-	IRPath     string   // where the first clang writes, if not in a temporary folder
+	Name       string      // the user's name for the source, which the object records
+	ReportName string      // Name after -ffile-prefix-map
+	Input      []string    // the words that give clang the source
+	Front      []string    // the user's flags for the first clang
+	Back       []string    // and for the second
+	Level      string      // the user's -O flag
+	FullDebug  bool        // the user asked for more than line tables, which reports always need
+	SystemDirs []string    // folders of system headers, beyond clang's own
+	AsmDirs    []string    // where inline assembly looks for the files that it includes
+	IRPath     string      // where the first clang writes, if not in a temporary folder
+	Inner      *inner.Plan // the bounds inside objects to be marked, or nil
 	Options
 
 	usual        *llvmir.Global // for c2m.Options
@@ -84,9 +86,10 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		path = filepath.Join(dir, "unit.ll")
 	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
+	u.Front = append(slices.Clip(u.Front), "-Xclang", "-disable-O0-optnone") // so that only the source says optnone
 	ir, err := frontend.Compile(frontend.Job{
 		Name: u.Name, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
-		Output: path, Narrowed: u.narrowedNames, Again: c.Direct().Run,
+		Output: path, Narrowed: u.narrowedNames, Inner: u.Inner, Again: c.Direct().Run,
 		Run: func(args []string) error {
 			if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 				return err
@@ -101,6 +104,9 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		return nil, err
 	}
 	if err := u.keep(".ll", ir); err != nil {
+		return nil, err
+	}
+	if err := c.compare(&u); err != nil {
 		return nil, err
 	}
 	module, err := guarded(u.Name, func() ([]byte, error) { return translateIR(ir, u) })
@@ -177,7 +183,8 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	if slices.Contains(u.Back, "-masm=intel") {
 		flags = append(flags, "-UAEGIS_NO_RED_ZONE") // which selects checks written in the other syntax
 	}
-	if m2c.TraitsOf(code).ReadsFiles {
+	traits := m2c.TraitsOf(code)
+	if traits.ReadsFiles {
 		c = c.Direct() // A cache would not see those files change, and another host would not have them.
 		for _, dir := range u.AsmDirs {
 			flags = append(flags, "-I", dir)
@@ -185,7 +192,16 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	}
 	code = slices.Concat([]byte("#line 1 \"<aegis>\"\n"), code)
 	input := []string{"-x", "c", "-"}
-	if len(c.Launcher) > 0 {
+	ir, err := c.amended(u, code, traits, flags)
+	if err != nil {
+		return err
+	}
+	if ir != nil {
+		c, code, input[1] = c.Direct(), ir, "ir" // Launchers take only C.
+		if err := u.keep(".amended.ll", ir); err != nil {
+			return err
+		}
+	} else if len(c.Launcher) > 0 {
 		path, err := c.preprocess(u.Name, flags, code)
 		if err != nil {
 			return err
@@ -198,7 +214,13 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	if err := u.keepCommand(".back.sh", c.Command(args)); err != nil {
 		return err
 	}
-	return c.Run(args, code)
+	if err := c.Run(args, code); err != nil {
+		return err
+	}
+	if i := slices.Index(output, "-o"); traits.Wrappers && i >= 0 && output[i+1] != "-" {
+		return backend.GroupWrappers(output[i+1])
+	}
+	return nil
 }
 
 // LineMarker returns the line of preprocessed C that says the file called name begins here.

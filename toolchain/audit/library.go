@@ -3,6 +3,7 @@ package audit
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -113,6 +114,9 @@ var intrinsicPatterns = sync.OnceValue(func() (patterns []*regexp.Regexp) {
 
 // IsPure reports whether an intrinsic builtin touches no memory, and is declared with its true type.
 func IsPure(words []string, s *mswasm.Signature) bool {
+	if strings.HasPrefix(words[0], "llvm.experimental.constrained.") { // clang holds these to their types
+		return slices.Contains(words, "exact") && !slices.Contains(s.Type().Params, mswasm.Handle)
+	}
 	if len(words) != 1 {
 		return false
 	}

@@ -37,7 +37,11 @@ func (f *function) inlineAsm(in *llvmir.Instr, asm *llvmir.InlineAsm) []*expr {
 	if result.Passing = mswasm.Members; len(in.Targets) > 1 && in.Op == "callbr" {
 		result.Types = append(result.Types, mswasm.I32)
 	}
-	return f.callFunc(f.importBuiltin("asm", list, native.Type(), native), f.arguments(in)...)
+	var attrs []mswasm.Attr
+	if asm.AlignStack { // as only the blocks of -fasm-blocks do, which are in Intel's syntax whatever the flags say
+		attrs = append(attrs, mswasm.Attr{Name: "asm_block"})
+	}
+	return f.callFunc(f.importBuiltin("asm", list, native.Type(), native, attrs...), f.arguments(in)...)
 }
 
 // asmMemory describes a memory operand. One whose type has no size is not checked.
@@ -94,11 +98,17 @@ func asmConstraint(c string) string {
 	return c
 }
 
+// On ARM, any other name is that of a system register.
+var generalRegister = lazy.Regexp(`^(sp|fp|lr|[rwx]\d+)$`)
+
 // namedRegister reads or writes a global register variable, through an empty assembly statement.
 func (f *function) namedRegister(in *llvmir.Instr) []*expr {
 	register, ok := in.Args[0].(*llvmir.Const)
 	if !ok {
 		f.refuse("a register that has no name")
+	}
+	if f.isFor("arm", "thumb", "aarch64") && !generalRegister().Match(register.Bytes) {
+		return f.exactIntrinsic(in)
 	}
 	constraint := "{" + string(register.Bytes) + "}"
 	if in.Ty.Kind != llvmir.Void {

@@ -1,6 +1,7 @@
 package c2m
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,8 +10,7 @@ import (
 	"aegis/toolchain/mswasm"
 )
 
-// functionAttrs maps LLVM's attributes to the module's. The rest are hints, or follow from flags
-// that the second clang also gets.
+// functionAttrs maps the attributes that are carried by name to the module's.
 var functionAttrs = []struct {
 	llvm, module string
 	onCalls      bool
@@ -23,12 +23,15 @@ var functionAttrs = []struct {
 	{"interrupt", "interrupt", false},
 	{"minsize", "minsize", false},
 	{"optsize", "optsize", false},
-	{"optnone", "unoptimised", false},
 	{"no-builtins", "no_builtin", false},
 	{"nocf_check", "nocf_check", false},
 	{"stackrealign", "force_align_arg_pointer", false},
 	{"zero-call-used-regs", "zero_call_used_regs", false},
 	{"strictfp", "strict_fp", false},
+	{"cmse_nonsecure_entry", "cmse_nonsecure_entry", false},
+	{"no_caller_saved_registers", "no_caller_saved_registers", false},
+	{"noprofile", "no_profile_instrument_function", false},
+	{"disable_sanitizer_instrumentation", "disable_sanitizer_instrumentation", false},
 }
 
 func mapAttrs(call bool, sets ...llvmir.Attrs) []mswasm.Attr {
@@ -54,7 +57,29 @@ func (t *translator) definitionAttrs(g *llvmir.Global) []mswasm.Attr {
 	if !g.Attrs.Has("ssp") && !g.Attrs.Has("sspstrong") && !g.Attrs.Has("sspreq") {
 		attrs = append(attrs, mswasm.Attr{Name: "no_stack_protector"})
 	}
-	return append(attrs, t.ownTarget(g)...)
+	usual := t.options.Usual
+	if g.Attrs.Has("optnone") || usual != nil && usual.Attrs.Has("optnone") {
+		attrs = append(attrs, mswasm.Attr{Name: "unoptimised"})
+	}
+	if g.Attrs.Has("optnone") && usual != nil {
+		attrs = append(attrs, mswasm.Attr{Name: "optnone"})
+	}
+	return slices.Concat(attrs, t.ownTarget(g), t.differences(g), typeAttrs(g))
+}
+
+// callAttrs returns what only the import for one call can say.
+func callAttrs(in *llvmir.Instr) (attrs []mswasm.Attr) {
+	if in.HasFlag("notail") {
+		attrs = append(attrs, mswasm.Attr{Name: "not_tail_called"})
+	}
+	if in.Call.Attrs.Has("nocf_check") {
+		attrs = append(attrs, mswasm.Attr{Name: "nocf_check"})
+	}
+	for _, operand := range in.Call.Bundles["kcfi"] {
+		n, _ := intConstant(operand)
+		attrs = append(attrs, mswasm.Attr{Name: mswasm.KCFI, Value: fmt.Sprint(uint32(n))})
+	}
+	return attrs
 }
 
 // ownTarget returns the target attribute, if the function needs one.
@@ -90,11 +115,14 @@ func features(g *llvmir.Global) []string {
 	return names
 }
 
-// commonFeatures returns the features that need no attribute. The IR does not say which features
-// came from flags. On x86 it is harmless to repeat those; elsewhere we take what all functions share.
-func commonFeatures(ir *llvmir.Module) []string {
+// commonFeatures returns the features that need no attribute. On x86 it is harmless to repeat
+// those of the flags. Elsewhere, with no usual function to go by, we take what all functions share.
+func commonFeatures(ir *llvmir.Module, usual *llvmir.Global) []string {
 	if isX86(ir) {
 		return []string{"cmov", "cx8", "fxsr", "mmx", "sse", "sse2", "x87"}
+	}
+	if usual != nil {
+		return features(usual)
 	}
 	var common []string
 	first := true

@@ -19,8 +19,11 @@ type Options struct {
 	// Allocators names the functions whose results are fresh objects.
 	Allocators map[string]Allocator
 	// Bounds narrows pointer arguments and results.
-	Bounds       []Bound
-	Usual        *llvmir.Global
+	Bounds []Bound
+	// Usual is a function without attributes that adds two floats, as the second clang's flags make it. Without
+	// it, the module has only the attributes that no flag gives. With it, optnone must come from the source alone.
+	Usual *llvmir.Global
+	// Instrumented, if not nil, holds the functions as they are with the second clang's flags for instrumentation.
 	Instrumented map[string]*llvmir.Global
 }
 
@@ -49,7 +52,9 @@ type translator struct {
 	bounds    map[string][]Bound       // the options', by function
 	relative  map[*llvmir.Global]bool  // relative lookup tables, which become tables of pointers
 
-	labelTables map[*llvmir.Global]bool // whether an array holds only labels and nulls, once that was asked
+	tails       map[*llvmir.Instr]string // the builtin that comes before a call
+	arrays      map[*llvmir.Type]int64   // the answers of largestArray
+	labelTables map[*llvmir.Global]bool  // whether an array holds only labels and nulls, once that was asked
 }
 
 // Translate converts a translation unit. An error begins with the file and line at fault.
@@ -61,12 +66,15 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 			Asm: ir.Asm, Positions: []mswasm.Position{{}}},
 		positions: map[mswasm.Position]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
-		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{},
+		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{}, arrays: map[*llvmir.Type]int64{},
 	}
 	defer refusal.Catch(&err)
 	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {
 		t.refuse("the target %s: only little-endian targets with 32- or 64-bit pointers are supported", ir.Triple)
 	}
+	t.checkTerms()
+	t.describeModule()
+	t.findTailCalls()
 	t.declareBodies()
 	t.defineData()
 	for _, g := range ir.Functions {
@@ -84,7 +92,7 @@ func (t *translator) refuse(format string, args ...any) {
 }
 
 func (t *translator) declareBodies() {
-	t.commonFeatures = commonFeatures(t.ir)
+	t.commonFeatures = commonFeatures(t.ir, t.options.Usual)
 	for _, g := range t.ir.Functions {
 		if !isDefinition(g) {
 			continue

@@ -50,14 +50,20 @@ func around(instruction string) string {
 
 func TestRefusals(t *testing.T) {
 	for instruction, want := range map[string]string{
-		"%x = load i32, ptr addrspace(256) null":                "a value of type ptr addrspace(256)",
-		"%x = load <vscale x 4 x i32>, ptr %p":                  "a value of type <vscale x 4 x i32>",
-		"%x = load <2 x ptr>, ptr %p":                           "a value of type <2 x ptr>",
-		"%x = load [5000 x i8], ptr %p":                         "a value with more than 4096 members",
-		"%x = atomicrmw uinc_wrap ptr %p, i32 1 monotonic":      "the atomic operation uinc_wrap",
-		"call x86_regcallcc void %p()":                          "the calling convention x86_regcallcc",
-		"call void %p(ptr nest %p)":                             "an argument that is passed as nest",
-		"call void @llvm.x86.unknown(<8 x i1> zeroinitializer)": "the intrinsic llvm.x86.unknown, which takes or gives <8 x i1>",
+		"%x = load i32, ptr addrspace(256) null":           "a value of type ptr addrspace(256)",
+		"%x = load <vscale x 4 x i32>, ptr %p":             "a value of type <vscale x 4 x i32>",
+		"%x = load <2 x ptr>, ptr %p":                      "a value of type <2 x ptr>",
+		"%x = load [5000 x i8], ptr %p":                    "a value with more than 4096 members",
+		"%x = atomicrmw uinc_wrap ptr %p, i32 1 monotonic": "the atomic operation uinc_wrap",
+		"call x86_regcallcc void %p()":                     "the calling convention x86_regcallcc",
+		"call void %p(ptr nest %p)":                        `the attribute "nest": no C type is passed in that way`,
+		"call void @llvm.novel.i32(i32 0)":                 `the intrinsic "llvm.novel", which this release does not know`,
+		"call void @llvm.coro.free()":                      `the intrinsic "llvm.coro.free": it needs another language or target`,
+		"call void %p() novel":                             `the attribute "novel", which this release does not know`,
+		`call void %p() "a-b"="c"`:                         `the attribute "a-b", which this release does not know`,
+		`call void %p() [ "novel"(i32 0) ]`:                `the operand bundle "novel", which this release does not know`,
+		"store i8 0, ptr %p, !novel !1":                    `the metadata "novel", which this release does not know`,
+		`call void asm unwind "", ""()`:                    `the instruction flag "unwind": it needs another language`,
 	} {
 		if _, err := translate(t, around(instruction)); err == nil || err.Error() != "a.c:7: cannot protect "+want {
 			t.Errorf("%s: got %v, want %s", instruction, err, want)

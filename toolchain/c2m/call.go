@@ -30,6 +30,9 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 		types[i] = arg.Type()
 	}
 	native := f.signature(in.Elem, types, in.Call.Args, in.Call.Result, in.Call.CallConv)
+	if in.Call.Attrs.Has("cmse_nonsecure_call") {
+		native.Convention = "nonsecure"
+	}
 	f.requireArguments(in)
 	f.requireAtomic(in)
 	args := f.arguments(in)
@@ -44,15 +47,24 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 		index = f.directCallee(in, callee, native)
 	} else {
 		args = append([]*expr{f.value(in.Call.Callee)}, args...)
-		index = f.importBuiltin("call", nil, mswasm.FuncType{Params: typeOf(none, args).Params, Results: native.Type().Results}, native)
+		ty := mswasm.FuncType{Params: typeOf(none, args).Params, Results: native.Type().Results}
+		index = f.importBuiltin("call", nil, ty, native, callAttrs(in)...)
 	}
 	f.emit(args...)
 	if in.Op == "invoke" {
 		f.emit(f.op("try", none))
 	} else if in.HasFlag("musttail") {
 		f.emit(f.op("tail", none))
+	} else if f.tails[in] != "" {
+		f.emit(f.op(f.tails[in], none))
 	}
-	return f.narrowResult(in, f.received(in.Ty, f.callFunc(index)))
+	prefix := len(f.code) - 1
+	results := f.received(in.Ty, f.callFunc(index))
+	narrowed := f.narrowResult(in, slices.Clone(results))
+	if f.tails[in] != "" && !slices.Equal(narrowed, results) { // there is work left after all
+		f.code[prefix] = mswasm.Instr{Op: mswasm.Nop, Pos: f.pos}
+	}
+	return narrowed
 }
 
 // segmentOp turns the C library's malloc and free into MSWASM's own instructions.
@@ -75,9 +87,12 @@ func (f *function) segmentOp(in *llvmir.Instr, callee *llvmir.Global, native *ms
 // Any other call goes through the symbol, as it would natively.
 func (f *function) directCallee(in *llvmir.Instr, callee *llvmir.Global, native *mswasm.Signature) int {
 	if index, ok := f.bodies[callee]; ok && f.out.Funcs[index].Native.String() == native.String() {
+		if fn := f.out.Funcs[index]; in.HasFlag("notail") && !fn.Has("not_tail_called") {
+			fn.Attrs = append(fn.Attrs, mswasm.Attr{Name: "not_tail_called"})
+		}
 		return index
 	}
-	attrs := mapAttrs(true, callee.Attrs, in.Call.Attrs)
+	attrs := append(mapAttrs(true, callee.Attrs, in.Call.Attrs), callAttrs(in)...)
 	if native.Type().WidestBytes() > 16 { // which registers carry such a vector depends on the callee's features
 		attrs = append(attrs, f.ownTarget(callee)...)
 	}

@@ -109,10 +109,10 @@ func words(values ...any) []string {
 	return list
 }
 
-func (t *translator) importBuiltin(does string, words []string, ty mswasm.FuncType, native *mswasm.Signature) int {
+func (t *translator) importBuiltin(does string, words []string, ty mswasm.FuncType, native *mswasm.Signature, attrs ...mswasm.Attr) int {
 	name := mswasm.Builtin{Does: does, Words: words}.String()
 	return t.importFunc(mswasm.Func{Import: &mswasm.Import{Module: mswasm.BuiltinModule, Name: name},
-		Type: ty, Native: native, Symbol: mswasm.NoSymbol})
+		Type: ty, Native: native, Symbol: mswasm.NoSymbol, Attrs: attrs})
 }
 
 func (f *function) builtin(does string, words []string, result mswasm.ValType, args ...*expr) *expr {

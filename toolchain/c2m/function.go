@@ -54,7 +54,7 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 	f.receiveParams()
 	for _, b := range g.Blocks {
 		f.block = b.Index
-		for _, in := range b.Instrs[:len(b.Instrs)-1] {
+		for _, in := range f.inFrameOrder(b.Instrs[:len(b.Instrs)-1]) {
 			f.pos = f.placed[in.ID]
 			f.statement(in)
 		}

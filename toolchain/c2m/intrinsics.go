@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"aegis/internal/lazy"
+	"aegis/toolchain/internal/terms"
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -32,10 +33,10 @@ func intrinsicTable() map[string]lowering {
 		return f.values(&llvmir.Const{Kind: llvmir.ConstZero, Ty: in.Ty})
 	}
 	return spread(map[string]lowering{
-		"lifetime.start lifetime.end assume donothing sideeffect var.annotation fake.use " +
+		"lifetime.start lifetime.end assume donothing sideeffect pseudoprobe var.annotation fake.use " +
 			"invariant.start invariant.end experimental.noalias.scope.decl is.constant": nothing,
 		"expect expect.with.probability annotation ptr.annotation threadlocal.address ssa.copy " +
-			"arithmetic.fence launder.invariant.group strip.invariant.group": (*function).firstOperand,
+			"launder.invariant.group strip.invariant.group": (*function).firstOperand,
 		"memcpy memmove memset memcpy.inline memset.inline": (*function).bulk,
 		"va_start va_end va_copy":                           asBuiltin(""),
 		"stacksave":                                         asBuiltin("stack.save"),
@@ -73,15 +74,14 @@ func intrinsicTable() map[string]lowering {
 
 func (f *function) intrinsic(in *llvmir.Instr) []*expr {
 	name := intrinsicName(in)
+	f.requireKnown(terms.Intrinsic, name)
 	if lower, ok := intrinsics()[name]; ok {
 		return lower(f, in)
-	}
-	if plain, ok := strings.CutPrefix(name, "experimental.constrained."); ok {
-		return f.unconstrained(in, plain)
 	}
 	if form := findMaskedForm(name, len(in.Args)); form != nil {
 		return f.masked(in, form)
 	}
+	f.requireOperand(in)
 	return f.handOn(in)
 }
 
@@ -109,26 +109,28 @@ func passesUnchanged(t mswasm.ValType) bool {
 
 var vectorSuffix = lazy.Regexp(`\.v\d+((?:i|f|bf)\d+)`)
 
-var targetIntrinsic = lazy.Regexp(`^llvm\.(x86|aarch64|arm|riscv)\.`)
+// mixesLanes matches the intrinsics that may not work on each lane alone.
+var mixesLanes = lazy.Regexp(`^llvm\.(x86|aarch64|arm|riscv|ppc|s390|loongarch|mips|hexagon|ve|vector|matrix|experimental)\.`)
 
 // handOn calls the same intrinsic from the generated C, lane by lane if its vectors would not survive.
 func (f *function) handOn(in *llvmir.Instr) []*expr {
-	name := in.Call.Callee.(*llvmir.Global).Name
+	name, masks := in.Call.Callee.(*llvmir.Global).Name, maskOperands(in)
+	// RISC-V's C passes a vector as integers, or by reference.
+	byLane := in.Ty.Kind == llvmir.Vector && masks == nil && (f.valType(in.Ty).Bytes() != 16 || f.isFor("riscv")) && !mixesLanes().MatchString(name)
+	if !f.survivesC(in, byLane) {
+		return f.exactIntrinsic(in)
+	}
 	native := &mswasm.Signature{Fixed: len(in.Args)}
 	for _, arg := range in.Args {
-		native.Params = append(native.Params, f.intrinsicOperand(name, arg.Type()))
+		native.Params = append(native.Params, f.plainNative(arg.Type()))
 	}
 	if in.Ty.Kind != llvmir.Void {
-		native.Result = []mswasm.Native{f.intrinsicOperand(name, in.Ty)}
-	}
-	if masks := maskOperands(in); masks != nil {
-		return f.callFunc(f.importBuiltin("intrinsic", append([]string{name}, masks...), native.Type(), native), f.arguments(in)...)
+		native.Result = []mswasm.Native{f.plainNative(in.Ty)}
 	}
 	if f.passesByReference(native) {
 		return []*expr{f.quadFunction(in)}
 	}
-	// RISC-V's C passes a vector as integers, or by reference.
-	if in.Ty.Kind == llvmir.Vector && (f.valType(in.Ty).Bytes() != 16 || strings.HasPrefix(f.ir.Triple, "riscv")) && !targetIntrinsic().MatchString(name) {
+	if byLane {
 		for _, n := range slices.Concat(native.Params, native.Result) {
 			n.Types[0] = n.Types[0].Lane()
 		}
@@ -136,7 +138,7 @@ func (f *function) handOn(in *llvmir.Instr) []*expr {
 			return f.callIntrinsic(vectorSuffix().ReplaceAllString(name, ".$1"), native, args...)[0]
 		})}
 	}
-	return f.callIntrinsic(name, native, f.arguments(in)...)
+	return f.callFunc(f.importBuiltin("intrinsic", append([]string{name}, masks...), native.Type(), native), f.arguments(in)...)
 }
 
 // maskOperands returns the numbers of the operands that are masks, counting the result last.
@@ -149,48 +151,8 @@ func maskOperands(in *llvmir.Instr) (numbers []string) {
 	return numbers
 }
 
-func (f *function) intrinsicOperand(name string, ty *llvmir.Type) mswasm.Native {
-	// Only two registers' worth of a struct comes back from C in the shape that it has here.
-	twoWords := ty.Kind == llvmir.Struct && len(ty.Fields) == 2 && f.layout.Offset(ty, 1) == 8 && f.layout.Size(ty) == 16 && isX86(f.ir)
-	if isMask(ty) && !strings.HasPrefix(f.ir.Triple, "x86_64") || ty.Kind == llvmir.Metadata || ty.Kind == llvmir.Struct && !twoWords {
-		f.refuse("the intrinsic %s, which takes or gives %v", name, ty)
-	}
-	return f.plainNative(ty)
-}
-
 func (f *function) callIntrinsic(name string, native *mswasm.Signature, args ...*expr) []*expr {
-	for _, n := range slices.Concat(native.Params, native.Result) {
-		if i := slices.IndexFunc(n.Types, func(t mswasm.ValType) bool { return !passesUnchanged(t) }); i >= 0 {
-			f.refuse("the intrinsic %s, which takes or gives %v", name, n.Types[i])
-		}
-	}
 	return f.callFunc(f.importBuiltin("intrinsic", []string{name}, native.Type(), native), args...)
-}
-
-// unconstrained translates a strict floating-point operation as the ordinary one. The function's
-// strict_fp attribute makes the second clang constrain it again.
-func (f *function) unconstrained(in *llvmir.Instr, name string) []*expr {
-	plain := &llvmir.Instr{Op: name, Ty: in.Ty}
-	for _, arg := range in.Args {
-		if c, ok := arg.(*llvmir.Const); !ok || c.Kind != llvmir.ConstMetadata {
-			plain.Args = append(plain.Args, arg)
-		} else if plain.Pred == "" {
-			plain.Pred = string(c.Bytes)
-		}
-	}
-	if name == "fcmps" {
-		plain.Op = "fcmp"
-	}
-	if lowerings[plain.Op] != nil && name != "trunc" {
-		return f.compute(plain)
-	}
-	if a := f.value(plain.Args[0]); name == "fmuladd" {
-		return []*expr{f.binary("add", f.binary("mul", a, f.value(plain.Args[1])), f.value(plain.Args[2]))}
-	}
-	name = strings.NewReplacer("maxnum", "fmax", "minnum", "fmin").Replace(name)
-	return []*expr{f.laneWise(f.valType(in.Ty), f.arguments(plain), func(args []*expr) *expr {
-		return f.callLibrary(f.mathName(name, args[0].t), f.valType(in.Ty).Lane(), args...)
-	})}
 }
 
 // objectSize gives the answer for an unknown object. Optimised code has had its true answers already.

@@ -37,7 +37,7 @@ func (f *function) quadFunction(in *llvmir.Instr) *expr {
 		"log log2 log10 sin cos tan asin acos atan atan2 sinh cosh tanh"
 	name, args := strings.NewReplacer("maxnum", "fmax", "minnum", "fmin").Replace(intrinsicName(in)), f.arguments(in)
 	if !slices.Contains(strings.Fields(inLibm), name) || args[0].t.Lanes > 0 {
-		f.refuse("the intrinsic %s on %v", name, in.Args[0].Type())
+		return f.exactIntrinsic(in)[0]
 	}
 	return f.callLibrary(f.mathName(name, args[0].t), f.valType(in.Ty), args...)
 }

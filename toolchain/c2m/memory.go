@@ -18,6 +18,7 @@ type place struct {
 	pointer       *expr
 	offset, align int64
 	mode          string // "plain", "volatile" or an ordering
+	nontemporal   bool
 }
 
 func (f *function) placeOf(in *llvmir.Instr, pointer llvmir.Value) place {
@@ -26,6 +27,8 @@ func (f *function) placeOf(in *llvmir.Instr, pointer llvmir.Value) place {
 		p.mode = orderings[in.Orders[0]]
 	} else if in.HasFlag("volatile") || f.allVolatile {
 		p.mode = "volatile"
+	} else {
+		p.nontemporal = in.HasFlag("!nontemporal")
 	}
 	return p
 }
@@ -46,11 +49,15 @@ func (f *function) access(p place, t mswasm.ValType, size int, value ...*expr) *
 	if len(value) > 0 {
 		does, result = "store", none
 	}
-	if op, ok := mswasm.FindAccess(does, t, size); ok && p.mode == "plain" {
+	if op, ok := mswasm.FindAccess(does, t, size); ok && p.mode == "plain" && !p.nontemporal {
 		align := bits.TrailingZeros64(uint64(min(p.align, int64(size))))
 		return &expr{result, mswasm.Instr{Op: op, Align: uint8(align), Imm: uint64(p.offset)}, append([]*expr{p.pointer}, value...)}
 	}
-	return f.builtin(does, words(size, p.align, p.mode), result, append([]*expr{f.offset(p.pointer, p.offset)}, value...)...)
+	list := words(size, p.align, p.mode)
+	if p.nontemporal {
+		list = append(list, "nontemporal")
+	}
+	return f.builtin(does, list, result, append([]*expr{f.offset(p.pointer, p.offset)}, value...)...)
 }
 
 // pieces splits an access to an integer of 3, 5, 6 or 7 bytes into powers of two, as a back end would.

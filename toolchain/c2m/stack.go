@@ -1,6 +1,8 @@
 package c2m
 
 import (
+	"slices"
+	"strconv"
 	"strings"
 
 	"aegis/toolchain/llvmir"
@@ -15,7 +17,7 @@ func (f *function) findVariables() {
 	for _, b := range f.g.Blocks {
 		for _, in := range b.Instrs {
 			if in.Call != nil && returnsTwice(in) {
-				f.allVolatile = f.g.Attrs.Has("optnone")
+				f.allVolatile = f.fn.Has("unoptimised")
 				return
 			}
 			for i, arg := range in.Args {
@@ -69,7 +71,7 @@ func (f *function) alloca(in *llvmir.Instr) *expr {
 	if len(in.Args) > 0 {
 		count, constant = intConstant(in.Args[0])
 	}
-	if constant && count >= 0 && in.ID < len(f.g.Blocks[0].Instrs) {
+	if f.isInFrame(in) {
 		return f.stackObject(size*count, align, in.Name)
 	}
 	bytes := f.number(f.word, size*count)
@@ -77,6 +79,59 @@ func (f *function) alloca(in *llvmir.Instr) *expr {
 		bytes = f.pin(f.binary("mul", f.convert("convert_u", f.word, f.value(in.Args[0])), f.number(f.word, size)))
 	}
 	return f.builtin("alloca", words(align, sourceName(in.Name)), mswasm.Handle, bytes)
+}
+
+// isInFrame reports whether an instruction is an alloca that has a fixed place for the whole call.
+func (f *function) isInFrame(in *llvmir.Instr) bool {
+	if in.Op != "alloca" || in.ID >= len(f.g.Blocks[0].Instrs) {
+		return false
+	}
+	return !slices.ContainsFunc(in.Args, func(count llvmir.Value) bool { n, constant := intConstant(count); return !constant || n < 0 })
+}
+
+// inFrameOrder returns a block's instructions, with its stack objects in the order of their addresses. The
+// stack protector's is: other objects, then small arrays, and then large ones, the first declared last. So
+// an overflow in code that is not checked meets the canary before it meets a scalar.
+func (f *function) inFrameOrder(instrs []*llvmir.Instr) []*llvmir.Instr {
+	if f.block != 0 || f.fn.Has("no_stack_protector") {
+		return instrs
+	}
+	large, _ := strconv.ParseInt(f.g.Attrs["stack-protector-buffer-size"], 10, 64)
+	var classes [3][]*llvmir.Instr
+	var rest []*llvmir.Instr
+	for _, in := range instrs {
+		if !f.isInFrame(in) {
+			rest = append(rest, in)
+			continue
+		}
+		class, size := 0, f.largestArray(in.Elem)
+		if len(in.Args) > 0 {
+			count, _ := intConstant(in.Args[0])
+			size = count * f.layout.Size(in.Elem)
+		}
+		if size > 0 {
+			class = 1 + int(min(size/max(large, 1), 1))
+		}
+		classes[class] = append(classes[class], in)
+	}
+	for _, class := range classes {
+		slices.Reverse(class)
+	}
+	return slices.Concat(classes[0], classes[1], classes[2], rest)
+}
+
+// largestArray returns the size of the largest array in a type, or 0.
+func (t *translator) largestArray(ty *llvmir.Type) int64 {
+	size, known := t.arrays[ty]
+	if ty.Kind == llvmir.Array {
+		return t.layout.Size(ty)
+	} else if !known {
+		for _, field := range ty.Fields {
+			size = max(size, t.largestArray(field))
+		}
+		t.arrays[ty] = size
+	}
+	return size
 }
 
 // stackObject takes aligned space in the frame, and narrows it to the object.

@@ -1,6 +1,8 @@
 package c2m
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/llvmir"
@@ -42,8 +44,27 @@ func (t *translator) symbol(g *llvmir.Global) int {
 	}
 	s := &mswasm.Symbol{Name: name, Kind: symbolKinds[g.Kind], Linkage: linkage, Defined: isDefinition(g),
 		Bound: g.DSOLocal, ReadOnly: g.Constant, Visibility: g.Visibility, TLS: tlsModels[g.TLS],
-		Section: g.Section, Align: uint64(g.Align), Pos: t.position(&g.Pos)}
+		Section: cmp.Or(g.Section, g.Attrs["implicit-section-name"]), Align: uint64(g.Align), Pos: t.position(&g.Pos)}
+	if g.CodeModel != "" {
+		s.Attrs = append(s.Attrs, mswasm.Attr{Name: "model", Value: g.CodeModel})
+	}
 	return t.addSymbol(s)
+}
+
+// placeByPragma applies "#pragma clang section", which names a section for each kind of data.
+func (t *translator) placeByPragma(g *llvmir.Global, s *mswasm.Symbol) {
+	kind := "data"
+	switch hasAddress := slices.ContainsFunc(s.Chunks, func(k mswasm.Chunk) bool { return k.Symbol != mswasm.NoSymbol }); {
+	case s.ReadOnly && hasAddress && t.ir.Flags["PIC Level"] != 0:
+		kind = "relro"
+	case s.ReadOnly:
+		kind = "rodata"
+	case len(s.Chunks) == 0:
+		kind = "bss"
+	}
+	if name := g.Attrs[kind+"-section"]; name != "" && s.Section == "" && s.TLS == "" {
+		s.Section, s.Attrs = name, append(s.Attrs, mswasm.Attr{Name: "implicit_section"})
+	}
 }
 
 func (t *translator) addSymbol(s *mswasm.Symbol) int {
@@ -91,6 +112,7 @@ func (t *translator) defineData() {
 	for _, g := range stored {
 		t.pos = t.position(&g.Pos)
 		t.initialise(g, t.out.Symbols[t.symbol(g)])
+		t.placeByPragma(g, t.out.Symbols[t.symbol(g)])
 	}
 	t.pos = 0
 	for _, g := range t.ir.Aliases {

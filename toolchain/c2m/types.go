@@ -1,6 +1,8 @@
 package c2m
 
 import (
+	"strconv"
+
 	"aegis/toolchain/llvmir"
 	"aegis/toolchain/mswasm"
 )
@@ -22,6 +24,9 @@ func isMask(ty *llvmir.Type) bool {
 	return ty.Kind == llvmir.Vector && ty.Elem.Kind == llvmir.Int && ty.Elem.Bits == 1
 }
 
+// isMMX reports whether ty is the type of its own that MMX has before clang 20.
+func isMMX(ty *llvmir.Type) bool { return ty.Kind == llvmir.Exotic && ty.Name == "x86_mmx" }
+
 // exact returns the type of a scalar or vector, with an integer's own width.
 func (t *translator) exact(ty *llvmir.Type) mswasm.ValType {
 	v := floatTypes[ty.Kind]
@@ -30,6 +35,8 @@ func (t *translator) exact(ty *llvmir.Type) mswasm.ValType {
 		v = mswasm.Int(ty.Bits)
 	case ty.Kind == llvmir.Pointer && ty.AddrSpace == 0:
 		v = mswasm.Handle
+	case isMMX(ty):
+		v = mswasm.I64.Vector(1)
 	case isMask(ty):
 		v = mswasm.Int(8).Vector(int(ty.Len))
 	case ty.Kind == llvmir.Vector:
@@ -94,7 +101,7 @@ var conventions = map[string]string{
 	"": "", "fastcc": "", "coldcc": "",
 	"win64cc": "win64", "x86_64_sysvcc": "sysv", "x86_stdcallcc": "stdcall",
 	"preserve_mostcc": "most", "preserve_allcc": "all", "preserve_nonecc": "none",
-	"arm_aapcscc": "aapcs", "arm_aapcs_vfpcc": "aapcsvfp",
+	"arm_aapcscc": "aapcs", "arm_aapcs_vfpcc": "aapcsvfp", "aarch64_vector_pcs": "vector",
 }
 
 // signature describes a function, or a call with the given arguments.
@@ -114,11 +121,6 @@ func (t *translator) signature(fn *llvmir.Type, params []*llvmir.Type, attrs []l
 }
 
 func (t *translator) native(ty *llvmir.Type, attrs llvmir.ParamAttrs) mswasm.Native {
-	for _, name := range []string{"inreg", "nest", "inalloca", "swiftself"} {
-		if attrs.Attrs.Has(name) {
-			t.refuse("an argument that is passed as %s", name)
-		}
-	}
 	n := t.plainNative(ty)
 	switch {
 	case attrs.Attrs.Has("byval"):
@@ -126,9 +128,16 @@ func (t *translator) native(ty *llvmir.Type, attrs llvmir.ParamAttrs) mswasm.Nat
 	case attrs.Attrs.Has("sret"):
 		n = t.memoryNative(mswasm.Returned, attrs)
 	case attrs.Attrs.Has("signext"):
-		n.Signed = ty.Bits < 32
+		n.Signed = ty.Bits < 64 && ty.Bits != 32
 	case ty.Kind == llvmir.Int && !attrs.Attrs.Has("zeroext"):
-		n.Types[0] = n.Types[0].Carrier() // the bits above it are unspecified
+		// The bits above it are unspecified. Some 64-bit ABIs extend every int in C, but not a struct of one.
+		if n.Types[0] = n.Types[0].Carrier(); ty.Bits <= 32 && t.isFor("riscv64", "loongarch64") {
+			n.Passing = mswasm.Members
+		}
+	case n.Passing == mswasm.Members:
+		if align, _ := strconv.ParseUint(attrs.Attrs["alignstack"], 10, 64); align > uint64(max(t.layout.Align(ty), t.layout.PointerSize)) {
+			n.Align = align
+		}
 	}
 	return n
 }

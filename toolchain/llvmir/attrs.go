@@ -53,6 +53,9 @@ func (p *parser) attrs() (result ParamAttrs) {
 		result.Attrs[a.name] = a.value
 	}
 	p.attrSets[text] = result.Attrs
+	if p.indexed {
+		p.noteAttrs(result.Attrs)
+	}
 	return result
 }
 
@@ -95,6 +98,9 @@ func (p *parser) attrGroup() {
 	name := p.take(tokHash, "the number of an attribute group")
 	p.expect("=")
 	p.expect("{")
-	p.attrGroups[name] = p.attrs().Attrs
+	start := p.prevEnd
+	if p.attrGroups[name] = p.attrs().Attrs; p.patcher != nil {
+		p.patcher.groups[name] = span{start, p.prevEnd}
+	}
 	p.expect("}")
 }

@@ -83,7 +83,9 @@ func (p *parser) basicBlock(b *Block) {
 	fn.Blocks = append(fn.Blocks, b)
 	for {
 		offset := p.tok.offset
+		p.layout = layout{}
 		in := p.statement()
+		p.ownTerms(fn, in)
 		if in == nil {
 			continue
 		}
@@ -93,6 +95,9 @@ func (p *parser) basicBlock(b *Block) {
 		in.ID = len(p.body.offsets)
 		p.body.offsets = append(p.body.offsets, offset)
 		b.Instrs = append(b.Instrs, in)
+		if p.layout.whole = (span{offset, p.prevEnd}); p.patcher != nil {
+			p.patcher.instrs[fn] = append(p.patcher.instrs[fn], p.layout)
+		}
 		if operations[in.Op].terminator {
 			return
 		}

@@ -28,6 +28,7 @@ func (p *parser) call(in *Instr) {
 	}
 	in.Ty = p.resultType(in.Elem.Elem)
 	call.Attrs = p.attrs().Attrs
+	p.layout.callAttrs = p.prevEnd
 	if p.accept("[") {
 		p.list("]", func() { p.bundle(in) })
 	}
@@ -52,20 +53,24 @@ func (p *parser) arguments(in *Instr) {
 
 // bundle = string "(" typed-values ")"
 //
-// Only its presence is kept, as the flag "bundle:" followed by its name.
+// It also leaves the flag "bundle:" followed by its name.
 func (p *parser) bundle(in *Instr) {
-	in.Flags = append(in.Flags, "bundle:"+p.str())
+	name := p.str()
+	p.note(Bundle, name)
+	if in.Flags = append(in.Flags, "bundle:"+name); in.Call.Bundles == nil {
+		in.Call.Bundles = map[string][]Value{}
+	}
 	p.expect("(")
-	p.list(")", func() { p.typedValue() })
+	p.list(")", func() { in.Call.Bundles[name] = append(in.Call.Bundles[name], p.typedValue()) })
 }
 
 // inline-asm = "asm" [ "sideeffect" ] [ "alignstack" ] [ "inteldialect" ] [ "unwind" ] string "," string
 func (p *parser) inlineAsm() *InlineAsm {
 	asm := &InlineAsm{Ty: p.ptr}
-	asm.SideEffect = p.accept("sideeffect")
-	asm.AlignStack = p.accept("alignstack")
-	asm.Intel = p.accept("inteldialect")
-	p.accept("unwind")
+	has := func(flag string) bool { return p.at(flag) && p.noteWord(Flag) != "" }
+	asm.SideEffect, asm.AlignStack, asm.Intel = has("sideeffect"), has("alignstack"), has("inteldialect")
+	has("unwind")
+	p.layout.asmText = p.tok.offset
 	asm.Text = p.str()
 	p.expect(",")
 	asm.Constraints = p.str()

@@ -67,7 +67,7 @@ func (p *parser) prefixes(g *Global) (declared bool) {
 		case p.at("addrspace"):
 			g.Ty = p.pointerType(p.addrSpace())
 		case p.atAny(ignoredPrefixes):
-			p.next()
+			p.noteWord(Property)
 		default:
 			// LLVM does not print dso_local where it is implied.
 			g.DSOLocal = g.DSOLocal || g.Linkage == "private" || g.Linkage == "internal" ||
@@ -123,10 +123,11 @@ func (p *parser) variableOrAlias() {
 	}
 	for p.accept(",") {
 		if !p.property(g) {
-			p.take(tokWord, "a property of a global") // no_sanitize_address and its kin
+			p.note(Property, p.take(tokWord, "a property of a global")) // no_sanitize_address and its kin
 		}
 	}
 	g.Attrs = p.attrs().Attrs
+	p.ownTerms(g, nil)
 }
 
 // property reads one of the clauses that follow a variable or a function's parameters, if one is there.
@@ -137,18 +138,28 @@ func (p *parser) property(g *Global) bool {
 	case p.tok.kind == tokMeta:
 		if kind, node := p.attachment(); kind == "dbg" {
 			g.Pos = p.definitionPos(node)
+		} else if numbers := p.numbers(node); numbers != nil {
+			if g.Numbers == nil {
+				g.Numbers = map[string][]int64{}
+			}
+			g.Numbers[kind] = numbers
 		}
 	case p.accept("section"):
 		g.Section = p.str()
 	case p.accept("align"):
 		g.Align = p.alignment()
-	case p.accept("partition"), p.accept("code_model"):
+	case p.at("code_model"):
+		p.noteWord(Property)
+		g.CodeModel = p.str()
+	case p.at("partition"), p.at("gc"):
+		p.noteWord(Property)
 		p.str()
-	case p.accept("comdat"):
-		if p.at("(") {
+	case p.at("comdat"):
+		if p.noteWord(Property); p.at("(") {
 			p.group()
 		}
-	case p.accept("personality"):
+	case p.at("personality"), p.at("prefix"), p.at("prologue"):
+		p.noteWord(Property)
 		p.typedValue()
 	default:
 		return false
@@ -188,10 +199,15 @@ func (p *parser) function() {
 	p.parameters(&header, &signature)
 	header.ValueType = p.intern(signature)
 	p.prefixes(&header)
+	start := p.prevEnd
 	header.Attrs = p.attrs().Attrs
+	attrs := span{start, p.prevEnd}
 	header.Align, _ = strconv.ParseInt(header.Attrs["align"], 10, 64) // 0 when absent
 	g := p.define(name, header)
 	for p.property(g) {
+	}
+	if p.ownTerms(g, nil); p.patcher != nil {
+		p.patcher.heads[g] = &head{attrs, p.prevEnd}
 	}
 	p.module.Functions = append(p.module.Functions, g)
 	if hasBody && p.outline != nil {

@@ -90,14 +90,16 @@ func (p *parser) instruction() *Instr {
 	in := &Instr{Ty: p.void}
 	start := p.tok.offset
 	if p.tok.kind == tokWord && tailMarkers.has(p.tok.text) {
-		in.Flags = append(in.Flags, p.next().text)
+		in.Flags = append(in.Flags, p.noteWord(Flag))
 	}
 	op := operations[p.tok.text]
 	if op == nil || p.tok.kind != tokWord {
 		p.expected("an instruction")
 	}
+	p.layout.opcode, p.layout.flags.from = p.tok.offset, p.end
 	in.Op = p.next().text
 	p.flags(in)
+	p.layout.flags.to = p.prevEnd
 	p.predicate(in)
 	op.syntax(p, in)
 	if in.Op == "call" && in.Call == nil {
@@ -115,7 +117,7 @@ func (p *parser) instruction() *Instr {
 
 func (p *parser) flags(in *Instr) {
 	for p.atAny(flagWords) {
-		in.Flags = append(in.Flags, p.next().text)
+		in.Flags = append(in.Flags, p.noteWord(Flag))
 	}
 }
 
@@ -141,6 +143,8 @@ func (p *parser) trailer(in *Instr) {
 			in.Pos = p.location(node)
 		case "prof":
 			in.Weights = p.branchWeights(node, len(in.Targets))
+		case "nontemporal":
+			in.Flags = append(in.Flags, "!nontemporal")
 		}
 	}
 }

@@ -132,6 +132,7 @@ func (l *lexer) metadataItem(closing string) (last token) {
 // attachment = "!" kind "!" number
 func (p *parser) attachment() (kind string, ref token) {
 	kind = p.take(tokMeta, "a metadata attachment")
+	p.note(Attachment, kind)
 	ref = p.tok
 	p.take(tokMeta, "a metadata node")
 	if p.at("(") || ref.text == "" && p.at("{") { // written in place
@@ -145,12 +146,24 @@ func (p *parser) metadataArgument(t *Type) *Const {
 	c := &Const{Kind: ConstMetadata, Ty: t}
 	item := p.metadataItem(")")
 	if items := p.node(item).items; len(items) == 1 {
-		item = items[0]
+		item, c.IsNode = items[0], true
 	}
 	if item.kind == tokString {
 		c.Bytes = []byte(item.text)
 	}
 	return c
+}
+
+// numbers returns the items of a tuple of integers, or nil for any other node.
+func (p *parser) numbers(ref token) (numbers []int64) {
+	for _, item := range p.node(ref).items {
+		n, err := strconv.ParseInt(item.text, 10, 64)
+		if err != nil || item.kind != tokWord {
+			return nil
+		}
+		numbers = append(numbers, n)
+	}
+	return numbers
 }
 
 // namedList returns the items of a list such as !llvm.module.flags, which may be absent.
@@ -163,10 +176,16 @@ func (p *parser) namedList(name string) []token {
 
 func (p *parser) readModuleMetadata() {
 	for _, ref := range p.namedList("llvm.module.flags") {
-		if flag := p.node(ref).items; len(flag) == 3 && flag[2].kind == tokWord {
-			if value, err := strconv.ParseInt(flag[2].text, 10, 64); err == nil {
+		if flag := p.node(ref).items; len(flag) == 3 {
+			p.note(ModuleFlag, flag[1].text)
+			if value, err := strconv.ParseInt(flag[2].text, 10, 64); err == nil && flag[2].kind == tokWord {
 				p.module.Flags[flag[1].text] = value
 			}
+		}
+	}
+	for _, ref := range p.namedList("llvm.dependent-libraries") {
+		for _, item := range p.node(ref).items {
+			p.module.Libraries = append(p.module.Libraries, item.text)
 		}
 	}
 	for _, ident := range p.namedList("llvm.ident") {

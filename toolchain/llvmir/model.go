@@ -1,7 +1,7 @@
 // Package llvmir reads the textual LLVM IR that clang emits for C.
 //
 // It keeps what translation needs: types with their layout, globals, function bodies,
-// attributes and source lines. Other metadata is skipped.
+// attributes and source lines. Of other metadata it keeps the kinds, as Terms.
 package llvmir
 
 import (
@@ -20,6 +20,8 @@ type Module struct {
 	Variables []*Global
 	Functions []*Global // definitions and declarations
 	Aliases   []*Global // aliases and ifuncs
+	Libraries []string  // those that "#pragma comment(lib)" asks for
+	Terms     []Term
 }
 
 // TypeKind classifies a Type.
@@ -112,10 +114,12 @@ type Global struct {
 	TLS         string // "", "generaldynamic", "localdynamic", "initialexec" or "localexec"
 	Constant    bool
 	Section     string
-	Align       int64 // 0 when not stated
-	Attrs       Attrs // function attributes, or a variable's attribute group
-	Pos         Pos   // the definition, when debug information gives it
-	Init        Value // a variable's initialiser (nil if only declared), an aliasee or a resolver
+	CodeModel   string
+	Numbers     map[string][]int64 // the attachments that are tuples of integers, by kind
+	Align       int64              // 0 when not stated
+	Attrs       Attrs              // function attributes, or a variable's attribute group
+	Pos         Pos                // the definition, when debug information gives it
+	Init        Value              // a variable's initialiser (nil if only declared), an aliasee or a resolver
 
 	CallConv string // "" for the C convention; otherwise as written, such as "fastcc"
 	Result   ParamAttrs
@@ -158,7 +162,7 @@ type Instr struct {
 	ID      int    // counts from 0 through the function's instructions
 	Args    []Value
 	Targets []*Block
-	Flags   []string // nsw, inbounds, volatile, atomic, weak, fast, musttail, ...
+	Flags   []string // nsw, inbounds, volatile, atomic, weak, fast, musttail, ...; and "!nontemporal" for that metadata
 	Pred    string   // the predicate of icmp and fcmp; the operation of atomicrmw
 	Elem    *Type    // alloca's type; getelementptr's source type; a call's Func type
 	Align   int64    // 0 when not stated
@@ -180,6 +184,7 @@ type Call struct {
 	Attrs    Attrs // of the call site alone
 	Result   ParamAttrs
 	Args     []ParamAttrs // parallel to Instr.Args
+	Bundles  map[string][]Value
 }
 
 // InlineAsm is the callee of an inline assembly statement.
@@ -210,13 +215,14 @@ const (
 
 // Const is a constant. Equal scalars may be one shared Const. dso_local_equivalent and no_cfi read as their operand.
 type Const struct {
-	Kind  ConstKind
-	Ty    *Type
-	Bits  *big.Int
-	Bytes []byte
-	Elems []Value
-	Expr  *Instr
-	Block *Block
+	Kind   ConstKind
+	Ty     *Type
+	Bits   *big.Int
+	Bytes  []byte
+	Elems  []Value
+	IsNode bool // the string of a ConstMetadata stands in a node
+	Expr   *Instr
+	Block  *Block
 }
 
 // Type returns the type of the value.

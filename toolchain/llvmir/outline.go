@@ -22,7 +22,7 @@ const EmbeddedModule = "llvm.embedded.module"
 // ParseOutline is as Parse, for an Outline.
 func ParseOutline(name string, text []byte) (*Outline, error) {
 	o := &Outline{starts: map[*Global]int{}}
-	module, err := parse(name, text, o)
+	module, err := parse(name, text, o, nil)
 	if err != nil {
 		return nil, err
 	}

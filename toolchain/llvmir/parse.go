@@ -44,6 +44,12 @@ type parser struct {
 	debug   debugInfo
 	body    *body    // nil outside a function
 	outline *Outline // nil if everything is read
+	patcher *Patcher // nil unless the text will be changed
+	layout  layout   // of the instruction being read
+
+	indexed bool
+	noted   map[Term]bool
+	owned   int // how many of the module's terms have their place
 }
 
 // A use is a reference that may come before the definition.
@@ -58,15 +64,15 @@ type use[T any] struct {
 // The operands of every instruction have been checked for number and type, and every phi has a value
 // for each predecessor. It is not checked that definitions dominate their uses, nor that a callee has
 // the type of its call. Operations on Exotic types are checked for the number of operands alone.
-func Parse(name string, text []byte) (module *Module, err error) { return parse(name, text, nil) }
+func Parse(name string, text []byte) (module *Module, err error) { return parse(name, text, nil, nil) }
 
-func parse(name string, text []byte, outline *Outline) (module *Module, err error) {
+func parse(name string, text []byte, outline *Outline, patcher *Patcher) (module *Module, err error) {
 	if len(text) > maxText {
 		return nil, fmt.Errorf("%s:1:1: the IR is longer than the limit of %d bytes", name, maxText)
 	}
 	tablesFilled.Do(fillOperations)
 	p := newParser(string(text))
-	if p.outline = outline; outline != nil {
+	if p.outline, p.patcher = outline, patcher; outline != nil {
 		outline.text = p.src
 	}
 	defer func() {
@@ -80,7 +86,9 @@ func parse(name string, text []byte, outline *Outline) (module *Module, err erro
 			panic(failure)
 		}
 	}()
-	p.index()
+	if p.index(); patcher != nil {
+		patcher.begin(p)
+	}
 	for p.seek(0); p.tok.kind != tokEOF; {
 		p.entity()
 	}
@@ -105,6 +113,7 @@ func newParser(src string) *parser {
 		defined:    map[*Global]bool{},
 		blocks:     map[blockKey]*Block{},
 		debug:      newDebugInfo(),
+		noted:      map[Term]bool{},
 	}
 }
 
@@ -125,7 +134,9 @@ func (p *parser) index() {
 		switch line := p.src[offset:]; {
 		case line[0] == '!' && p.outline == nil:
 			p.seek(offset)
-			p.debug.lines[p.tok.text] = offset
+			if p.debug.lines[p.tok.text] = offset; p.tok.text != "" && !isDigit(p.tok.text[0]) {
+				p.note(NamedMetadata, p.tok.text)
+			}
 		case line[0] == '%':
 			p.seek(offset)
 			p.typeLines[p.tok.text] = offset
@@ -147,6 +158,9 @@ func (p *parser) index() {
 		p.attrGroup()
 	}
 	p.readModuleMetadata()
+	p.ownTerms(nil, nil)
+	clear(p.attrSets) // so that each set is noted where it is first used
+	p.indexed = true
 }
 
 // entity reads one top-level item. Those that index has found are skipped here.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 
+	"aegis/toolchain/internal/amend"
 	"aegis/toolchain/m2c/internal/emit"
 	"aegis/toolchain/m2c/internal/target"
 )
@@ -14,10 +15,15 @@ type Traits struct {
 	FastForms  string `json:",omitempty"` // the architecture whose own forms of the checks it uses
 	Assembly   bool   `json:",omitempty"` // its functions hold assembly of the user's
 	ReadsFiles bool   `json:",omitempty"` // the user's assembly includes other files
+	Wrappers   bool   `json:",omitempty"` // it has some
+	// NeedsBaseline says that its wrappers have all the features of the flags, since C cannot take those away.
+	NeedsBaseline bool        `json:",omitempty"`
+	Amendments    *amend.Plan `json:",omitempty"` // what C cannot say
 }
 
 func traitsFor(out emit.Output, t *target.Target) Traits {
-	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles}
+	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles, Wrappers: out.HasWrappers, Amendments: out.Plan,
+		NeedsBaseline: out.HasWrappers && !t.Bare && !t.DropsFeatures()}
 	if t.HasFastForms() {
 		traits.FastForms = t.Name
 	}

@@ -8,8 +8,11 @@ import (
 
 const header = "\x00asm\x01\x00\x00\x00"
 
-// formatVersion leads each of our custom sections.
-const formatVersion = 1
+// A version leads each of our custom sections. A module is written in the oldest one that can hold it.
+const (
+	firstVersion  = 1
+	formatVersion = 2 // adds aegis.attributes, which a reader must not skip
+)
 
 // A section is one row of the format. Rows are in the order of the file.
 type section struct {
@@ -29,11 +32,13 @@ var sections = []section{
 	{0, "aegis.symbols", (*moduleCodec).symbols},
 	{0, "aegis.signatures", (*moduleCodec).signatures},
 	{0, "aegis.lines", (*moduleCodec).lines},
+	{0, "aegis.attributes", (*moduleCodec).attributes},
 }
 
 type moduleCodec struct {
 	codec
 	m         *Module
+	version   int // when writing
 	types     []FuncType
 	typeIndex map[*Func]int // when writing
 	locals    int           // how many more may be declared
@@ -53,7 +58,11 @@ func Encode(m *Module) []byte {
 		}
 		c.typeIndex[f] = seen[key]
 	}
-	for _, s := range sections {
+	written := sections[:len(sections)-1]
+	if c.version = firstVersion; len(m.Attrs) > 0 || slices.ContainsFunc(m.Symbols, func(s *Symbol) bool { return len(s.Attrs) > 0 }) {
+		c.version, written = formatVersion, sections
+	}
+	for _, s := range written {
 		c.byte(&s.id)
 		c.sized(func() {
 			if s.id == 0 {
@@ -132,9 +141,9 @@ func (c *moduleCodec) readSection(id byte, next int) int {
 func (c *moduleCodec) section(s section) {
 	c.where = "section " + s.name
 	if s.id == 0 {
-		version := formatVersion
-		if leb(&c.codec, &version); version != formatVersion {
-			c.failf("format version %d; this release reads version %d", version, formatVersion)
+		version := c.version
+		if leb(&c.codec, &version); version < firstVersion || version > formatVersion {
+			c.failf("format version %d; this release reads versions %d to %d", version, firstVersion, formatVersion)
 		}
 	}
 	s.body(c)

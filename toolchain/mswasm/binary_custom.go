@@ -55,11 +55,20 @@ func (c *moduleCodec) signatures() {
 			leb(&c.codec, &s.Fixed)
 			c.string(&s.Convention)
 		}
-		list(&c.codec, &f.Attrs, func(a *Attr) {
-			c.string(&a.Name)
-			c.string(&a.Value)
-		})
+		c.attrs(&f.Attrs)
 	})
+}
+
+func (c *moduleCodec) attrs(attrs *[]Attr) {
+	list(&c.codec, attrs, func(a *Attr) {
+		c.string(&a.Name)
+		c.string(&a.Value)
+	})
+}
+
+func (c *moduleCodec) attributes() {
+	c.attrs(&c.m.Attrs)
+	parallel(&c.codec, c.m.Symbols, func(s *Symbol) { c.attrs(&s.Attrs) })
 }
 
 func (c *moduleCodec) native(n *Native) {

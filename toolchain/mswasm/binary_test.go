@@ -62,7 +62,7 @@ func TestDecodeRejects(t *testing.T) {
 		{"", "byte 0: not an MSWASM module"},
 		{"\x00asm\x02\x00\x00\x00", "byte 0: not an MSWASM module"},
 		{magic, "neither an aegis.target section nor a function _start"},
-		{magic + section(0, "\x0caegis.target\x02"), "format version 2; this release reads version 1"},
+		{magic + section(0, "\x0caegis.target\x03"), "format version 3; this release reads versions 1 to 2"},
 		{start + "\x01\x05\x00", "5 bytes declared, 1 left"},
 		{start + section(5, "\x01\x00\x01"), "section 5 is not supported"},
 		{start + section(3, "\x00") + section(1, "\x00"), "section type is repeated or out of order"},

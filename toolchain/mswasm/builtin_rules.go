@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"aegis/internal/lazy"
 )
 
 // A builtinRule says at which types and with which words a builtin may be imported.
@@ -59,9 +61,9 @@ var builtinRules = []builtinRule{
 	{"pack_mask", "T:U", ``, func(u builtinUse) bool { return isMask(u.t, u.u) }},
 	{"unpack_mask", "U:T", ``, func(u builtinUse) bool { return isMask(u.t, u.u) }},
 
-	// The words are the size, the alignment and the mode.
-	{"load", "h:T", number + ` ` + number + ` (plain|volatile|relaxed|acquire|seq_cst)`, validAccess},
-	{"store", "hT:", number + ` ` + number + ` (plain|volatile|relaxed|release|seq_cst)`, validAccess},
+	// The words are the size, the alignment and the mode, and may say that the access is to bypass the cache.
+	{"load", "h:T", number + ` ` + number + ` (plain|plain nontemporal|volatile|relaxed|acquire|seq_cst)`, validAccess},
+	{"store", "hT:", number + ` ` + number + ` (plain|plain nontemporal|volatile|relaxed|release|seq_cst)`, validAccess},
 	{"atomic.rmw", "hT:T", number + ` ` + number + ` ` + ordering + ` (xchg|add|sub|and|nand|or|xor|min_s|max_s|min_u|max_u|min|max)`, validUpdate},
 	{"atomic.cmpxchg", "hTT:Ti", number + ` ` + number + ` ` + ordering + ` (relaxed|acquire|seq_cst) (weak|strong)`,
 		func(u builtinUse) bool { return onInts(u) && validAccess(u) }},
@@ -90,11 +92,11 @@ var builtinRules = []builtinRule{
 	{"caught", ":w", ``, nil},
 	{"resume", "w:", ``, nil},
 	// "tail" makes the next call return in its caller's stead. Their signatures must be the same.
-	{"tail", ":", ``, nil},
+	// "tail.sibling" does so if their results are alike, and "tail.wish" only if that costs no bounds.
+	{"tail tail.sibling tail.wish", ":", ``, nil},
 
 	{"call", "native", ``, nil}, // its first parameter is the callee
-	// Numbers after the name say which operands, counting the result last, are vectors of single bits.
-	{"intrinsic", "native", `llvm\.[\w.]+( \d+)*`, func(u builtinUse) bool { return !u.native.Variadic }},
+	{"intrinsic", "native", `llvm\.` + anything, validIntrinsic},
 	{"asm", "native", anything, validAsm},
 }
 
@@ -158,6 +160,28 @@ func validUpdate(u builtinUse) bool {
 	forFloats := slices.Contains([]string{"add", "sub", "min", "max"}, u.Words[3])
 	forInts := u.Words[3] != "min" && u.Words[3] != "max"
 	return validAccess(u) && (u.t.IsInt() && forInts || u.t.IsFloat() && forFloats)
+}
+
+var (
+	plainIntrinsic = lazy.Regexp(`^llvm\.[\w.]+( \d+)*$`)
+	exactIntrinsic = lazy.Regexp(`^llvm\.[\w.]+ exact( (value|mask|mmx|to\.i\d{1,3}|i\d{1,2}\.\d{1,20}|(text|node)\.[\w.:]+))* gives( (value|mask|mmx))*$`)
+)
+
+// validIntrinsic accepts two forms. Numbers after the name say which operands, counting the result last, are
+// vectors of single bits. After "exact" a word describes each operand, and after "gives" each result.
+func validIntrinsic(u builtinUse) bool {
+	text := strings.Join(u.Words, " ")
+	if u.native.Variadic || strings.Count(text, " ") >= len(u.Words) {
+		return false
+	}
+	if !exactIntrinsic().MatchString(text) {
+		return plainIntrinsic().MatchString(text)
+	}
+	isImmediate := func(word string) bool { return strings.Contains(word, ".") && !strings.HasPrefix(word, "to.") }
+	gives := slices.Index(u.Words, "gives")
+	return len(slices.DeleteFunc(slices.Clone(u.Words[2:gives]), isImmediate)) == len(u.native.Params) &&
+		len(u.Words[gives+1:]) == len(carriers(u.native.Result)) &&
+		!slices.ContainsFunc(u.native.Params, func(n Native) bool { return n.Passing != Direct })
 }
 
 // validAsm matches the constraints with the parameters and results.

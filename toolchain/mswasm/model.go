@@ -38,6 +38,7 @@ type Module struct {
 	Exports     []Export
 	Symbols     []*Symbol
 	Hooks       []Hook
+	Attrs       []Attr
 	Positions   []Position // Positions[0], if there is one, is the unknown position
 }
 
@@ -90,7 +91,7 @@ type Func struct {
 	Tables [][]uint32 // the labels of each br_table, the default last
 }
 
-// Attr is a function attribute, named as in C.
+// Attr is an attribute of a function, a symbol or the module, named as in C if C has it.
 type Attr struct {
 	Name, Value string
 }
@@ -184,6 +185,7 @@ type Symbol struct {
 	Pos        uint32
 	Target     int     // of an Alias; the resolver of an IFunc
 	Chunks     []Chunk // rising and disjoint; other bytes are zero
+	Attrs      []Attr  // of Data
 }
 
 // IsLocal reports whether other objects cannot name the symbol.

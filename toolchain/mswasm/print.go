@@ -25,6 +25,9 @@ func Print(w io.Writer, m *Module) error {
 	if m.Asm != "" {
 		p.printf("  (@asm %q)\n", m.Asm)
 	}
+	for _, a := range m.Attrs {
+		p.printf("  (@attr %q %q)\n", a.Name, a.Value)
+	}
 	for _, s := range m.Symbols {
 		p.symbol(s)
 	}
@@ -98,6 +101,7 @@ func (p printer) symbol(s *Symbol) {
 			p.printf(" %s", part.text)
 		}
 	}
+	p.attrs(s.Attrs)
 	if s.Kind >= Alias {
 		p.printf(" %s", p.symbolID(s.Target))
 	}
@@ -111,6 +115,12 @@ func (p printer) symbol(s *Symbol) {
 	p.printf(")\n")
 }
 
+func (p printer) attrs(attrs []Attr) {
+	for _, a := range attrs {
+		p.printf(" (@attr %q %q)", a.Name, a.Value)
+	}
+}
+
 func (p printer) function(index int, f *Func) {
 	p.printf("  (func (;%d;)", index)
 	if f.Import == nil {
@@ -120,9 +130,7 @@ func (p printer) function(index int, f *Func) {
 	if f.Native != nil {
 		p.printf(" (@native %v)", f.Native)
 	}
-	for _, a := range f.Attrs {
-		p.printf(" (@attr %q %q)", a.Name, a.Value)
-	}
+	p.attrs(f.Attrs)
 	if len(f.Locals) > 0 {
 		p.printf("\n    %s", typeList("local", f.Locals))
 	}

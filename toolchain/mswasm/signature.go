@@ -22,7 +22,7 @@ type Native struct {
 	Passing     Passing
 	Types       []ValType // integers have their exact width here
 	Signed      bool      // a narrow Direct integer is sign-extended
-	Size, Align uint64    // of the memory behind the handle
+	Size, Align uint64    // of the memory behind the handle. Members may have an Align, for when they go on the stack.
 }
 
 // Signature is a native signature after the target's ABI has been applied.
@@ -36,14 +36,16 @@ type Signature struct {
 
 // Conventions maps the calling conventions other than C's to their attributes.
 var Conventions = map[string]string{
-	"win64":    "ms_abi",
-	"sysv":     "sysv_abi",
-	"most":     "preserve_most",
-	"all":      "preserve_all",
-	"none":     "preserve_none",
-	"aapcs":    `pcs("aapcs")`,
-	"aapcsvfp": `pcs("aapcs-vfp")`,
-	"stdcall":  "stdcall",
+	"win64":     "ms_abi",
+	"sysv":      "sysv_abi",
+	"most":      "preserve_most",
+	"all":       "preserve_all",
+	"none":      "preserve_none",
+	"aapcs":     `pcs("aapcs")`,
+	"aapcsvfp":  `pcs("aapcs-vfp")`,
+	"stdcall":   "stdcall",
+	"vector":    "aarch64_vector_pcs",
+	"nonsecure": "cmse_nonsecure_call",
 }
 
 // DirectSignature returns the signature that passes every value of t as it is.
@@ -110,12 +112,15 @@ func (n Native) spell(b *strings.Builder) {
 	if n.Passing == Members {
 		b.WriteByte('T')
 		defer b.WriteByte('E')
+		if n.Align != 0 {
+			fmt.Fprint(b, "a", n.Align)
+		}
 	}
 	for _, t := range n.Types {
 		switch {
 		case t == Handle:
 			b.WriteByte('p')
-		case n.Signed && t.Bits < 32:
+		case n.Signed && t.Bits < 64 && t.Bits != 32:
 			fmt.Fprint(b, "s", t.Bits)
 		default:
 			b.WriteString(t.String())
@@ -148,7 +153,7 @@ func (n Native) wellFormed() bool {
 	case Direct:
 		return len(n.Types) == 1
 	case Members:
-		return true
+		return n.Align == 0 || validAlign(n.Align)
 	case ByValue, Returned, InMemory:
 		return len(n.Types) == 1 && n.Types[0] == Handle && n.Size < 1<<31 && validAlign(n.Align)
 	}

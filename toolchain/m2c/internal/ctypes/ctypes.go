@@ -117,11 +117,19 @@ func (c *Types) BlobType(size, align uint64, inMemory bool) string {
 }
 
 // StructType returns a struct with members m0, m1 and so on.
-func (c *Types) StructType(members []string) string {
-	return c.Typedef("aegis_struct_"+strings.Join(members, "_"), func() string {
+func (c *Types) StructType(members []string) string { return c.alignedStruct(members, 0) }
+
+// alignedStruct aligns the first member unless align is 0. ARM's ABIs heed that, and not the struct's own alignment.
+func (c *Types) alignedStruct(members []string, align uint64) string {
+	name, attribute := "aegis_struct_"+strings.Join(members, "_"), ""
+	if align != 0 {
+		name, attribute = fmt.Sprint(name, "_a", align), fmt.Sprintf(" __attribute__((aligned(%d)))", align)
+	}
+	return c.Typedef(name, func() string {
 		var b strings.Builder
 		for i, member := range members {
-			fmt.Fprintf(&b, " %s m%d;", member, i)
+			fmt.Fprintf(&b, " %s m%d%s;", member, i, attribute)
+			attribute = ""
 		}
 		return "struct {" + b.String() + " } %s"
 	})
@@ -132,7 +140,7 @@ func (c *Types) ExactType(t mswasm.ValType, signed bool) string {
 	switch {
 	case t == mswasm.Int(1) && !signed:
 		return "_Bool"
-	case !t.IsInt() || t.Lanes > 0 || t.Bits == 8 || t.Bits == 16 || signed && t.Bits > 1 && t.Bits < 32:
+	case !t.IsInt() || t.Lanes > 0 || t.Bits == 8 || t.Bits == 16 || signed && t.Bits > 1 && t.Bits < 64 && t.Bits != 32:
 		return c.TypeName(t, signed && t.Lanes == 0)
 	}
 	return c.CType(t.Carrier())
@@ -158,7 +166,7 @@ func (c *Types) NativeType(n mswasm.Native) string {
 		for _, t := range n.Types {
 			members = append(members, c.passedType(t, false))
 		}
-		return c.StructType(members)
+		return c.alignedStruct(members, n.Align)
 	}
 	return c.passedType(n.Types[0], n.Signed)
 }

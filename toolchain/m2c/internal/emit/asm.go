@@ -62,7 +62,7 @@ func (f *function) inlineAsm(v *ssa.Value) {
 	for _, list := range lists {
 		text += " : " + strings.Join(list, ", ")
 	}
-	if text = a.setup.String() + text + ");" + f.asmResults(v, a.labels, result); a.setup.Len() > 0 {
+	if text = a.setup.String() + text + ");" + f.marker(v, false) + f.asmResults(v, a.labels, result); a.setup.Len() > 0 {
 		text = "{ " + text + " }"
 	}
 	f.line("%s", text)

@@ -22,23 +22,11 @@ func (f *function) call(v *ssa.Value) {
 	switch {
 	case v.Callee.Has("returns_twice"):
 		f.returningTwice(v, write)
-	case v.Tail && v.Library == nil:
-		f.tailCall(v)
 	case v.Guarded:
 		f.guarded(v, write)
 	default:
 		write()
 	}
-}
-
-// tailCall is native on both sides, because clang needs the two prototypes to be the same.
-func (f *function) tailCall(v *ssa.Value) {
-	args, setup := f.nativeArguments(v)
-	if f.ReturnedStruct(v.Callee.Native) != "" {
-		args = args[1:]
-	}
-	f.releaseFrame()
-	f.line("{ %s__attribute__((musttail)) return %s(%s); }", setup, f.nativeCallee(v), strings.Join(args, ", "))
 }
 
 // takeResults returns the assignments to the results that are used.
@@ -63,6 +51,8 @@ func (f *function) callWithBounds(v *ssa.Value, callee *ssa.Func) {
 	}
 	call := f.funcName(callee) + "(" + strings.Join(args, ", ") + ")"
 	switch {
+	case f.jumpsWithBounds(v):
+		f.line("{ %s%s return %s; }", f.captured(f.releaseFrame), f.mustTail(), call)
 	case len(f.boundedResults(callee)) > 1:
 		taken, next := f.takeResults(v, func(i int) string { return fmt.Sprint("r.m", i) }), len(v.Results)
 		for i, r := range v.Results {
@@ -127,6 +117,17 @@ func (f *function) nativeArguments(v *ssa.Value) (args []string, setup string) {
 
 // nativeCall returns one statement.
 func (f *function) nativeCall(v *ssa.Value, callee string) string {
+	if v.Tail {
+		return f.tailCall(v, callee)
+	}
+	statement := f.returningCall(v, callee)
+	if marker := f.marker(v, false); marker != "" {
+		return "{ " + statement + marker + " }"
+	}
+	return statement
+}
+
+func (f *function) returningCall(v *ssa.Value, callee string) string {
 	s := v.Callee.Native
 	args, setup := f.nativeArguments(v)
 	if returned := f.ReturnedStruct(s); returned != "" {

@@ -27,6 +27,9 @@ func (f *function) block(b *ssa.Block) {
 	if f.staysRolled(b) {
 		f.line("aegis_rolled(%s_again);", f.label(b))
 	}
+	if f.Graph.Loop[b.ID] == b.ID && f.Source.Has("unoptimised") { // a loop that only spends time must stay
+		f.scope("AEGIS_UNCHECKED", func() { f.line(`__asm__ volatile("");`) })
+	}
 	for _, v := range b.Values {
 		f.moveTo(v.Pos)
 		f.statement(v)

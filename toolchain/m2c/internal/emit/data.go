@@ -126,6 +126,11 @@ func (e *emitter) assembly(format string, args ...any) {
 
 func (e *emitter) defineObject(index int, attrs ...string) {
 	class := strings.TrimPrefix(storageClass(e.m.Symbols[index]), "extern ")
+	if s := e.m.Symbols[index]; hasImplicitSection(s) {
+		const pragma = "#pragma clang section bss=%[1]s data=%[1]s rodata=%[1]s relro=%[1]s\n"
+		fmt.Fprintf(&e.data, pragma, ctext.QuoteName(s.Section))
+		defer fmt.Fprintf(&e.data, pragma, `""`)
+	}
 	fmt.Fprintf(&e.data, "%s%s%s%s;\n", class, e.dataDeclarator(index), ctext.Attributes(attrs), e.initialiser(index))
 }
 
@@ -134,7 +139,7 @@ func (e *emitter) defineObject(index int, attrs ...string) {
 // so every use goes by that name, and finds a copy or another definition if there is one.
 func (e *emitter) defineInStorage(index int) {
 	s := e.m.Symbols[index]
-	storage := mswasm.Symbol{Name: s.Name + ".aegis", Linkage: mswasm.Internal, Defined: true, Align: s.Align, Used: true, Retained: s.Retained}
+	storage := mswasm.Symbol{Name: s.Name + ".aegis", Linkage: mswasm.Internal, Defined: true, Align: s.Align, Used: true, Retained: s.Retained, Attrs: s.Attrs}
 	qualifier := map[bool]string{true: "const "}[s.ReadOnly]
 	fmt.Fprintf(&e.data, "static %sstruct __attribute__((packed)) { %s_type object; u8 spare; } %[2]s_storage%s%s = {%s};\n", qualifier,
 		e.symbolName(index), asmLabel(storage.Name), ctext.Attributes(symbolAttributes(&storage)), strings.TrimPrefix(e.initialiser(index), " = "))

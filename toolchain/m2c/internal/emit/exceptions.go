@@ -43,6 +43,7 @@ func (f *function) guarded(v *ssa.Value, call func()) {
 	}
 	thunk := fmt.Sprintf("aegis_try%d_%d_%d", f.Index, f.Role, v.ID)
 	f.Typedef(thunk+"_context", func() string { return "struct {" + members.String() + " } %s" })
+	f.amendFunction(thunk, f.Source, false)
 	var attrs []string
 	if target, ok := f.Source.Attr("target"); ok {
 		attrs = []string{"target(" + ctext.QuoteName(target) + ")"}

@@ -12,6 +12,7 @@ import (
 // the second clang can still put in registers.
 func (f *function) layOutFrame() {
 	var locals []sites.Local
+	var own []*ssa.Value
 	end, align := f.frameHeader()
 	f.Each(func(v *ssa.Value) {
 		f.marked = f.marked || v.Op == ssa.Alloca && v.Escapes
@@ -19,7 +20,7 @@ func (f *function) layOutFrame() {
 			return
 		}
 		if !v.Escapes {
-			f.declareObject(v)
+			own = append(own, v)
 			return
 		}
 		offset := (end + v.Align) / v.Align * v.Align
@@ -29,11 +30,20 @@ func (f *function) layOutFrame() {
 		// The byte at its end stays its own, so that an end pointer is not the next object's start.
 		end, align = offset+v.Size, max(align, v.Align)
 	})
+	if len(locals) > 0 {
+		// The stack protector puts the first large array next to the canary. Only this one can be overrun.
+		if !f.Source.Has("no_stack_protector") {
+			end = max(end, largeArray-1)
+		}
+		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
+		f.probe("frame", end+1)
+	}
+	for _, v := range own {
+		f.declareObject(v)
+	}
 	switch {
 	case len(locals) > 0:
 		f.marked = true
-		f.line("u8 frame[%d] __attribute__((aligned(%d)));", end+1, align)
-		f.probe("frame", end+1)
 		list := f.table.AddLocals(locals)
 		if f.enter = fmt.Sprintf("%s = __aegis_enter_frame(aegis_address(frame), %s);", f.variable("mark", "aegis_word"), list); !f.entersLate {
 			f.line("%s", f.enter)
@@ -46,6 +56,9 @@ func (f *function) layOutFrame() {
 		f.prepareMoves("")
 	}
 }
+
+// largeArray is the size from which the stack protector calls an array large.
+const largeArray = 8
 
 // maxClearedObject is the size up to which an object might yet be put in registers.
 const maxClearedObject = 64

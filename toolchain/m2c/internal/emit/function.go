@@ -45,6 +45,12 @@ func (e *emitter) function(u *ssa.Func) {
 	if u.Source.Has("unoptimised") && (u.Role == ssa.Whole || u.Role == ssa.Body) && !u.Source.Has("naked") {
 		attrs = append(attrs, "disable_tail_calls")
 	}
+	if u.Source.Has("optnone") && (u.Role == ssa.Whole || u.Role == ssa.Body) && !u.Source.Has("minsize") {
+		attrs = append(attrs, "optnone")
+	}
+	if u.Role != ssa.Wrapper {
+		e.amendFunction(f.symbol(), u.Source, !u.TakesBounds())
+	}
 	if u.Source.Has("no_builtin") {
 		attrs = append(attrs, "no_builtin")
 	}
@@ -63,6 +69,14 @@ func (e *emitter) function(u *ssa.Func) {
 		})
 	}
 	f.finish()
+}
+
+// symbol returns the linker's name for a function that is no Wrapper.
+func (f *function) symbol() string {
+	if f.Role == ssa.Body {
+		return f.bodyLabel(f.Func)
+	}
+	return linkerName(f.Symbol())
 }
 
 // finish writes the body, now that its variables are known.

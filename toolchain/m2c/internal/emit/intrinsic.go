@@ -17,6 +17,10 @@ func (f *function) intrinsic(v *ssa.Value) {
 	if v.IsUnchecked() {
 		f.noteUnchecked("intrinsic", v.Pos, label)
 	}
+	if slices.Contains(v.Words, "exact") {
+		f.exactIntrinsic(v)
+		return
+	}
 	if f.target.VectorConvention != "" && (len(v.Words) > 1 || v.Callee.Type.WidestBytes() > 16) {
 		f.wideIntrinsic(v, name)
 		return

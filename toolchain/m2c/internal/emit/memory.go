@@ -2,6 +2,7 @@ package emit
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/m2c/internal/ctypes"
@@ -14,6 +15,10 @@ func ordering(word string) string { return "__ATOMIC_" + strings.ToUpper(word) }
 // hasOwnAccess reports whether a C type of t reads and writes exactly size bytes.
 func hasOwnAccess(t mswasm.ValType, size uint64) bool {
 	return t == ctypes.X87 || size&(size-1) == 0 && (t.Lanes > 0 || !t.IsInt() || t.Bits%8 == 0 && size <= 16)
+}
+
+func isNontemporal(v *ssa.Value, t mswasm.ValType) bool {
+	return slices.Contains(v.Words, "nontemporal") && hasOwnAccess(t, v.Size)
 }
 
 // place returns the lvalue that an access of a value of type t touches.
@@ -35,6 +40,8 @@ func (f *function) load(v *ssa.Value) {
 		f.line("__atomic_load(&%s, &%s, %s);", f.place(v, v.Type), f.name(v), ordering(v.Mode))
 	case v.IsAtomic():
 		f.set(v, fmt.Sprintf("__atomic_load_n(&%s, %s)", f.place(v, v.Type), ordering(v.Mode)))
+	case isNontemporal(v, v.Type):
+		f.set(v, "__builtin_nontemporal_load(&"+f.place(v, v.Type)+")")
 	case hasOwnAccess(v.Type, v.Size):
 		f.set(v, f.place(v, v.Type))
 	default:
@@ -49,6 +56,8 @@ func (f *function) store(v *ssa.Value) {
 		f.line("{ %s t = %s; __atomic_store(&%s, &t, %s); }", f.CType(t), value, f.place(v, t), ordering(v.Mode))
 	case v.IsAtomic():
 		f.line("__atomic_store_n(&%s, %s, %s);", f.place(v, t), value, ordering(v.Mode))
+	case isNontemporal(v, t):
+		f.line("__builtin_nontemporal_store(%s, &%s);", value, f.place(v, t))
 	case hasOwnAccess(t, v.Size):
 		f.line("%s = %s;", f.place(v, t), value)
 	default:

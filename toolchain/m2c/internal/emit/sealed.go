@@ -50,6 +50,8 @@ func (e *emitter) sealedFile() []byte {
 		e.seal(u)
 		e.sealedFunction(u)
 		e.nativeEntry(u)
+		e.amendFunction(sealedEntry(u.Symbol().Name, u.Source.Native), u.Source, false)
+		e.amendFunction(linkerName(u.Symbol()), u.Source, true)
 	}
 	e.defineHooks()
 	e.recordReport()
@@ -82,17 +84,18 @@ func (e *emitter) distrustSymbols() {
 	}
 }
 
+// sealedAttributes are those that a sealed function keeps.
+var sealedAttributes = []string{mswasm.WordCopies, "strict_fp", mswasm.Set, mswasm.Unset, mswasm.Precise, mswasm.FunctionType, mswasm.KCFI}
+
 // distrustFunctions drops the attributes that are hints, and refuses those that change the code.
 func (e *emitter) distrustFunctions() {
 	for i, f := range e.m.Funcs {
 		e.attributesOf(f)
-		for _, name := range []string{"naked", "interrupt"} {
-			if f.Has(name) {
-				e.refuse(0, "the %s function %.80q in a sealed file", name, e.m.FuncName(i))
-			}
+		if j := slices.IndexFunc(f.Attrs, changesSealedCode); j >= 0 {
+			e.refuse(0, "the %.80s function %.80q in a sealed file", strings.TrimSpace(f.Attrs[j].Name+" "+f.Attrs[j].Value), e.m.FuncName(i))
 		}
 		f.Attrs = slices.DeleteFunc(f.Attrs, func(a mswasm.Attr) bool {
-			return a.Name != mswasm.WordCopies && a.Name != "strict_fp" && (a.Name != "returns_twice" || f.Import == nil)
+			return !slices.Contains(sealedAttributes, a.Name) && (a.Name != "returns_twice" || f.Import == nil)
 		})
 		types := slices.Concat(f.Type.Params, f.Type.Results, f.Locals)
 		if i := slices.IndexFunc(types, e.lacksFloat); i >= 0 {

@@ -67,9 +67,9 @@ var rawStatements = []ssa.Op{
 func (f *function) needsRawPointers(v *ssa.Value) bool {
 	switch v.Op {
 	case ssa.Load:
-		return v.IsAtomic() || !hasOwnAccess(v.Type, v.Size)
+		return v.IsAtomic() || !hasOwnAccess(v.Type, v.Size) || isNontemporal(v, v.Type)
 	case ssa.Store:
-		return v.IsAtomic() || !hasOwnAccess(v.Args[1].Type, v.Size)
+		return v.IsAtomic() || !hasOwnAccess(v.Args[1].Type, v.Size) || isNontemporal(v, v.Args[1].Type)
 	case ssa.Call:
 		return v.Guarded || v.Target == nil && !f.isPlainCall(v)
 	}

@@ -3,6 +3,7 @@ package emit
 import (
 	"fmt"
 	"hash/fnv"
+	"slices"
 	"strings"
 
 	"aegis/toolchain/m2c/internal/ctext"
@@ -44,8 +45,8 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 		{s.Linkage == mswasm.Weak, "weak"},
 		{s.Linkage == mswasm.Common, "common"},
 		{s.Visibility != "" && !s.IsLocal(), "visibility(" + ctext.Quote(s.Visibility) + ")"},
-		{s.TLS != "" && s.TLS != "global-dynamic", "tls_model(" + ctext.Quote(s.TLS) + ")"},
-		{s.Section != "" && s.Defined, "section(" + ctext.QuoteName(s.Section) + ")"},
+		{s.TLS != "", "tls_model(" + ctext.Quote(s.TLS) + ")"},
+		{s.Section != "" && s.Defined && !hasImplicitSection(s), "section(" + ctext.QuoteName(s.Section) + ")"},
 		{s.Align != 0, fmt.Sprintf("aligned(%d)", s.Align)},
 		{s.Used && s.Defined, "used"},
 		{s.Retained && s.Defined, "retain"},
@@ -54,7 +55,17 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 			list = append(list, row.text)
 		}
 	}
+	for _, a := range s.Attrs {
+		if a.Name == "model" {
+			list = append(list, "model("+ctext.QuoteName(a.Value)+")")
+		}
+	}
 	return list
+}
+
+// hasImplicitSection reports whether a section was named by a pragma, which leaves its type to the data in it.
+func hasImplicitSection(s *mswasm.Symbol) bool {
+	return slices.Contains(s.Attrs, mswasm.Attr{Name: "implicit_section"})
 }
 
 // functionAttributes gives the C for each attribute of a function. %s is its value, quoted.
@@ -64,7 +75,10 @@ var functionAttributes = map[string]string{
 	"naked":     "naked",
 	"interrupt": "interrupt(%s)", "minsize": "minsize", "nocf_check": "nocf_check", "target": "target(%s)",
 	"force_align_arg_pointer": "force_align_arg_pointer", "no_stack_protector": "no_stack_protector",
-	"allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
+	"cmse_nonsecure_entry": "cmse_nonsecure_entry", "no_caller_saved_registers": "no_caller_saved_registers", "not_tail_called": "not_tail_called",
+	"no_profile_instrument_function": "no_profile_instrument_function", "disable_sanitizer_instrumentation": "disable_sanitizer_instrumentation",
+	mswasm.Set: "", mswasm.Unset: "", mswasm.AddFeatures: "", mswasm.DropFeatures: "", mswasm.Precise: "", mswasm.FunctionType: "", mswasm.KCFI: "",
+	"optnone": "", "asm_block": "", "allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
 }
 
 func (e *emitter) attributesOf(f *mswasm.Func) []string {
@@ -145,8 +159,7 @@ func (e *emitter) bodyLabel(u *ssa.Func) string {
 
 func (e *emitter) declareBounded(u *ssa.Func) {
 	if u.Role == ssa.Wrapper {
-		fmt.Fprintf(&e.declarations, "AEGIS_HIDDEN %s%s __attribute__((weak))%s;\n", e.boundedDeclarator(u), asmLabel(e.handleEntry(u.Source)),
-			ctext.Attributes(e.attributesOf(u.Source)))
+		e.declareWrapper(u)
 		return
 	}
 	attrs := e.attributesOf(u.Source)

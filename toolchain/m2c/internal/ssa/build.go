@@ -31,7 +31,7 @@ type builder struct {
 	frames  []frame
 	locals  []local
 	objects []*Value // the stack objects, which belong to the whole call
-	prefix  string   // "try" or "tail", until the call that it applies to
+	prefix  string   // "try" or a form of "tail", until the call that it applies to
 }
 
 // build converts the code of source, which stands for the module's function with that index.
@@ -318,7 +318,7 @@ func (b *builder) call(index int) {
 	if callee.IsBuiltin() {
 		name, _ = mswasm.ParseBuiltin(callee.Import.Name) // the module is valid
 	}
-	if name.Does == "try" || name.Does == "tail" {
+	if slices.Contains([]string{"try", "tail", sibling, wish}, name.Does) {
 		b.prefix = name.Does
 		return
 	}
@@ -338,7 +338,10 @@ func (b *builder) call(index int) {
 	case Alloca:
 		v.Align = uint64(name.Number(0))
 	case Call, CallIndirect:
-		v.Imm, v.Guarded, v.Tail, b.prefix = uint64(index), b.prefix == "try", b.prefix == "tail", ""
+		if v.Imm, v.Guarded, v.Tail = uint64(index), b.prefix == "try", b.prefix == "tail"; b.prefix == sibling || b.prefix == wish {
+			b.askForTail(v, callee, b.prefix)
+		}
+		b.prefix = ""
 	}
 	if callee.Native == nil && len(callee.Type.Results) < 2 {
 		b.push(v)

@@ -143,7 +143,7 @@ func (m *Module) namedSymbols() map[int]bool {
 }
 
 // nativeOnly lists the attributes that tie a function's code to its native entry.
-var nativeOnly = []string{"naked", "interrupt", "returns_twice", "error", "force_align_arg_pointer"}
+var nativeOnly = []string{"naked", "interrupt", "returns_twice", "error", "force_align_arg_pointer", "cmse_nonsecure_entry", "no_caller_saved_registers"}
 
 func (m *Module) canTakeBounds(f *mswasm.Func) bool {
 	return slices.Contains(slices.Concat(f.Type.Params, f.Type.Results), mswasm.Handle) &&
@@ -159,12 +159,31 @@ func asksForFrame(v *Value) bool {
 	return v.Op == Intrinsic && (strings.Contains(v.Words[0], "returnaddress") || strings.Contains(v.Words[0], "frameaddress"))
 }
 
+// namesInAssembly returns the words of the module's assembly. It may define such a name for this file alone,
+// or bind it to a version, and a Wrapper would take that to every other file.
+func (m *Module) namesInAssembly() map[string]bool {
+	names, texts := map[string]bool{}, []string{m.Source.Asm}
+	for _, f := range m.Source.Funcs {
+		if f.IsBuiltin() {
+			if b, _ := mswasm.ParseBuiltin(f.Import.Name); b.Does == "asm" { // the module is valid
+				texts = append(texts, b.Words[mswasm.AsmText])
+			}
+		}
+	}
+	for _, text := range texts {
+		for name := range strings.FieldsFuncSeq(text, func(r rune) bool { return strings.ContainsRune(" \t\n\";,:=@", r) }) {
+			names[name] = true
+		}
+	}
+	return names
+}
+
 // routeCalls gives each call its Library or its Target, if it has one.
 func (m *Module) routeCalls() {
-	ownWrappers := map[string]bool{} // calls of these functions are native here
+	native := m.namesInAssembly() // calls of these functions are native here
 	for _, f := range m.Funcs {
 		if name, own := strings.CutPrefix(f.Symbol().Name, OwnWrapper); own {
-			ownWrappers[name] = true
+			native[name] = true
 		}
 	}
 	wrappers := map[string]*Func{}
@@ -173,7 +192,8 @@ func (m *Module) routeCalls() {
 			return
 		}
 		v.Library = m.LibraryOf(v.Callee)
-		if v.Library.hasRow() && v.Library.Row.Wrappable && !v.Tail {
+		// A function with no parameters for bounds would have to keep its frame in order to pass some.
+		if v.Tail = v.Tail || v.WishesTail() && f.Role == Whole && !m.Symbols[v.Callee.Symbol].Defined; v.Library.hasRow() && v.Library.Row.Wrappable && !v.Tail {
 			checks := f.Insert(Before(v), Call, v.Type, slices.Clone(v.Args)...)
 			checks.Imm, checks.Callee, checks.Library = v.Imm, v.Callee, &Library{Row: v.Library.Row, ChecksOnly: true}
 			v.Library = nil
@@ -183,7 +203,7 @@ func (m *Module) routeCalls() {
 		}
 		if callee := m.definitions[int(v.Imm)]; callee != nil && callee.Role == Body {
 			v.Target = callee
-		} else if s := m.Symbols[v.Callee.Symbol]; !s.Defined && s.Linkage == mswasm.External && !ownWrappers[s.Name] && m.canTakeBounds(v.Callee) {
+		} else if s := m.Symbols[v.Callee.Symbol]; !s.Defined && s.Linkage == mswasm.External && !native[s.Name] && m.canTakeBounds(v.Callee) {
 			key := s.Name + " " + v.Callee.Native.String()
 			if wrappers[key] == nil {
 				wrappers[key] = m.forward(int(v.Imm), Wrapper)

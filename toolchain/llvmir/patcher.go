@@ -1,0 +1,163 @@
+package llvmir
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A Patcher holds a module with its text, and collects changes to that text. The model does not change.
+// Each part may be changed once.
+type Patcher struct {
+	*Module
+	text    string
+	groups  map[string]span // the attributes in each group
+	heads   map[*Global]*head
+	instrs  map[*Global][]layout // by ID
+	patches []patch
+	nodes   int // the number of the next metadata node
+}
+
+type span struct{ from, to int }
+
+// A head locates the parts of a function's first line.
+type head struct {
+	attrs span
+	end   int
+}
+
+// A layout locates the parts of an instruction.
+type layout struct {
+	whole, flags span
+	opcode       int
+	asmText      int // of inline assembly, where its keywords end
+	callAttrs    int // of a call, where its attributes end
+}
+
+type patch struct {
+	span
+	text string
+}
+
+// ParsePatcher is as Parse, for a Patcher.
+func ParsePatcher(name string, text []byte) (*Patcher, error) {
+	e := &Patcher{groups: map[string]span{}, heads: map[*Global]*head{}, instrs: map[*Global][]layout{}}
+	var err error
+	e.Module, err = parse(name, text, nil, e)
+	return e, err
+}
+
+// Text returns the module with the changes.
+func (e *Patcher) Text() []byte {
+	slices.SortStableFunc(e.patches, func(a, b patch) int { return cmp.Compare(a.from, b.from) })
+	var text []byte
+	copied := 0
+	for _, change := range e.patches {
+		text, copied = append(append(text, e.text[copied:change.from]...), change.text...), change.to
+	}
+	return append(text, e.text[copied:]...)
+}
+
+func (e *Patcher) insert(offset int, text string) {
+	e.patches = append(e.patches, patch{span{offset, offset}, text})
+}
+
+// Append adds top-level definitions.
+func (e *Patcher) Append(text string) { e.insert(len(e.text), text+"\n") }
+
+// Node adds a metadata node, and returns the way to refer to it.
+func (e *Patcher) Node(text string) string {
+	name := "!" + strconv.Itoa(e.nodes)
+	e.nodes++
+	e.Append(name + " = " + text)
+	return name
+}
+
+// SetAttrs gives a function new attributes. spelt has the text of each, or "" to take one away; the others stay.
+func (e *Patcher) SetAttrs(g *Global, spelt map[string]string) {
+	var list []string
+	e.eachAttr(e.heads[g].attrs, func(name, text string) {
+		if _, changes := spelt[name]; !changes {
+			list = append(list, text)
+		}
+	})
+	for _, text := range spelt {
+		list = append(list, text)
+	}
+	slices.Sort(list)
+	e.patches = append(e.patches, patch{e.heads[g].attrs, " " + strings.Join(list, " ")})
+}
+
+func (e *Patcher) eachAttr(within span, visit func(name, text string)) {
+	l := lexer{src: e.text[:within.to]}
+	for l.seek(within.from); l.tok.kind != tokEOF; {
+		name := l.next()
+		switch {
+		case name.kind == tokHash:
+			e.eachAttr(e.groups[name.text], visit)
+			continue
+		case l.accept("="), name.kind == tokWord && name.text == "align":
+			l.next()
+		case l.at("("):
+			l.group()
+		}
+		visit(name.text, e.text[name.offset:l.prevEnd])
+	}
+}
+
+// Attach adds metadata to the definition of a function.
+func (e *Patcher) Attach(g *Global, kind, node string) { e.insert(e.heads[g].end, " !"+kind+" "+node) }
+
+// SetFlags replaces the flags that follow an instruction's mnemonic.
+func (e *Patcher) SetFlags(g *Global, in *Instr, flags []string) {
+	e.patches = append(e.patches, patch{e.instrs[g][in.ID].flags, " " + strings.Join(flags, " ")})
+}
+
+// MarkTail says that a call, which has no such mark yet, uses nothing in its caller's frame.
+func (e *Patcher) MarkTail(g *Global, call *Instr) { e.insert(e.instrs[g][call.ID].opcode, "tail ") }
+
+// ExtendCall adds attributes or operand bundles to a call that has no bundles.
+func (e *Patcher) ExtendCall(g *Global, call *Instr, text string) {
+	e.insert(e.instrs[g][call.ID].callAttrs, " "+text)
+}
+
+// ExtendAsm adds a keyword to a statement of inline assembly.
+func (e *Patcher) ExtendAsm(g *Global, call *Instr, keyword string) {
+	e.insert(e.instrs[g][call.ID].asmText, keyword+" ")
+}
+
+// Remove takes out an instruction whose result, if any, is unused and has no number.
+func (e *Patcher) Remove(g *Global, in *Instr) {
+	e.patches = append(e.patches, patch{span: e.instrs[g][in.ID].whole})
+}
+
+// Redefine replaces the declaration of a function.
+func (e *Patcher) Redefine(g *Global, text string) {
+	end := e.heads[g].end
+	e.patches = append(e.patches, patch{span{strings.LastIndexByte(e.text[:end], '\n') + 1, end}, text})
+}
+
+// Quote returns a string as the IR spells it.
+func Quote(text string) string {
+	quoted := []byte{'"'}
+	for _, c := range []byte(text) {
+		if c >= ' ' && c <= '~' && c != '"' && c != '\\' {
+			quoted = append(quoted, c)
+		} else {
+			quoted = fmt.Appendf(quoted, `\%02X`, c)
+		}
+	}
+	return string(append(quoted, '"'))
+}
+
+// begin is called once the parser has found the metadata.
+func (e *Patcher) begin(p *parser) {
+	e.text = p.src
+	for name := range p.debug.lines {
+		if n, err := strconv.Atoi(name); err == nil {
+			e.nodes = max(e.nodes, n+1)
+		}
+	}
+}

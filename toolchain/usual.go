@@ -1,0 +1,107 @@
+package toolchain
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"aegis/internal/locate"
+	"aegis/internal/proc"
+	"aegis/toolchain/llvmir"
+)
+
+// usualSource is a function that asks for nothing, so whatever clang gives it comes from the flags.
+const usualSource = "void usual(float *p) { *p = *p + *p; }\n"
+
+var unoptimisedIR = []string{"-S", "-emit-llvm", "-Xclang", "-disable-llvm-passes", "-fno-discard-value-names", "-w", "-Qunused-arguments"}
+
+// usual returns usualSource as clang compiles it with some flags. A build asks this for every file, so
+// the answer is cached.
+func (c Clang) usual(flags []string) (*llvmir.Global, error) {
+	args := slices.Concat(flags, unoptimisedIR, []string{"-g0", "-x", "c", "-"})
+	key := fmt.Sprintf("%q", append(args, c.Path, os.Getenv("CCC_OVERRIDE_OPTIONS")))
+	if info, err := os.Stat(c.Path); err == nil {
+		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())
+	}
+	slot := usualSlot(key)
+	stored, _ := os.ReadFile(slot)
+	_, ir, _ := bytes.Cut(stored, []byte("\n"))
+	if !bytes.Equal(stored, withChecksum(key, ir)) {
+		var err error
+		if ir, err = c.output(args, []byte(usualSource)); err != nil {
+			return nil, err
+		}
+		_ = os.WriteFile(slot, withChecksum(key, ir), 0o600) // Without it, or with half of it, the next compile asks again.
+	}
+	module, err := llvmir.Parse("a plain function (as LLVM IR)", ir)
+	if err != nil {
+		return nil, err
+	}
+	if i := slices.IndexFunc(module.Functions, func(g *llvmir.Global) bool { return g.Blocks != nil }); i >= 0 {
+		return module.Functions[i], nil
+	}
+	return nil, fmt.Errorf("%s compiles no function with these flags", c.Path)
+}
+
+func withChecksum(key string, ir []byte) []byte {
+	return fmt.Appendf(nil, "; %x\n%s", sha256.Sum256(append([]byte(key), ir...)), ir)
+}
+
+// usualSlot returns one of 256 files, so that the cache cannot grow; or "" if there is no folder for them.
+func usualSlot(key string) string {
+	for _, root := range locate.CacheRoots() {
+		if os.MkdirAll(root, 0o700) == nil && locate.IsPrivate(root) && os.MkdirAll(filepath.Join(root, "usual"), 0o700) == nil {
+			return filepath.Join(root, "usual", fmt.Sprintf("%02x.ll", sha256.Sum256([]byte(key))[0]))
+		}
+	}
+	return ""
+}
+
+// output runs clang with no launcher, and returns what it makes. Its side files go to a temporary folder.
+func (c Clang) output(args []string, input []byte) ([]byte, error) {
+	dir, err := proc.TempDir()
+	if err != nil {
+		return nil, err
+	}
+	path := filepath.Join(dir, "aside.ll")
+	if err := c.Direct().Run(slices.Concat(args, []string{"-o", path}), input); err != nil {
+		return nil, err
+	}
+	return os.ReadFile(path)
+}
+
+// isInstrumentation reports whether a flag asks for code that a function can opt out of.
+func isInstrumentation(flag string) bool {
+	prefixes := []string{"-finstrument-function", "-fxray", "-fno-xray", "-fsanitize", "-fno-sanitize", "-fprofile-generate", "-fcs-profile-generate"}
+	return flag == "-p" || flag == "-pg" || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(flag, prefix) })
+}
+
+// compare finds what c2m needs to tell the attributes of the source from those of the flags. Instrumentation
+// that only the second clang adds leaves no mark in the first's IR, so that takes one more run.
+func (c Clang) compare(u *Unit) (err error) {
+	flags := u.Back
+	late := slices.DeleteFunc(slices.Clone(flags), func(flag string) bool { return !isInstrumentation(flag) || slices.Contains(u.Front, flag) })
+	if info, err := os.Stat(u.Input[len(u.Input)-1]); err != nil || !info.Mode().IsRegular() { // it cannot be read again
+		flags, late = slices.DeleteFunc(slices.Clone(flags), func(flag string) bool { return slices.Contains(late, flag) }), nil
+	}
+	if u.usual, err = c.usual(flags); err != nil || len(late) == 0 {
+		return err
+	}
+	ir, err := c.output(slices.Concat(u.Front, late, unoptimisedIR, u.Input), nil)
+	if err != nil {
+		return err
+	}
+	outline, err := llvmir.ParseOutline(u.Name+" (as LLVM IR)", ir)
+	if err != nil {
+		return err
+	}
+	u.instrumented = map[string]*llvmir.Global{}
+	for _, g := range outline.Functions {
+		u.instrumented[g.Name] = g
+	}
+	return nil
+}
