@@ -27,6 +27,8 @@ type inputs struct {
 	code           []string   // the objects and archives, in order
 	read           []provider // from those, if they were needed
 	firmware       [][]byte   // the records of the objects that are protected for bare metal
+	assigned       []string   // the names that scripts give a value
+	overrides      []string   // once overridden has found them
 }
 
 type sharedLibrary struct {
@@ -130,6 +132,7 @@ func (in *inputs) scanFile(path string, static bool) {
 		case bytes.HasPrefix(data, []byte("!<arch>\n")), bytes.HasPrefix(data, []byte("BC\xc0\xde")):
 			in.scanCode(path, data)
 		case len(data) <= maxScriptSize:
+			in.noteAssignments(data)
 			in.scanScript(path, data, static)
 		}
 	})
