@@ -121,6 +121,9 @@ INLINE bool in_allocator(void) { return state.allocator_sp - stack_pointer() < A
 /* describe.c, which is linked unless every protected file is compact. */
 __attribute__((weak)) void __aegis_describe(struct aegis_violation *violation, const aegis_site *site, const char *callee);
 
+/* names.c, which is linked if a file narrows to members or fields. Null if these bounds are not such. */
+__attribute__((weak)) const char *__aegis_name_of(word base, word size);
+
 /* stop.c */
 void __aegis_print_hex(word number);
 /* Reports by number unless flags say not to, and returns what the handler or else flags ask for. */

@@ -101,4 +101,9 @@ void __aegis_describe(struct aegis_violation *v, const aegis_site *site, const c
     }
     print_object((word)v->address, (word)v->object, v->object_size, after(v->function));
     aegis_print("\n");
+    const char *name = __aegis_name_of ? __aegis_name_of((word)v->object, v->object_size) : 0;
+    if (!name) return;
+    aegis_print("  the bound is ");
+    aegis_print(name);
+    aegis_print("\n");
 }
