@@ -23,10 +23,11 @@ type MemberExemption struct {
 
 // Pool makes each piece of some memory an object. It has either Allocate or Array.
 type Pool struct {
-	Heap         // Free may be empty
-	Array string // a global that is cut into pieces of Piece bytes
-	Piece int64
-	Line  int
+	Heap          // Free may be empty
+	Array  string // a global that is cut into pieces of Piece bytes
+	Piece  int64
+	Policy string // the name of its file, which the link does not know
+	Line   int
 }
 
 func (s *Settings) readMembers(key string, n *node) error {

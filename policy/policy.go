@@ -117,6 +117,9 @@ func load(path string) (*Policy, []byte, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s:%w", path, err)
 	}
+	for i := range p.Pools {
+		p.Pools[i].Policy = filepath.Base(path)
+	}
 	p.Path, err = filepath.Abs(path)
 	return p, data, err
 }

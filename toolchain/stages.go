@@ -1,6 +1,7 @@
 package toolchain
 
 import (
+	"aegis/internal/inner"
 	"aegis/internal/record"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
@@ -16,6 +17,9 @@ func (u Unit) narrowedNames(ir []byte, outline *llvmir.Outline) (names []string)
 	for _, a := range u.Allocators {
 		names = append(names, a.Function)
 	}
+	for _, p := range u.Pools {
+		names = append(names, p.Allocate, p.Free)
+	}
 	for _, b := range u.Bounds {
 		names = append(names, b.Function)
 	}
@@ -30,6 +34,11 @@ func translateIR(ir []byte, u Unit) ([]byte, error) {
 	}
 	parsed.Source = u.ReportName
 	options := c2m.Options{SystemDirs: u.SystemDirs, Usual: u.usual, Instrumented: u.instrumented, Allocators: map[string]c2m.Allocator{}}
+	for _, p := range u.Pools {
+		if p.Allocate != "" {
+			options.Allocators[p.Allocate] = c2m.Allocator{Size: p.Size, Count: p.Count}
+		}
+	}
 	for _, a := range u.Allocators {
 		options.Allocators[a.Function] = c2m.Allocator{Size: a.Size, Count: a.Count}
 	}
@@ -71,6 +80,9 @@ func (o Options) origin() record.Origin {
 	}
 	for _, h := range o.Firmware.Heaps {
 		origin.Heaps = append(origin.Heaps, record.Heap(h))
+	}
+	for _, p := range o.Pools {
+		origin.Pools = append(origin.Pools, inner.RecordOf(p))
 	}
 	return origin
 }

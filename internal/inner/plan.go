@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"aegis/internal/csource"
+	"aegis/internal/record"
 	"aegis/policy"
 )
 
@@ -22,8 +23,9 @@ type Plan struct {
 	Unknown []Reference
 	// Preprocessed is the source, if clang will not preprocess it.
 	Preprocessed []byte
-	// Unnamed leaves out what reports need, since they have no text or there may be no runtime.
-	Unnamed bool
+	Marks        bool // the file may have members to mark, and not only the functions of pools
+	IsModule     bool // the output is a module, which may be linked where it cannot call the runtime
+	IsCompact    bool // reports have no text
 }
 
 // A Reference is an entry's mention of a struct.
@@ -54,7 +56,7 @@ func NewPlan(d policy.Decision, texts [][]byte) (*Plan, error) {
 			p.search(Reference{e.Struct, e.Line})
 		}
 	}
-	if d.Members == "" && len(p.Fields) == 0 && !slices.ContainsFunc(texts, csource.MayCount) {
+	if p.Marks = d.Members != "" || len(p.Fields) > 0 || slices.ContainsFunc(texts, csource.MayCount); !p.Marks && len(p.Pools) == 0 {
 		return nil, nil
 	}
 	return p, nil
@@ -89,6 +91,11 @@ func (p *Plan) Errorf(line int, format string, args ...any) error {
 
 // Cite returns how a report names a line of a policy. It has no folder, so that objects do not depend on theirs.
 func Cite(path string, line int) string { return fmt.Sprintf("%s:%d", filepath.Base(path), line) }
+
+// RecordOf returns what an object records of an entry.
+func RecordOf(p policy.Pool) record.Pool {
+	return record.Pool{Heap: record.Heap(p.Heap), Array: p.Array, Piece: p.Piece, Cite: Cite(p.Policy, p.Line)}
+}
 
 func anyHas(texts [][]byte, word string) bool {
 	return slices.ContainsFunc(texts, func(text []byte) bool { return csource.HasWord(text, word) })
@@ -125,7 +132,7 @@ func MayUse(tokens csource.Tokens, wanted func(member string) bool) bool {
 
 // RefusePipe is for a source that can be read only once. Attributes alone are no reason to stop the build.
 func (p *Plan) RefusePipe(source string) error {
-	if p.Members == "" && len(p.Fields) == 0 {
+	if p.Marks = false; p.Members == "" && len(p.Fields) == 0 {
 		return nil
 	}
 	return fmt.Errorf("%s: fields and members need a source that can be read twice, and this is no regular file", source)

@@ -42,6 +42,7 @@ type Origin struct {
 	Allocators []Allocator `json:"allocators,omitempty"`
 	Bounds     []Bound     `json:"bounds,omitempty"`
 	Heaps      []Heap      `json:"heaps,omitempty"`
+	Pools      []Pool      `json:"pools,omitempty"`
 	Includes   []Included  `json:"includes,omitempty"`
 }
 

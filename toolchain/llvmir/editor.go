@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// An Editor changes a module's text around the instructions that have a result. The rest of the text
-// stays as it is, with all that Parse leaves out.
+// An Editor changes a module's text around each function's first instruction, its returns, and those that
+// have a result. The rest of the text stays as it is, with all that Parse leaves out.
 type Editor struct {
 	*Module
 	name, src string
@@ -34,21 +34,30 @@ func ParseEditor(name string, text []byte) (_ *Editor, err error) {
 		functions[g.Name] = g
 	}
 	var named map[string]*Instr
+	var first *Instr     // of the function, until its line is found
+	var returns []*Instr // those that are yet to be found
 	for offset := 0; offset < len(e.src); offset = lineEnd(e.src, offset) + 1 {
 		switch l := (lexer{src: e.src}); {
 		case strings.HasPrefix(e.src[offset:], "define "):
 			for l.seek(offset); l.tok.kind != tokGlobal; {
 				l.next()
 			}
-			named = map[string]*Instr{}
+			named, first = map[string]*Instr{}, functions[l.tok.text].Blocks[0].Instrs[0]
 			for _, b := range functions[l.tok.text].Blocks {
 				for _, in := range b.Instrs {
-					named[in.Name] = in
+					if named[in.Name] = in; in.Op == "ret" {
+						returns = append(returns, in)
+					}
 				}
 			}
+		case strings.HasPrefix(e.src[offset:], "  ret "):
+			e.lines[returns[0]], returns = offset, returns[1:]
 		case strings.HasPrefix(e.src[offset:], "  %"):
 			l.seek(offset)
 			e.lines[named[l.tok.text]] = offset
+		}
+		if first != nil && strings.HasPrefix(e.src[offset:], "  ") {
+			e.lines[first], first = offset, nil
 		}
 	}
 	return e, nil

@@ -8,7 +8,7 @@ import (
 
 // markInnerBounds returns the source's unoptimised IR with its bounds inside objects marked, or nil if it uses none.
 func (j Job) markInnerBounds(flags []string) (marked []byte, err error) {
-	if j.Inner == nil {
+	if j.Inner == nil || !j.Inner.Marks {
 		return nil, nil
 	}
 	text := j.Inner.Preprocessed

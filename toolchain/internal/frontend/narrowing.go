@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"aegis/toolchain/c2m"
+	"aegis/toolchain/internal/marking"
 	"aegis/toolchain/llvmir"
 )
 
@@ -60,5 +61,9 @@ func (j Job) keepNarrowedCalls(flags []string, ir, edited []byte) ([]byte, error
 		return edited, nil
 	}
 	// c2m gives no storage to a variable whose name begins with "llvm.".
-	return outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned"), nil
+	pinned := outline.Pin(narrowed, c2m.KeepCall, "llvm.aegis.pinned")
+	if j.Inner == nil || j.Inner.IsModule || len(j.Inner.Pools) == 0 {
+		return pinned, nil
+	}
+	return marking.MarkPools(j.Inner, j.Name, pinned)
 }

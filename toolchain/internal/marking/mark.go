@@ -29,6 +29,10 @@ type use struct {
 	operand int
 }
 
+func newMarker(editor *llvmir.Editor, c *catalogue, s *Source) *marker {
+	return &marker{editor, c, s, fmt.Sprint("i", 8*editor.Layout.PointerSize), map[string]bool{}, map[string]string{}, 0}
+}
+
 // Mark takes the IR that clang has made of the source's text, and returns it with the bounds marked,
 // or nil if no code uses any.
 func (s *Source) Mark(name string, ir []byte) ([]byte, error) {
@@ -44,7 +48,7 @@ func (s *Source) Mark(name string, ir []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &marker{editor, c, s, fmt.Sprint("i", 8*editor.Layout.PointerSize), map[string]bool{}, map[string]string{}, 0}
+	m := newMarker(editor, c, s)
 	for _, member := range c.members {
 		if m.isBounded(member) || member.length != nil && member.Type.Kind == llvmir.ArrayType {
 			m.arrayNames[member.Name] = true
@@ -264,11 +268,11 @@ func (f *function) counted(of *member, address string) (limit, error) {
 
 // label returns the constant that tells a report what a limit is.
 func (f *function) label(l limit) string {
-	if f.plan.Unnamed {
+	if f.plan.IsModule || f.plan.IsCompact {
 		return "null"
 	}
 	if f.labels[l.label] == "" {
-		f.labels[l.label] = fmt.Sprint("@.aegis.bound.", len(f.labels))
+		f.labels[l.label] = fmt.Sprint("@.aegis.label.", len(f.Variables)+len(f.labels))
 		f.AddString(f.labels[l.label], l.label)
 	}
 	return f.labels[l.label]
