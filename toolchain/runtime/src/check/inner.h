@@ -2,13 +2,16 @@
 #ifndef AEGIS_INNER_H
 #define AEGIS_INNER_H
 
-#include "../map/map.h"
+#include "../map/pools.h"
 
 #pragma GCC visibility push(hidden)
 
 /* Libraries of other releases call through this, so it only grows. */
 struct inner_entries {
     void (*name_bounds)(word base, word size, const char *name);
+    void (*begin_pool_call)(word arena, word freed);
+    void (*end_pool_call)(word piece, word size, const char *name, word is_freed);
+    void (*add_pool_array)(struct pool_array *array), (*remove_pool_array)(struct pool_array *array);
 };
 extern const struct inner_entries __aegis_inner_entries;
 

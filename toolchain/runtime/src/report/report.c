@@ -5,6 +5,7 @@
 #include "../base/backtrace.h"
 #include "../map/names.h"
 #include "../map/pages.h"
+#include "../map/pools.h"
 #include "../map/records.h"
 #include "../map/stack.h"
 #include "symbols.h"
@@ -125,13 +126,19 @@ static void print_object(struct text *text, const struct fault *fault, struct ob
     aegis_bounds bounds = fault->bounds;
     if (is_unknown(bounds)) return __aegis_print(text, "  the pointer 0x%x is to no known object\n", fault->address);
     if (bounds.base == 0) return __aegis_print(text, "  the pointer is null plus %u\n", fault->address);
+    const char *name = object.storage == FREED ? NULL : __aegis_name_of(bounds);
+    struct pooled pooled = __aegis_pool_of(bounds);
+    if (!name && object.storage != FREED && pooled.piece.bounds.size && !same_bounds(bounds, object.bounds)) {
+        name = pooled.name;
+        /* Of two neighbours, it describes the one that the access left. */
+        if (bounds.base < pooled.piece.bounds.base) bounds = fault->address < bounds.base ? between(bounds.base, pooled.piece.bounds.base) : pooled.piece.bounds;
+    }
     print_position(text, fault->address, bounds);
     if (object.storage == FREED) __aegis_print(text, is_moved_local(object) ? "a dead " : "a freed ");
     else __aegis_print(text, "%s ", article(bounds.size));
     bool is_unlisted = object.storage == FRAME ? !same_bounds(object.bounds, bounds) : object.storage == NOWHERE;
     if (is_unlisted && (object.storage == FRAME || __aegis_on_own_stack(bounds.base))) object.storage = STACK;
     if (object.storage != FREED || bounds.size) __aegis_print(text, "%u-byte ", bounds.size);
-    const char *name = object.storage == FREED ? NULL : __aegis_name_of(bounds);
     bool is_exact = object.storage > NULL_OBJECT && object.storage < FRAME && !is_unlisted;
     bool is_part = bounds.size < object.bounds.size && (object.storage == HEAP || (name && is_exact));
     if (is_part) __aegis_print(text, "part of %s %u-byte ", article(object.bounds.size), object.bounds.size);

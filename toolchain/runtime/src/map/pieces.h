@@ -1,0 +1,43 @@
+/* A map from addresses to the pieces of pools. They have no spare byte and no alignment, so the map of blocks will not do.
+ *
+ * Each run of as many bytes as a word has bits has a cell, with a bit for each byte that begins a piece and for each that is the last of one. The cell
+ * also says how far its first piece began before it, and how far its last goes on. So finding takes constant time.
+ * Only the bits are shared between pieces, and no lock is needed. */
+#ifndef AEGIS_PIECES_H
+#define AEGIS_PIECES_H
+
+#include "../base/base.h"
+
+#pragma GCC visibility push(hidden)
+
+enum {
+    PIECE_FOLLOWED = 1, /* its arena's cursor was seen to pass it */
+    PIECE_GROWN = 2,    /* it has taken in what its arena handed out unseen */
+    PIECE_FLAG_BITS = 2
+};
+
+/* Pieces that begin close together share one of these: the newest's. */
+struct provenance {
+    uint32_t arena; /* the low bits of its address */
+    uint16_t marks; /* flags, and above them a hash of the stack object that holds the piece, or 0 */
+    uint8_t pool;
+};
+
+struct piece {
+    aegis_bounds bounds; /* of size 0 if there is none */
+    struct provenance from;
+};
+
+/* The piece that holds the byte at an address. */
+struct piece __aegis_find_piece(word address);
+/* Nothing else may be on record there. It is left out if it has 4 GB or more, or there is no memory. */
+void __aegis_put_piece(struct piece piece);
+void __aegis_remove_piece(aegis_bounds bounds);
+/* Removes the pieces that overlap a range. Returns whether there were any. */
+bool __aegis_remove_pieces(aegis_bounds range);
+/* Removes those of one arena that begin in a range, until `gap` bytes have passed without any. */
+void __aegis_remove_arena_pieces(aegis_bounds range, uint32_t arena, word gap);
+
+#pragma GCC visibility pop
+
+#endif
