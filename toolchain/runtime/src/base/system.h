@@ -77,13 +77,21 @@ static inline void *map_table(word size) {
     return failed(result) ? NULL : (void *)result;
 }
 
+/* A wait on a futex begins by reading it, and this one ends at once whatever it finds. */
+static inline bool is_readable(word page) {
+    enum { WAIT_PRIVATE = 128 }; /* on ARM, the kernel's header redefines __UINTPTR_TYPE__ */
+    long result = SYSTEM(futex, page, WAIT_PRIVATE, 0x5bd1e995, ((long[]){0, 0}));
+    return result == -EAGAIN || result == -ETIMEDOUT || result == -EINTR || result == 0;
+}
+
 /* Copies memory that may be unmapped or protected. thread is the caller's. */
 static inline bool peek_as(long thread, void *to, word from, word size) {
     word local[2] = {(word)to, size}, remote[2] = {from, size};
     long copied = SYSTEM(process_vm_readv, thread, local, 1, remote, 1);
-    if (copied != -ENOSYS && copied != -EPERM) return copied == (long)size;
-    word start = from & -(word)getpagesize();
-    if (failed(SYSTEM(msync, start, from + size - start, MS_ASYNC))) return false;
+    if (copied >= 0 || copied == -EFAULT) return copied == (long)size;
+    word page = (word)getpagesize();
+    for (word done = 0; done < size + from % page; done += page)
+        if (!is_readable((from & -page) + done)) return false;
     for (word i = 0; i < size; i++) ((char *)to)[i] = ((const volatile char *)from)[i];
     return true;
 }

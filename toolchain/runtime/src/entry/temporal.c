@@ -19,7 +19,7 @@ static NOINLINE word live_size_slowly(word base, word size) {
 /* With Aegis's allocator, only a bundled one could have other blocks, and it is not worth a search for every local. */
 static inline bool is_quarantining_others(void) { return __aegis_owner || !__aegis_heap.count || has_inner_heaps(__aegis_records); }
 
-static inline word live_size(word base, word size) {
+INLINE word live_size(word base, word size) {
     aegis_bounds block;
     if (page_index(base) >= LOAD(__aegis_heap.count)) return is_quarantining_others() ? live_size_slowly(base, size) : size;
     return aegis_heap_block(base, &block) && likely(block.size == size) ? size : live_size_slowly(base, size);

@@ -26,6 +26,7 @@ enum {
     SLICES = 16,             /* in a page; the unit in which resident memory is counted */
     LARGE_OFFSET = 64,       /* of a large block in its run */
     REMAP_FROM = 8,          /* pages; a smaller block is quicker to copy */
+    UNMAP_FROM = 512,        /* pages; a freed run this long is unmapped at once, as by glibc */
     SETTLE_AT = 32 << 10,    /* bytes that a thread quarantines before it tells the others */
     GROUP = 8 * sizeof(word), /* a sweep takes as many blocks at a time as a word has bits */
     SPAN_WORDS = (1 << AEGIS_PAGE_SHIFT) / (2 * GRAIN) / GROUP /* a bit for each of a span's blocks */
@@ -54,11 +55,13 @@ static inline word stride_of(unsigned class) {
 
 static inline unsigned lowest_bit(word bits) { return (unsigned)__builtin_ctzl(bits); }
 
-/* A free block's first word leads to the next, disguised so that a stale write cannot choose it.
- * The key is even, so the word is never EMPTY_BLOCK. */
-extern word __aegis_link_key;
-static inline word next_block(word block) { return *(word *)block ^ __aegis_link_key; }
-static inline void link_block(word block, word next) { *(word *)block = next ^ __aegis_link_key; }
+/* A free block's first word leads to the next, disguised so that a stale write cannot choose it: a change to any byte
+ * scrambles all those above. The word is a multiple of GRAIN, so it is never EMPTY_BLOCK. */
+extern struct link_keys {
+    word mask, factor, inverse;
+} __aegis_link_keys;
+static inline word next_block(word block) { return (*(word *)block ^ __aegis_link_keys.mask) * __aegis_link_keys.inverse; }
+static inline void link_block(word block, word next) { *(word *)block = next * __aegis_link_keys.factor ^ __aegis_link_keys.mask; }
 
 /* Not zero while the thread holds a lock, which a signal handler must not wait for. */
 extern THREAD_LOCAL volatile int __aegis_busy;
@@ -273,6 +276,10 @@ word __aegis_finish_scan(void);
 /* foreign.c. The allocator that a block came from, if it is not ours and there is one. */
 const struct other_allocator *__aegis_allocator_of(const void *block);
 void __aegis_set_other_allocator(struct other_allocator other);
+
+/* valgrind.c. Unless it is null, the function makes every block. */
+extern void *(*__aegis_delegate)(size_t alignment, size_t size);
+void __aegis_yield_to_valgrind(void);
 
 /* forget.c. For a block in a watched page. */
 void __aegis_forget_block(word block);

@@ -125,6 +125,7 @@ static unsigned lender_for(unsigned class) {
 }
 
 static NOINLINE void *refill(unsigned class, word size) {
+    if (__aegis_delegate) return __aegis_delegate(GRAIN, size);
     if (cache.state == UNSTARTED) start_thread();
     if ((cache.lists[class] = take_spare(class, 0))) cache.vacancies[class]--;
     else class = lender_for(class);
@@ -150,6 +151,10 @@ static word pages_for(word offset, word size) { return (offset + size) / PAGE + 
 static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
     bool zeroed = false;
     if (size > PTRDIFF_MAX || alignment > PTRDIFF_MAX / 2) return no_memory();
+    if (__aegis_delegate) {
+        void *delegated = __aegis_delegate(GRAIN, size);
+        return delegated && clear ? memset(delegated, 0, size) : delegated;
+    }
     word length = pages_for(alignment, size), block = alignment == LARGE_OFFSET ? take_spare(0, length) : 0;
     if (!block) {
         replace_spare(0);
@@ -176,6 +181,7 @@ static inline void *allocate(word size) {
 
 void *__aegis_allocate_aligned(word alignment, word size) {
     if (alignment <= GRAIN) return allocate(size);
+    if (__aegis_delegate) return __aegis_delegate(alignment, size);
     word stride = (size + AEGIS_HEADER + alignment - 1) & -alignment;
     if (alignment > MAX_CLASS_ALIGNMENT || size > COARSE_LIMIT || stride > COARSE_LIMIT)
         return allocate_large(alignment < LARGE_OFFSET ? LARGE_OFFSET : alignment, size, false);

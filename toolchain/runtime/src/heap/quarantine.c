@@ -8,12 +8,12 @@
 
 enum {
     MIN_INTERVAL = 512 << 10, /* bytes freed between sweeps */
-    MAX_INTERVAL = 16 << 20,  /* unless there is much to scan */
-    TIME_RATIO = 4,           /* sweeps that take more than this part of the time are made rarer */
+    MAX_INTERVAL = 8 << 20,   /* unless there is much to scan */
+    ROOTS_RATIO = 48,         /* sweeps are made rarer if their roots take more than this part of the time */
+    SWEEP_RATIO = 16,         /* or if all their work does */
     MIN_SHARE = 4,            /* sixteenths of the bytes scanned that may be freed between sweeps */
     MAX_SHARE = 8,
     PURGE_FROM = 32 << 10, /* a block this large gives its memory back if it survives sweeps */
-    PURGE_AT_ONCE = 32 << 20,
     PROTECTABLE = 4096 /* a block this large may hold a page that the program has protected */
 };
 
@@ -54,7 +54,10 @@ static void discard(word block, word end) {
 static void purge(uint32_t run) {
     struct page *head = &__aegis_pages[run];
     if (head->purged) return;
-    discard(first_block(run), run_end(run));
+    /* Nothing else is mapped where a 64-bit heap lies, and a run this long will be unmapped anyway. */
+    word rest = (first_block(run) + 2 * PAGE) & -PAGE;
+    bool unmapped = sizeof(word) == 8 && head->length >= UNMAP_FROM && rest < run_end(run) && !failed(SYSTEM(munmap, rest, run_end(run) - rest));
+    discard(first_block(run), unmapped ? rest : run_end(run));
     for (word i = 0; i < head->length; i++) set_touched(head + i, i == 0);
     head->purged = true;
 }
@@ -153,10 +156,10 @@ static void choose_interval(word scanned, uint64_t began, uint64_t overhead) {
     static uint64_t last;
     static word share = MIN_SHARE;
     uint64_t now = nanoseconds(), period = now - last, spent = now - began;
-    if (overhead * TIME_RATIO > period && least_interval < MAX_INTERVAL) least_interval += least_interval / 16;
-    else if (overhead * TIME_RATIO * 2 < period && least_interval > MIN_INTERVAL) least_interval -= least_interval / 5;
-    if (spent * TIME_RATIO * 2 > period && share < MAX_SHARE) share++;
-    else if (spent * TIME_RATIO * 4 < period && share > MIN_SHARE) share--;
+    if (overhead * ROOTS_RATIO > period && least_interval < MAX_INTERVAL) least_interval += least_interval / 4;
+    else if (overhead * ROOTS_RATIO * 2 < period && least_interval > MIN_INTERVAL) least_interval -= least_interval / 5;
+    if (spent * SWEEP_RATIO > period && share < MAX_SHARE) share++;
+    else if (spent * SWEEP_RATIO * 2 < period && share > MIN_SHARE) share--;
     last = now;
     STORE(interval, scanned / 16 * share > least_interval ? scanned / 16 * share : least_interval);
 }
@@ -217,6 +220,6 @@ void __aegis_sweep_if_due(void) {
 
 void __aegis_quarantine_large(uint32_t run, word block, uint64_t epitaph) {
     word size = run_end(run) - block;
-    if (size >= PURGE_AT_ONCE) purge(run);
+    if (__aegis_pages[run].length >= UNMAP_FROM) purge(run);
     quarantine(block, size, epitaph);
 }

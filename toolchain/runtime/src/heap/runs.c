@@ -15,9 +15,9 @@ enum {
     MIN_CLEAN = 128,  /* pages that are always worth keeping mapped */
     LEAST_HOLE = 16,  /* pages; each hole splits a mapping, and the kernel allows only so many */
     MIN_GROWTH = 8,   /* pages mapped at once */
-    UNMAP_FROM = 512, /* a freed run of this many pages is unmapped at once, as by glibc */
     FADE_SECONDS = 4,
-    PATIENCE = 64 /* see __aegis_lower_to_ceiling */
+    PATIENCE = 64, /* see __aegis_lower_to_ceiling */
+    HASTE = 16     /* how much less of it there is under quarantine, whose pages fall idle at every sweep */
 };
 
 static struct pool {
@@ -190,7 +190,7 @@ void __aegis_lower_to_ceiling(word spared) {
         if (!purge(run, length)) break;
         spared += length * SLICES;
     }
-    fraction += spared;
+    fraction += __aegis_quarantining ? spared * HASTE : spared;
     word ceiling = __aegis_totals.ceiling + fraction / PATIENCE;
     fraction %= PATIENCE;
     /* A heap that is simply growing should not come here for every slice. */

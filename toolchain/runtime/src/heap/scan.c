@@ -1,5 +1,6 @@
 /* The conservative scan: any aligned word that points into the heap marks the 16 bytes it points to. */
 #include "../base/reader.h"
+#include "../map/records.h"
 #include "heap.h"
 
 enum {
@@ -157,9 +158,15 @@ void __aegis_scan_warily(word start, word size) { __aegis_read_warily(&space->re
 
 static bool is_heap(word address) { return page_at(address) && page_at(address)->state != PAGE_FOREIGN; }
 
+/* With 64-bit addresses, a map's tables lie together from a round address on. */
+static aegis_bounds tables_of(const struct block_map *map) { return between(LOAD(map->next_table) & -((word)1 << 30), LOAD(map->next_table)); }
+
 /* The kernel may have joined one of our mappings to a neighbour. */
 static void scan_mapping(word start, word end) {
-    const aegis_bounds tables[] = {{(word)space, space_size}, __aegis_page_tables()};
+    const aegis_bounds tables[] = {
+        {(word)space, space_size}, __aegis_page_tables(), {(word)__aegis_records, sizeof *__aegis_records},
+        tables_of(&__aegis_records->images), tables_of(&__aegis_records->mappings),
+    };
     for (word next; start < end; start = next) {
         bool heap = is_heap(start);
         next = page_at(start) ? start : end;

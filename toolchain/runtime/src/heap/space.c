@@ -7,12 +7,19 @@
 
 #include "heap.h"
 
-word __aegis_link_key;
+struct link_keys __aegis_link_keys;
 
 static word random_word(void) {
     word value;
     if (SYSTEM(getrandom, &value, sizeof value, 1 /* GRND_NONBLOCK */) == sizeof value) return value;
-    return hash_word((word)&value ^ (word)&__aegis_link_key << 12, 8 * sizeof value - 1);
+    return hash_word((word)&value ^ (word)&__aegis_link_keys << 12, 8 * sizeof value - 1);
+}
+
+/* An odd number is its own inverse in the low three bits, and each step of Newton's method doubles those. */
+static void choose_link_keys(void) {
+    word mask = random_word(), factor = hash_word(random_word(), 8 * sizeof(word)) | 1, inverse = factor;
+    while (factor * inverse != 1) inverse *= 2 - factor * inverse;
+    __aegis_link_keys = (struct link_keys){mask & -(word)GRAIN, factor, inverse};
 }
 
 /* Old kernels and some emulators take the address as a mere hint. */
@@ -50,7 +57,7 @@ bool __aegis_start_space(void) {
     if (__aegis_heap.count) return true;
     word space = (word)1 << (64 - __builtin_clzl(getauxval(AT_RANDOM) | (word)1 << 36));
     capacity = space / 8 / PAGE;
-    __aegis_link_key = random_word() & -(word)GRAIN;
+    choose_link_keys();
     for (int tries = 0; tries < 16; tries++) {
         word tables = space / 4 + (random_word() % (space / 16) & -PAGE);
         __aegis_heap.pages = (aegis_page *)tables;
@@ -98,7 +105,7 @@ bool __aegis_start_space(void) {
     if (__aegis_heap.count) return true;
     __aegis_pages = map_table((ALL_PAGES + 1) * (sizeof(struct page) + sizeof(aegis_page)));
     if (!__aegis_pages) return false;
-    __aegis_link_key = random_word() & -(word)GRAIN;
+    choose_link_keys();
     __aegis_heap.pages = (aegis_page *)(__aegis_pages + ALL_PAGES + 1);
     PUBLISH(__aegis_heap.count, ALL_PAGES);
     return true;

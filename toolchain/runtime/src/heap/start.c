@@ -9,6 +9,7 @@ static bool start(void) {
     __aegis_start_space();
     unlock(&__aegis_page_lock);
     __aegis_watch_forks();
+    __aegis_yield_to_valgrind();
     void *(*volatile linked)(size_t) = malloc;
     return linked == __aegis_allocate;
 }
