@@ -125,7 +125,7 @@ func linkSilently(linker string, words []string, path string) (*image, error) {
 
 func (l *protectedLink) probe(wraps bool, objects ...string) (*image, error) {
 	options := []string{"--strip-debug"}
-	if wraps {
+	if wraps || len(l.inputs.overridden()) > 0 {
 		// The wrappers to redirect calls to are unused so far, and must not be collected.
 		options = append(options, "--no-gc-sections", "--unresolved-symbols=ignore-all")
 	}
@@ -152,7 +152,7 @@ func (l *protectedLink) decide(probe *image) error {
 	if err := l.copyUnwinder(probe); err != nil {
 		return err
 	}
-	l.options = append(l.options, redirectWrapped(probe, l.line.wrapped)...)
+	l.options = append(l.options, redirectWrapped(probe, slices.Concat(l.line.wrapped, l.inputs.overridden()))...)
 	l.allocator = l.allocator && !l.hasOwnMalloc(probe) && l.mallocLibrary(probe) == nil
 	return l.observeHeaps(probe)
 }
