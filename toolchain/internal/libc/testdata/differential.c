@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <wchar.h>
 
 #include "format.h"
@@ -174,7 +175,27 @@ static void converting(void) {
     EXPECT(__aegis_libc_convert(0, OBJECT(bytes, size), ANY(wide), capacity, WIDE), made + !bytes[made] > size, text, "");
 }
 
+/* The object goes on into a page that cannot be read, which these calls would not reach. */
+static void before_a_guard_page(void) {
+    char *pages = mmap(0, 2 << 16, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), *guard = pages + (1 << 16);
+    static char other[1000];
+    mprotect(guard, 1 << 16, PROT_NONE);
+    for (size_t length = 1; length < 600; length++) {
+        char *text = memset(guard - length, '1', length);
+        memset(other, '1', sizeof other);
+        guard[-1] = ',';
+        size_t size = length + (1 << 16);
+        EXPECT(__aegis_libc_until(0, OBJECT(text, size), ',', NARROW), false, "guard", "");
+        EXPECT(__aegis_libc_string(0, OBJECT(text, size), length, NARROW), false, "guard", "");
+        EXPECT(__aegis_libc_integer(0, OBJECT(text, size), 10, NARROW), false, "guard", "");
+        EXPECT(__aegis_libc_span(0, OBJECT(text, size), ANY(","), 0, NARROW), false, "guard", "");
+        EXPECT(__aegis_libc_search(0, OBJECT(text, size), ANY(","), 0, NARROW), false, "guard", "");
+        EXPECT(__aegis_libc_compare(0, OBJECT(text, size), OBJECT(other, sizeof other), ALL, 0, NARROW), false, "guard", "");
+    }
+}
+
 int main(void) {
+    before_a_guard_page();
     require(setlocale(LC_ALL, "C.UTF-8"), "no locale", "C.UTF-8", "");
     srand(1);
     void (*groups[])(void) = {strings, long_strings, numbers, printing, scanning, converting};

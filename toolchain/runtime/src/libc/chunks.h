@@ -3,7 +3,12 @@
 #ifndef AEGIS_LIBC_CHUNKS_H
 #define AEGIS_LIBC_CHUNKS_H
 
-#include "text.h"
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "aegis_check.h"
+
+static inline aegis_word least(aegis_word a, aegis_word b) { return a < b ? a : b; }
 
 #if defined __SSE2__ || (defined __AARCH64EL__ && defined __ARM_NEON)
 #define HAS_CHUNKS
@@ -43,6 +48,11 @@ CHUNK_INLINE aegis_word first_where(aegis_word address, aegis_word count, lanes 
         if ((found = test(chunk_at(address + i), context))) return least(i + first_lane(found), count);
     return count;
 }
+
+CHUNK_INLINE lanes is_terminator(chunk text, const void *unused) { return (void)unused, lanes_of(equal(text, 0)); }
+
+/* Steps over whole groups in which two strings are the same and do not end, as far as count and their pages go. Returns how far. */
+AEGIS_HIDDEN aegis_word __aegis_libc_skip_same(aegis_word a, aegis_word b, aegis_word count);
 #endif
 
 #endif

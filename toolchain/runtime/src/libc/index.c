@@ -1,8 +1,8 @@
 /* Finds a character within a string's bounds, about as quickly as the C library would. */
-#include "chunks.h"
+#include "text.h"
 
 #ifdef HAS_CHUNKS
-enum { NEAR = 256, GROUP = 128 };
+enum { GROUP = 128 };
 
 /* Defines a function that steps over whole aligned groups which hold neither character, and returns where it stopped. */
 #define DEFINE_SKIP(name, width, any, ...)                                                                            \
@@ -20,14 +20,30 @@ enum { NEAR = 256, GROUP = 128 };
         }                                                                                                             \
         return at;                                                                                                    \
     }
+
+#define DEFINE_SAME(name, width, any, ...)                                                                            \
+    __VA_ARGS__ static aegis_word name(aegis_word a, aegis_word b, aegis_word groups) {                               \
+        typedef unsigned char bytes __attribute__((vector_size(width), aligned(1), may_alias));                       \
+        typedef char tested __attribute__((vector_size(width)));                                                      \
+        aegis_word at = 0;                                                                                            \
+        for (; groups > 0; groups--, at += GROUP) {                                                                   \
+            const bytes *x = (const bytes *)(a + at), *y = (const bytes *)(b + at);                                   \
+            bytes lowest = ~(bytes){0};                                                                               \
+            for (int i = 0; i < GROUP / width; i++) lowest = LOWER(lowest, x[i] & (bytes)(x[i] == y[i]));             \
+            if (any((tested)(lowest == 0))) break;                                                                    \
+        }                                                                                                             \
+        return at;                                                                                                    \
+    }
 #define LOWER __builtin_elementwise_min
 
-DEFINE_SKIP(skip_chunks, CHUNK, lanes_of, )
+DEFINE_SKIP(skip_groups, CHUNK, lanes_of, )
+DEFINE_SAME(skip_same, CHUNK, lanes_of, )
 
 #ifdef __SSE2__
 #include <cpuid.h>
 
-DEFINE_SKIP(skip_with_avx2, 32, __builtin_ia32_pmovmskb256, __attribute__((target("avx2"))))
+DEFINE_SKIP(skip_groups_with_avx2, 32, __builtin_ia32_pmovmskb256, __attribute__((target("avx2"))))
+DEFINE_SAME(skip_same_with_avx2, 32, __builtin_ia32_pmovmskb256, __attribute__((target("avx2"))))
 
 __attribute__((cold, target("xsave"))) static bool ask_for_avx2(void) {
     enum { SSE_AND_AVX_STATE = 6 };
@@ -41,10 +57,14 @@ static bool has_avx2(void) {
     if (__atomic_load_n(&answer, __ATOMIC_RELAXED) < 0) __atomic_store_n(&answer, ask_for_avx2(), __ATOMIC_RELAXED);
     return __atomic_load_n(&answer, __ATOMIC_RELAXED);
 }
-#define skip_groups (has_avx2() ? skip_with_avx2 : skip_chunks)
+#define FASTEST(name, ...) (has_avx2() ? name##_with_avx2(__VA_ARGS__) : name(__VA_ARGS__))
 #else
-#define skip_groups skip_chunks
+#define FASTEST(name, ...) name(__VA_ARGS__)
 #endif
+
+aegis_word __aegis_libc_skip_same(aegis_word a, aegis_word b, aegis_word count) {
+    return FASTEST(skip_same, a, b, least(count, least(4096 - a % 4096, 4096 - b % 4096)) / GROUP);
+}
 
 CHUNK_INLINE lanes is_either(chunk text, const void *context) {
     const unsigned char *wanted = context;
@@ -53,12 +73,12 @@ CHUNK_INLINE lanes is_either(chunk text, const void *context) {
 
 /* Goes on from the start of a group. */
 static __attribute__((noinline)) aegis_word far_index(aegis_word address, unsigned char a, unsigned char b, aegis_word count) {
-    aegis_word skipped = skip_groups(address, count / GROUP, a, b) - address;
+    aegis_word skipped = FASTEST(skip_groups, address, count / GROUP, a, b) - address;
     return skipped + first_where(address + skipped, count - skipped, is_either, (unsigned char[]){a, b});
 }
 
 static aegis_word narrow_index(aegis_word address, unsigned char a, unsigned char b, aegis_word count) {
-    aegis_word near = least(count, NEAR - address % GROUP), i = first_where(address, near, is_either, (unsigned char[]){a, b});
+    aegis_word near = least(count, GROUP - address % GROUP), i = first_where(address, near, is_either, (unsigned char[]){a, b});
     return i < near || i == count ? i : i + far_index(address + i, a, b, count - i);
 }
 

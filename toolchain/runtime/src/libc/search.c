@@ -1,9 +1,9 @@
 /* Checks for the functions that stop before the terminator: sets, substrings and numbers. Each
  * scans only as far as the function will, so that a loop over one long buffer stays linear. */
-#include "chunks.h"
+#include "text.h"
 
 /* The character at index, or 0 once a read past the end has been logged. */
-static uint32_t next(const aegis_site *site, aegis_span *s, aegis_word index, aegis_word unit) {
+static inline uint32_t next(const aegis_site *site, aegis_span *s, aegis_word index, aegis_word unit) {
     while (index >= units_left(*s, unit))
         if (!__aegis_libc_overrun(site, s, unit)) return 0;
     return char_at(s->address, index, unit);
@@ -22,14 +22,27 @@ typedef struct {
 } run_of;
 
 #ifdef HAS_CHUNKS
-enum { MAX_COMPARED = 12 }; /* a larger set is quicker to look up */
+enum { MAX_COMPARED = 16 }; /* a larger set is quicker to look up */
+
+typedef struct {
+    chunk members[MAX_COMPARED]; /* each in every lane */
+    run_of set;
+} spread_set;
 
 CHUNK_INLINE lanes ends_run(chunk text, const void *context) {
-    const run_of *set = context;
+    const spread_set *spread = context;
     chunk_test member = {0};
+#pragma unroll 2
+    for (aegis_word i = 0; i < spread->set.count; i++) member |= (chunk_test)(text == spread->members[i]);
+    return lanes_of(spread->set.inside ? ~member : member | equal(text, 0));
+}
+
+static aegis_word skip_run(aegis_word address, aegis_word count, run_of set) {
+    spread_set spread;
+    spread.set = set;
 #pragma nounroll
-    for (aegis_word i = 0; i < set->count; i++) member |= equal(text, char_at(set->address, i, NARROW));
-    return lanes_of(set->inside ? ~member : member | equal(text, 0));
+    for (aegis_word i = 0; i < set.count; i++) spread.members[i] = (chunk){0} + (unsigned char)char_at(set.address, i, NARROW);
+    return first_where(address, count, ends_run, &spread);
 }
 #endif
 
@@ -37,13 +50,16 @@ CHUNK_INLINE lanes ends_run(chunk text, const void *context) {
 static aegis_word end_of_run(const aegis_site *site, aegis_span *s, aegis_word i, run_of set, aegis_word unit) {
 #ifdef HAS_CHUNKS
     aegis_word left = units_left(*s, unit);
-    if (unit == NARROW && set.count <= MAX_COMPARED && i < left && (i += first_where(s->address + i, left - i, ends_run, &set)) < left)
-        return i;
+    if (unit == NARROW && set.count <= MAX_COMPARED && i < left && (i += skip_run(s->address + i, left - i, set)) < left) return i;
 #endif
     uint32_t members[8] = {0}; /* by low byte, which is exact for narrow text */
     for (aegis_word k = 0; k < set.count; k++) {
         uint32_t c = char_at(set.address, k, unit);
         members[c / 32 % 8] |= 1u << c % 32;
+    }
+    for (aegis_word end = unit == NARROW ? units_left(*s, NARROW) : 0; i < end; i++) {
+        uint32_t c = char_at(s->address, i, NARROW);
+        if (!c || (members[c / 32] >> c % 32 & 1) != set.inside) return i;
     }
     for (;; i++) {
         uint32_t c = next(site, s, i, unit);

@@ -1,8 +1,12 @@
 /* Checks for the functions that measure, copy and compare strings. */
-#include "chunks.h"
+#include "text.h"
+
+static __attribute__((noinline)) void scan_slowly(const aegis_site *site, POINTER(s), aegis_word limit, aegis_word unit) {
+    length_of(site, SPAN(s), limit, unit);
+}
 
 void __aegis_libc_string(const aegis_site *site, POINTER(s), aegis_word limit, aegis_word unit) {
-    if (limit > units_left(SPAN(s), unit) && !surely_terminated(SPAN(s), unit)) length_of(site, SPAN(s), limit, unit);
+    if (limit > units_left(SPAN(s), unit) && !surely_terminated(SPAN(s), unit)) scan_slowly(site, WORDS(SPAN(s)), limit, unit);
 }
 
 /* For a function that may stop anywhere in its string, by rules that we do not follow. Any terminator between the string and
@@ -58,9 +62,11 @@ void __aegis_libc_fill(const aegis_site *site, POINTER(d), POINTER(s), aegis_wor
 /* Steps from index i over some of the characters that are the same in both, and not the terminator. It may pass count. */
 static inline aegis_word skip_equal(aegis_word a, aegis_word b, aegis_word i, aegis_word count) {
 #ifdef HAS_CHUNKS
-    for (; i < count && stays_in_page(a + i) && stays_in_page(b + i); i += CHUNK) {
+    for (aegis_word chunks = 1; i < count && stays_in_page(a + i) && stays_in_page(b + i); chunks++) {
         lanes found = lanes_of((chunk_test)(chunk_at(a + i) != chunk_at(b + i)) | equal(chunk_at(a + i), 0));
         if (found) return i + first_lane(found);
+        i += CHUNK;
+        if (chunks % 16 == 2 && i < count) i += __aegis_libc_skip_same(a + i, b + i, count - i);
     }
 #endif
     return (void)a, (void)b, (void)count, i;
@@ -93,6 +99,6 @@ void __aegis_libc_compare(const aegis_site *site, POINTER(a), POINTER(b), aegis_
                           aegis_word unit) {
     aegis_word in_a = units_left(SPAN(a), unit), in_b = units_left(SPAN(b), unit);
     if (limit <= least(in_a, in_b)) return;
-    if (in_a < in_b ? surely_terminated(SPAN(a), unit) : surely_terminated(SPAN(b), unit)) return;
+    if (surely_terminated(in_a < in_b ? SPAN(a) : SPAN(b), unit)) return;
     compare_slowly(site, SPAN(a), SPAN(b), limit, fold, unit);
 }

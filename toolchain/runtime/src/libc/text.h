@@ -8,6 +8,7 @@
 
 #include "aegis_check.h"
 #include "checks.h"
+#include "chunks.h"
 
 /* A pointer parameter of a check, and its value. */
 #define POINTER(p) aegis_word p##_address, aegis_word p##_base, aegis_word p##_size
@@ -20,7 +21,6 @@ enum { NARROW = 1, WIDE = 4 };
 typedef uint32_t __attribute__((may_alias, aligned(1))) loose_u32;
 typedef aegis_word __attribute__((may_alias, aligned(1))) loose_word;
 
-static inline aegis_word least(aegis_word a, aegis_word b) { return a < b ? a : b; }
 static inline aegis_bounds bounds_of(aegis_span s) { return (aegis_bounds){s.base, s.size}; }
 static inline aegis_span span_at(aegis_word address, aegis_bounds b) { return (aegis_span){address, b.base, b.size}; }
 static inline bool unbounded(aegis_span s) { return s.size == ALL; }
@@ -49,12 +49,18 @@ static inline uint32_t char_at(aegis_word address, aegis_word index, aegis_word 
 static inline bool is_digit(uint32_t c) { return c - '0' < 10; }
 static inline uint32_t lower(uint32_t c) { return c - 'A' < 26 ? c + ('a' - 'A') : c; }
 
-/* Whether a scan for a terminator is known to stay in bounds without making it. An object that
- * ends on a page boundary may end in a guard page, so its last byte is left alone. */
+/* Whether a scan for a terminator is known to stay in bounds without making it: the object ends with one, or the text is short.
+ * An object that ends on a page boundary may end in a guard page, so its last byte is left alone. */
 static inline bool surely_terminated(aegis_span s, aegis_word unit) {
     if (unbounded(s)) return true;
     aegis_word count = units_left(s, unit);
-    return count && (s.base + s.size) % 4096 && !char_at(s.address, count - 1, unit);
+    if (!count) return false;
+    if ((s.base + s.size) % 4096 && !char_at(s.address, count - 1, unit)) return true;
+#ifdef HAS_CHUNKS
+    aegis_word near = least(least(count, CHUNK + 1), 4096 - s.address % 4096);
+    if (unit == NARROW) return first_where(s.address, near, is_terminator, 0) < near;
+#endif
+    return false;
 }
 
 static inline void reads(const aegis_site *site, aegis_span s, aegis_word bytes) {
