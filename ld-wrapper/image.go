@@ -23,8 +23,9 @@ type image struct {
 	symbols  []elf.Symbol
 	exported []elf.Symbol
 	needed   []string
-	marks    uint32         // see markProperties
-	heaps    []record.Heap  // that its objects name
+	marks    uint32        // see markProperties
+	heaps    []record.Heap // that its objects name
+	pools    imagePools
 	data     map[int][]byte // of the sections that hold initialised objects
 }
 
@@ -41,7 +42,7 @@ func readImage(path string) (*image, error) {
 			im.data[i], _ = section.Data()
 		} else if section.Name == reportSection {
 			records, _ := section.Data()
-			im.heaps = heapsIn(records)
+			im.heaps, im.pools = heapsIn(records), poolsIn(records)
 		}
 	}
 	for _, segment := range file.Progs {
