@@ -92,7 +92,7 @@ func newEmitter(m *mswasm.Module, t *target.Target, options Options) *emitter {
 		e.refuse(0, "a module with Wasm globals of its own, except with safety: sealed")
 	}
 	if slices.ContainsFunc(m.Funcs, func(f *mswasm.Func) bool {
-		return f.Has("allocator") || !t.Bare && f.Import == nil && t.IsWrapped(m.Symbols[f.Symbol])
+		return f.Has("allocator") || f.Import == nil && t.IsWrapped(m.Symbols[f.Symbol])
 	}) {
 		e.siteFlags |= sites.Allocator
 	}
