@@ -128,6 +128,9 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 		// Clang names the coverage files after its output, and launchers cannot follow that.
 		u.IRPath, c = temporaryBeside(withSuffix(output, "")), c.Direct()
 	}
+	if err := v.planInner(&u, s, v.emitsModule(output)); err != nil {
+		return err
+	}
 	module, err := c.Module(u)
 	if err != nil {
 		return err
@@ -225,6 +228,9 @@ func Module(path string, flags []string) ([]byte, error) {
 		return nil, err
 	}
 	u.Front = append(u.Front, v.dependencyFlags(s)...)
+	if err := v.planInner(&u, s, true); err != nil {
+		return nil, err
+	}
 	return v.compiler.Module(u)
 }
 

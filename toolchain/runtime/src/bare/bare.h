@@ -124,6 +124,9 @@ __attribute__((weak)) void __aegis_describe(struct aegis_violation *violation, c
 /* names.c, which is linked if a file narrows to members or fields. Null if these bounds are not such. */
 __attribute__((weak)) const char *__aegis_name_of(word base, word size);
 
+/* pools.c, which is linked if there are pools. Null unless the bounds are a piece's, or two neighbours'. It leaves the one that the address is outside. */
+__attribute__((weak)) const char *__aegis_pool_name(word address, aegis_bounds *bounds);
+
 /* stop.c */
 void __aegis_print_hex(word number);
 /* Reports by number unless flags say not to, and returns what the handler or else flags ask for. */

@@ -99,9 +99,11 @@ void __aegis_describe(struct aegis_violation *v, const aegis_site *site, const c
         aegis_print(detail);
         aegis_print("\n");
     }
-    print_object((word)v->address, (word)v->object, v->object_size, after(v->function));
+    aegis_bounds bounds = {(word)v->object, v->object_size};
+    const char *name = __aegis_name_of ? __aegis_name_of(bounds.base, bounds.size) : 0;
+    if (!name && __aegis_pool_name) name = __aegis_pool_name((word)v->address, &bounds);
+    print_object((word)v->address, bounds.base, bounds.size, after(v->function));
     aegis_print("\n");
-    const char *name = __aegis_name_of ? __aegis_name_of((word)v->object, v->object_size) : 0;
     if (!name) return;
     aegis_print("  the bound is ");
     aegis_print(name);
