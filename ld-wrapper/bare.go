@@ -145,7 +145,7 @@ func (l *firmwareLink) decide(probe *image) error {
 		}
 	}
 	wrapped := l.wrapFunctions(probe)
-	return l.redirect(probe, append(wrapped, l.line.wrapped...))
+	return l.redirect(probe, slices.Concat(wrapped, l.line.wrapped, l.inputs.overridden()))
 }
 
 // sectionsBegunByObjects returns the kinds of section that the runtime should have the first byte of.
