@@ -11,7 +11,7 @@ TEST_PACKAGES := $(DEMO_PACKAGES) \
 	qemu-user gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf gcc-riscv64-linux-gnu libc6-dev-arm64-cross libc6-dev-armhf-cross libc6-dev-riscv64-cross \
 	libc6-dev-i386-cross libgcc-12-dev-i386-cross binutils-i686-linux-gnu \
 	cmake ninja-build meson autoconf automake libtool \
-	libjemalloc-dev libmimalloc-dev libgoogle-perftools-dev musl-dev musl-tools python3 \
+	libjemalloc-dev libmimalloc-dev libgoogle-perftools-dev musl-dev musl-tools python3 valgrind \
 	ccache distcc bear gdb git zsh fish bsdutils util-linux
 
 STATICCHECK := honnef.co/go/tools/cmd/staticcheck@v0.8.2
