@@ -31,6 +31,7 @@ func commands() []command {
 	return []command{
 		{"init", "[DIR]", 0, 1, "write a starter aegis.yaml from a tree or its compile_commands.json", setupInit},
 		{"explain", "FILE... [-- CLANG-FLAGS]", 1, -1, "say whether a file is protected, and which policy and line decided", setupExplain},
+		{"suggest", "[DIR]", 0, 1, "print entries that the policy could have, with the evidence for each", setupSuggest},
 		{"report", "BINARY", 1, 1, "list what is protected in a program, library or object, and what is not", setupReport},
 		{"doctor", "", 0, 0, "check the toolchain by building and running a program", setupDoctor},
 		{"profiles", "[NAME]", 0, 1, "list the cross profiles, or show one in full", setupProfiles},
