@@ -236,7 +236,7 @@ func buildTable(im *image) []byte {
 	for _, f := range fragments {
 		words = append(words, uint32(f.start-place), uint32(f.function-place))
 	}
-	table, _ := binary.Append(nil, im.header.ByteOrder, words)
+	table, _ := binary.Append(nil, im.header.ByteOrder, append(words, poolRows[uint32](im, place)...))
 	return table
 }
 
