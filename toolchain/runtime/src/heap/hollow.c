@@ -88,8 +88,8 @@ void __aegis_wake_blocks(uint32_t run) {
     const struct cut cut = cut_of(run);
     while (cut.span->hollow && !cut.span->free) {
         word part = take_part(&cut);
-        /* It was needed after all, so the heap learns to put up with more that is idle. */
-        __atomic_fetch_add(&__aegis_totals.ceiling, part % 4 ? 0 : slices_in(&cut, part), __ATOMIC_RELAXED);
+        /* It was needed after all, so the ceiling rises by a quarter of what comes back. */
+        if (part % 4 == 0) __atomic_fetch_add(&__aegis_totals.ceiling, slices_in(&cut, part), __ATOMIC_RELAXED);
         for (word i = block_from(&cut, start_of(&cut, part + 1)), first = block_from(&cut, start_of(&cut, part)); i-- > first;) {
             link_block(cut.first + i * cut.stride, cut.span->free);
             cut.span->free = cut.first + i * cut.stride;
