@@ -181,6 +181,7 @@ func (l *protectedLink) observeHeaps(probe *image) error {
 	}
 	l.options = append(l.options, wrapOptions(probe, wrappedNames(l.families))...)
 	l.wrappers = l.wrappersAsC(probe, l.families)
+	l.addPools(probe)
 	return nil
 }
 
