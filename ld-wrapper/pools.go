@@ -38,7 +38,12 @@ func poolRows[T uint32 | uint64](im *image, from uint64) (rows []T) {
 		if found := im.variablesNamed(p.Array); len(found) > 0 {
 			s = found[0]
 		}
-		rows = append(rows, T(s.Value-from), T(s.Size))
+		// An array with 2^n - 1 bytes to spare has them so that its pieces can be aligned, as lwIP's are.
+		skipped := uint64(0)
+		if align := s.Size%uint64(p.Piece) + 1; align&(align-1) == 0 && uint64(p.Piece)%align == 0 {
+			skipped = -s.Value % align
+		}
+		rows = append(rows, T(s.Value+skipped-from), T(s.Size-skipped))
 	}
 	return rows
 }
@@ -176,12 +181,8 @@ func (l *firmwareLink) addPools(probe *image, wrapped []string) {
 		fmt.Fprintf(&plan.code, "    {%d, %s},\n", p.Piece, labelAsC(p, !l.record.Compact))
 	}
 	plan.code.WriteString("    {0, 0}};\n")
-	names := append(plan.wrapped, "__aegis_find")
-	if len(wrapped) > 0 && len(probe.pools.arrays()) < len(probe.pools.entries) {
-		names = append(names, "__aegis_open_heap")
-	}
 	l.wrappers, l.warnings = l.wrappers+plan.code.String(), append(l.warnings, plan.warnings...)
-	for _, name := range names {
+	for _, name := range append(plan.wrapped, "__aegis_find") {
 		l.options = append(l.options, "--wrap="+name, "-u", name)
 	}
 }

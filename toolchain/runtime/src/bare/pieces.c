@@ -18,7 +18,7 @@ static struct {
 } table;
 
 INLINE word lock(void) {
-    word saved = __aegis_lock();
+    word saved = aegis_lock();
     if (table.magic != MAGIC) table.count = table.depth = 0, table.magic = MAGIC;
     return saved;
 }
@@ -121,13 +121,9 @@ const char *__aegis_piece_name(word last, word *base) {
     return name;
 }
 
-__attribute__((weak)) word __real___aegis_open_heap(word freed);
-
-/* The link wraps this as well, so that pieces go with the block that holds them. */
-AEGIS_HIDDEN word __wrap___aegis_open_heap(word freed) {
+/* Pieces go with the heap block that holds them. */
+AEGIS_HIDDEN void __aegis_drop_pieces(word low, word high) {
     word saved = lock();
-    const struct block *block = freed ? *__aegis_link_to(freed, freed) : 0;
-    if (block) remove_pieces(block->base, block->base + block->size);
+    remove_pieces(low, high);
     aegis_unlock(saved);
-    return __real___aegis_open_heap(freed);
 }
