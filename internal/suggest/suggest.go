@@ -22,7 +22,11 @@ func Nearest(word string, choices []string) string {
 		if len(word) > 2*len(choice) || len(choice) >= len(word)+least {
 			continue
 		}
-		if d := distance(word, strings.ToLower(choice)); d < least {
+		d := distance(word, strings.ToLower(choice))
+		if IsSlip(word, choice) { // two letters that are swapped count once
+			d = min(d, 1)
+		}
+		if d < least {
 			best, least = choice, d
 		}
 	}
