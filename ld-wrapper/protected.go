@@ -149,6 +149,9 @@ func (l *protectedLink) decide(probe *image) error {
 		return nil
 	}
 	l.capacity += len(buildTable(probe))
+	if len(probe.needed) == 0 && findDefined(probe.symbols, "__aegis_libc_indirect") != nil {
+		l.options = append(l.options, "-u", "__aegis_libc_linked")
+	}
 	if err := l.copyUnwinder(probe); err != nil {
 		return err
 	}

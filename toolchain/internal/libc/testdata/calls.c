@@ -236,10 +236,11 @@ static void input_and_output(void) {
     CASE(F(getsockopt)(pair[0], SOL_SOCKET, SO_TYPE, d, &(socklen_t){n}))
     CASE(F(poll)((struct pollfd *)d, 1 + over, 0))
     CASE(F(getrandom)(d, n, 0))
+    CASE(F(arc4random_buf)(d, n), 0)
     CASE(F(getcwd)(0, 0), F(getcwd)(d, n))
     CASE(F(readlink)("/", d, n))
-    CASE(getxattr("/", "user.none", d, n))
-    CASE(access(s, F_OK))
+    CASE(F(getxattr)("/", "user.none", d, n))
+    CASE(F(access)(s, F_OK))
 }
 
 static void results(void) {

@@ -1,34 +1,8 @@
-/* Checks a call through a pointer whose target is a library function. The references are weak, so
- * they pull nothing out of a static C library. */
+/* Checks a call through a pointer whose target is a library function. */
 #include <dlfcn.h>
 
 #include "format.h"
-
-#if __SIZEOF_POINTER__ == 4
-#define TIME64_TARGET TARGET
-#else
-#define TIME64_TARGET(...)
-#endif
-
-#define RULES(number, ...)
-#define TARGET(name, ...) \
-    __attribute__((weak, visibility("default"))) void target_##name(void) __asm__(#name);
-#include "targets.h"
-#undef TARGET
-
-/* Even a weak reference makes an image demand the version of glibc that a function has. So one that is newer than
- * the image would need anyway is looked up by name, if the library has it. */
-#ifdef __GLIBC__
-#if defined AEGIS_LIBRARY || !__GLIBC_PREREQ(2, 34)
-enum { NEEDED_ANYWAY = 17 };
-#else
-enum { NEEDED_ANYWAY = 34 };
-#endif
-enum { ALWAYS = 99 };
-#define IS_RECENT(version) (version > NEEDED_ANYWAY && (version == ALWAYS || __GLIBC_PREREQ(2, version)))
-#else
-#define IS_RECENT(version) 0
-#endif
+#include "indirect.h"
 
 static const struct target {
     void (*function)(void);
@@ -72,11 +46,19 @@ static void fill_slot(aegis_word slot) {
 #pragma weak dlerror
 #pragma weak dlsym
 
+__attribute__((weak)) void (*const *__aegis_libc_recent)(void);
+
+static aegis_word look_up(const char *name) {
+    void *function = dlsym && dlerror ? dlsym(RTLD_DEFAULT, name) : 0;
+    if (!function && dlerror) dlerror(); /* or the program would find our error there */
+    return (aegis_word)function;
+}
+
 __attribute__((constructor(101))) static void look_up_recent(void) {
     EACH_TARGET(t) {
-        if (!t->recent || !dlsym || !dlerror) continue;
-        if ((looked_up[t - targets] = (aegis_word)dlsym(RTLD_DEFAULT, t->recent))) fill_slot(AEGIS_LIBC_SLOT(address_of(t)));
-        else dlerror(); /* or the program would find our error there */
+        if (!t->recent) continue;
+        looked_up[t - targets] = __aegis_libc_recent ? (aegis_word)__aegis_libc_recent[t - targets] : look_up(t->recent);
+        if (address_of(t)) fill_slot(AEGIS_LIBC_SLOT(address_of(t)));
     }
 }
 #endif
