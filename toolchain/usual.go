@@ -15,7 +15,7 @@ import (
 )
 
 // usualSource is a function that asks for nothing, so whatever clang gives it comes from the flags.
-const usualSource = "void usual(float *p) { *p = *p + *p; }\n"
+const usualSource = "void usual(float *p) { *p = *p + *p; __asm__(\"\"); }\n"
 
 var unoptimisedIR = []string{"-S", "-emit-llvm", "-Xclang", "-disable-llvm-passes", "-fno-discard-value-names", "-w", "-Qunused-arguments"}
 

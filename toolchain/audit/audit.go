@@ -114,6 +114,9 @@ func definitionItems(s *mswasm.Symbol, body *mswasm.Func, inLibrary bool) (items
 	if s.Section != "" {
 		items = append(items, Item{Kind: Section, Name: s.Section})
 	}
+	for _, a := range s.SectionsByKind() {
+		items = append(items, Item{Kind: Section, Name: a.Value})
+	}
 	if s.IsLocal() {
 		return items
 	}

@@ -38,8 +38,8 @@ func (f *function) inlineAsm(in *llvmir.Instr, asm *llvmir.InlineAsm) []*expr {
 		result.Types = append(result.Types, mswasm.I32)
 	}
 	var attrs []mswasm.Attr
-	if asm.AlignStack { // as only the blocks of -fasm-blocks do, which are in Intel's syntax whatever the flags say
-		attrs = append(attrs, mswasm.Attr{Name: "asm_block"})
+	if asm.Intel && !f.usesIntelSyntax() { // a block of -fasm-blocks
+		attrs = append(attrs, mswasm.Attr{Name: "intel_syntax"})
 	}
 	return f.callFunc(f.importBuiltin("asm", list, native.Type(), native, attrs...), f.arguments(in)...)
 }

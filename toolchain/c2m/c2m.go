@@ -20,7 +20,7 @@ type Options struct {
 	Allocators map[string]Allocator
 	// Bounds narrows pointer arguments and results.
 	Bounds []Bound
-	// Usual is a function without attributes that adds two floats, as the second clang's flags make it. Without
+	// Usual is a function without attributes that adds two floats and holds assembly, as the second clang's flags make it. Without
 	// it, the module has only the attributes that no flag gives. With it, optnone must come from the source alone.
 	Usual *llvmir.Global
 	// Instrumented, if not nil, holds the functions as they are with the second clang's flags for instrumentation.

@@ -62,7 +62,11 @@ func (t *translator) featureDifferences(g *llvmir.Global) []mswasm.Attr {
 	if isX86(t.ir) && len(dropped) == 0 && !slices.ContainsFunc(added, isTurnedOff) {
 		return nil // the target attribute says it all
 	}
-	return appendList(appendList(nil, mswasm.AddFeatures, added), mswasm.DropFeatures, dropped)
+	var attrs []mswasm.Attr
+	if slices.Contains(added, "-sse2") { // the fastest forms of the checks use vectors
+		attrs = append(attrs, mswasm.Attr{Name: "optsize"})
+	}
+	return appendList(appendList(attrs, mswasm.AddFeatures, added), mswasm.DropFeatures, dropped)
 }
 
 // forbiddenMath returns the fast-math flags that a pragma has taken from some operation. The whole
@@ -90,6 +94,17 @@ func (t *translator) forbiddenMath(g *llvmir.Global) (forbidden []string) {
 		}
 	}
 	return forbidden
+}
+
+// usesIntelSyntax reports whether the flags may have chosen that for all assembly.
+func (t *translator) usesIntelSyntax() bool {
+	return t.options.Usual == nil || slices.ContainsFunc(t.options.Usual.Blocks[0].Instrs, func(in *llvmir.Instr) bool {
+		if in.Call == nil {
+			return false
+		}
+		asm, ok := in.Call.Callee.(*llvmir.InlineAsm)
+		return ok && asm.Intel
+	})
 }
 
 // typeIdentifiers are the metadata by which a caller checks the type of a function.

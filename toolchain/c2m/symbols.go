@@ -53,6 +53,14 @@ func (t *translator) symbol(g *llvmir.Global) int {
 
 // placeByPragma applies "#pragma clang section", which names a section for each kind of data.
 func (t *translator) placeByPragma(g *llvmir.Global, s *mswasm.Symbol) {
+	if s.Section != "" || s.TLS != "" {
+		return
+	}
+	for _, kind := range []string{"bss", "data", "rodata", "relro"} {
+		if name := g.Attrs[kind+"-section"]; name != "" {
+			s.Attrs = append(s.Attrs, mswasm.Attr{Name: kind, Value: name})
+		}
+	}
 	kind := "data"
 	switch hasAddress := slices.ContainsFunc(s.Chunks, func(k mswasm.Chunk) bool { return k.Symbol != mswasm.NoSymbol }); {
 	case s.ReadOnly && hasAddress && t.ir.Flags["PIC Level"] != 0:
@@ -62,9 +70,7 @@ func (t *translator) placeByPragma(g *llvmir.Global, s *mswasm.Symbol) {
 	case len(s.Chunks) == 0:
 		kind = "bss"
 	}
-	if name := g.Attrs[kind+"-section"]; name != "" && s.Section == "" && s.TLS == "" {
-		s.Section, s.Attrs = name, append(s.Attrs, mswasm.Attr{Name: "implicit_section"})
-	}
+	s.Section = g.Attrs[kind+"-section"]
 }
 
 func (t *translator) addSymbol(s *mswasm.Symbol) int {

@@ -1,5 +1,7 @@
 package mswasm
 
+import "slices"
+
 // The attributes that C cannot say. Those of a function tell how it differs from what the compiler's flags
 // give every function. A list in a value has commas between its items.
 const (
@@ -11,3 +13,13 @@ const (
 	FunctionType = "function_type" // the two numbers that -fsanitize=function reads before a function
 	KCFI         = "kcfi"          // the type that -fsanitize=kcfi gives a function, or that a call expects
 )
+
+func isDataKind(a Attr) bool {
+	return slices.Contains([]string{"bss", "data", "rodata", "relro"}, a.Name)
+}
+
+// SectionsByKind returns what "#pragma clang section" said at the symbol's definition: for each kind of
+// data, a section. Section is then the one that the compiler is expected to choose.
+func (s *Symbol) SectionsByKind() []Attr {
+	return slices.DeleteFunc(slices.Clone(s.Attrs), func(a Attr) bool { return !isDataKind(a) })
+}

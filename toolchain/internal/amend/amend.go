@@ -36,9 +36,9 @@ type Function struct {
 
 // Call is the changes to one call, or statement of assembly.
 type Call struct {
-	Tail     bool   `json:",omitempty"`
-	Suffix   string `json:",omitempty"` // attributes and operand bundles
-	AsmBlock bool   `json:",omitempty"` // it is in Intel's syntax, and may make calls
+	Tail   bool   `json:",omitempty"`
+	Suffix string `json:",omitempty"` // attributes and operand bundles
+	Intel  bool   `json:",omitempty"` // the assembly is in Intel's syntax
 }
 
 // NewPlan returns a Plan that changes nothing yet.
@@ -151,8 +151,8 @@ func (c Call) apply(e *llvmir.Patcher, g *llvmir.Global, in *llvmir.Instr) {
 	if c.Tail && !in.HasFlag("notail") {
 		e.MarkTail(g, in)
 	}
-	if asm, ok := in.Call.Callee.(*llvmir.InlineAsm); ok && c.AsmBlock && !asm.Intel {
-		e.ExtendAsm(g, in, "alignstack inteldialect")
+	if asm, ok := in.Call.Callee.(*llvmir.InlineAsm); ok && c.Intel && !asm.Intel {
+		e.ExtendAsm(g, in, "inteldialect")
 	}
 	e.ExtendCall(g, in, c.Suffix)
 }

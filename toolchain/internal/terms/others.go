@@ -25,10 +25,10 @@ var attachments = []Row{
 }
 
 var flags = []Row{
-	{Carried, `volatile atomic weak tail musttail notail sideeffect alignstack inteldialect`, "the module says it"},
+	{Carried, `volatile atomic weak tail musttail notail sideeffect inteldialect`, "the module says it"},
 	{Compared, FastMath + ` fast`, "a pragma may take away what the flags allow"},
 	{Harmless, `nsw nuw nusw exact disjoint nneg samesign inbounds`, "it is a promise that only lets the optimiser do more"},
-	{Refused, `inalloca swifterror unwind`, "it needs another language"},
+	{Refused, `inalloca swifterror unwind alignstack`, "it needs another language"},
 }
 
 // FastMath lists the flags that "fast" stands for.

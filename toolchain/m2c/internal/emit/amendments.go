@@ -92,7 +92,7 @@ func (e *emitter) describeModule() {
 
 // changesOf returns what C cannot say of a call.
 func (f *function) changesOf(v *ssa.Value) amend.Call {
-	change := amend.Call{AsmBlock: v.Op == ssa.Asm && v.Callee.Has("asm_block")}
+	change := amend.Call{Intel: v.Op == ssa.Asm && v.Callee.Has("intel_syntax")}
 	if v.Op == ssa.CallIndirect && v.Callee.Has("nocf_check") {
 		change.Suffix = "nocf_check"
 	}

@@ -126,10 +126,10 @@ func (e *emitter) assembly(format string, args ...any) {
 
 func (e *emitter) defineObject(index int, attrs ...string) {
 	class := strings.TrimPrefix(storageClass(e.m.Symbols[index]), "extern ")
-	if s := e.m.Symbols[index]; hasImplicitSection(s) {
-		const pragma = "#pragma clang section bss=%[1]s data=%[1]s rodata=%[1]s relro=%[1]s\n"
-		fmt.Fprintf(&e.data, pragma, ctext.QuoteName(s.Section))
-		defer fmt.Fprintf(&e.data, pragma, `""`)
+	for _, a := range e.m.Symbols[index].SectionsByKind() { // unlike the attribute, this can make a section that takes no room in the file
+		const pragma = "#pragma clang section %s=%s\n"
+		fmt.Fprintf(&e.data, pragma, a.Name, ctext.Quote(a.Value))
+		defer fmt.Fprintf(&e.data, pragma, a.Name, `""`)
 	}
 	fmt.Fprintf(&e.data, "%s%s%s%s;\n", class, e.dataDeclarator(index), ctext.Attributes(attrs), e.initialiser(index))
 }

@@ -3,7 +3,6 @@ package emit
 import (
 	"fmt"
 	"hash/fnv"
-	"slices"
 	"strings"
 
 	"aegis/toolchain/m2c/internal/ctext"
@@ -46,7 +45,7 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 		{s.Linkage == mswasm.Common, "common"},
 		{s.Visibility != "" && !s.IsLocal(), "visibility(" + ctext.Quote(s.Visibility) + ")"},
 		{s.TLS != "", "tls_model(" + ctext.Quote(s.TLS) + ")"},
-		{s.Section != "" && s.Defined && !hasImplicitSection(s), "section(" + ctext.QuoteName(s.Section) + ")"},
+		{s.Section != "" && s.Defined && len(s.SectionsByKind()) == 0, "section(" + ctext.QuoteName(s.Section) + ")"},
 		{s.Align != 0, fmt.Sprintf("aligned(%d)", s.Align)},
 		{s.Used && s.Defined, "used"},
 		{s.Retained && s.Defined, "retain"},
@@ -63,11 +62,6 @@ func symbolAttributes(s *mswasm.Symbol) []string {
 	return list
 }
 
-// hasImplicitSection reports whether a section was named by a pragma, which leaves its type to the data in it.
-func hasImplicitSection(s *mswasm.Symbol) bool {
-	return slices.Contains(s.Attrs, mswasm.Attr{Name: "implicit_section"})
-}
-
 // functionAttributes gives the C for each attribute of a function. %s is its value, quoted.
 // Those with no text only guide this package.
 var functionAttributes = map[string]string{
@@ -78,7 +72,7 @@ var functionAttributes = map[string]string{
 	"cmse_nonsecure_entry": "cmse_nonsecure_entry", "no_caller_saved_registers": "no_caller_saved_registers", "not_tail_called": "not_tail_called",
 	"no_profile_instrument_function": "no_profile_instrument_function", "disable_sanitizer_instrumentation": "disable_sanitizer_instrumentation",
 	mswasm.Set: "", mswasm.Unset: "", mswasm.AddFeatures: "", mswasm.DropFeatures: "", mswasm.Precise: "", mswasm.FunctionType: "", mswasm.KCFI: "",
-	"optnone": "", "asm_block": "", "allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
+	"optnone": "", "intel_syntax": "", "allocator": "", "no_builtin": "", "strict_fp": "", "optsize": "", "unoptimised": "", mswasm.WordCopies: "",
 }
 
 func (e *emitter) attributesOf(f *mswasm.Func) []string {
