@@ -41,9 +41,10 @@ var attributes = []Row{
 		writable dead_on_unwind dead_on_return readnone readonly writeonly memory immarg noext allocalign allocptr allockind alloc-family
 		alloc-variant-zeroed nofree nosync nocallback norecurse nounwind noreturn willreturn mustprogress speculatable convergent
 		nodivergencesource nocreateundeforpoison llvm.assume`, "it is a promise that only lets the optimiser do more"},
-	{Harmless, `alwaysinline inlinehint noinline inline-max-stacksize noduplicate flatten`, "the first clang has done all the inlining"},
+	{Harmless, `alwaysinline inlinehint noinline inline-max-stacksize noduplicate flatten
+		function-inline-* call-inline-cost call-threshold-bonus inline-remark`, "the first clang has done all the inlining"},
 	{Harmless, `builtin nobuiltin`, "the generated C names no function of the C library, and no-builtin-* covers what the optimiser may add"},
-	{Harmless, `instrument-function-entry instrument-function-exit nosanitize_bounds sanitize_alloc_token fmv-features`, "the first clang has acted on it"},
+	{Harmless, `instrument-function-entry instrument-function-exit nosanitize_bounds sanitize_alloc_token fmv-features omp_* ompx_*`, "the first clang has acted on it"},
 	{Harmless, `min-legal-vector-width`, "the second clang works it out from the same vectors"},
 	{Harmless, `nomerge optdebug dontcall-warn`, "it bears only on warnings and on what a debugger shows"},
 	{Harmless, `vector-function-abi-variant _ZGV* modular-format`, "it offers another version of a function, and the plain one stays right"},

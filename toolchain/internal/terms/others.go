@@ -2,10 +2,10 @@ package terms
 
 var properties = []Row{
 	{Carried, `code_model personality`, "the module says it"},
+	{Carried, `comdat`, "the symbol becomes weak, so the link still takes one definition"},
 	{ByFlag, `partition`, "no source can ask for it"},
 	{Harmless, `default dso_preemptable`, "it is the default"},
 	{Harmless, `local_unnamed_addr externally_initialized`, "it bears only on what the optimiser may assume"},
-	{Harmless, `comdat`, "the symbol is also weak, so the link still takes one definition"},
 	{Harmless, `no_sanitize_address no_sanitize_hwaddress`, "those sanitizers are refused"},
 	{Refused, `sanitize_memtag sanitize_address_dyninit`, "that sanitizer has a memory layout of its own"},
 	{Refused, `dllimport dllexport gc prefix prologue`, "it needs another language or object format"},
@@ -17,9 +17,9 @@ var attachments = []Row{
 	{Harmless, `tbaa tbaa.struct range nonnull noundef align dereferenceable dereferenceable_or_null nofree captures invariant.load invariant.group
 		alias.scope noalias noalias.addrspace callees callback fpmath mmra make.implicit llvm.access.group llvm.mem.parallel_loop_access`,
 		"it is a promise that only lets the optimiser do more"},
-	{Harmless, `llvm.loop irr_loop unpredictable memprof callsite`, "it is advice on speed"},
+	{Harmless, `llvm.loop llvm.licm.disable irr_loop unpredictable memprof callsite`, "it is advice on speed"},
 	{Harmless, `srcloc annotation DIAssignID heapallocsite`, "it bears only on messages and on what a debugger shows"},
-	{Harmless, `nosanitize alloc_token`, "the first clang has acted on it"},
+	{Harmless, `nosanitize alloc_token PGOFuncName PGOName inline_history`, "the first clang has acted on it"},
 	{Refused, `absolute_symbol associated exclude implicit.ref vcall_visibility coro.outside.frame llvm.preserve.access.index`,
 		"it needs another language, another target or link-time optimisation"},
 }

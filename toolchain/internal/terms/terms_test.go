@@ -81,7 +81,7 @@ var targets = map[string]string{
 	"i686-linux-gnu":            `-mstackrealign -mstack-alignment=16 -mprefer-vector-width=128`,
 	"aarch64-linux-gnu":         `-mbranch-protection=standard -march=armv9-a -msve-vector-bits=256 -ffixed-x18 -fsanitize=shadow-call-stack -mspeculative-load-hardening`,
 	"armv7-linux-gnueabihf":     `-mthumb -fxray-instrument -mlong-calls -fshort-enums -fdenormal-fp-math=preserve-sign`,
-	"thumbv8.1m.main-none-eabi": `-mcmse -mtp=soft -mbranch-protection=standard -mexecute-only -mfloat-abi=soft`,
+	"thumbv8.1m.main-none-eabi": `-mcmse -mbranch-protection=standard -mexecute-only -mfloat-abi=soft`,
 	"riscv64-linux-gnu":         `-march=rv64gcv -msave-restore -mcmodel=medany`,
 	"riscv32-none-elf":          `-march=rv32imac -msmall-data-limit=4`,
 }

@@ -5,7 +5,10 @@ int elsewhere(char *, ...);
 struct large copy(struct large);
 int zero, one = 1;
 const char *const names[] = {"a"};
-__thread int own;
+#ifdef __linux__
+__thread
+#endif
+int own;
 static int counts[4];
 static void clean(int *p) { counts[*p & 3]++; }
 
