@@ -104,6 +104,26 @@ static inline __attribute__((always_inline, unused)) aegis_bounds aegis_recover_
     return __aegis_recover(address, slot);
 }
 
+/* The shadow has a byte for each granule of 16 bytes: one more than the bytes that are certain to be in bounds from the
+ * granule's start on, or 0. Less a pointer's offset in its granule, that is the pointer's extent, and the `end` bytes from
+ * the pointer on may be accessed if end < extent. Without a table, the mask is 0.
+ *
+ * A pointer p is on record as no stray, or as none for a slot, if the low 32 bits of p - 1 have one of value_bits, or of slot_bits. */
+enum { AEGIS_SHADOW_SHIFT = 4 };
+typedef struct {
+    const __UINT8_TYPE__ *table;
+    aegis_word mask;
+    __UINT32_TYPE__ slot_bits, value_bits;
+} aegis_shadow_view;
+AEGIS_HIDDEN extern aegis_shadow_view __aegis_shadow;
+
+/* The extent that the map gives. If that is negative, the pointer is outside its bounds, and it holds those.
+ * So wherever a slot is wanted, the pointer's extent may stand for it. */
+AEGIS_HIDDEN aegis_word __aegis_extent_of(aegis_word address, aegis_word slot);
+/* __aegis_miss and __aegis_stray, for a pointer that has only an extent. The second tests `moved`, which is made from it. */
+AEGIS_HIDDEN void __aegis_miss_extent(const aegis_site *site, aegis_word address, aegis_word extent);
+AEGIS_HIDDEN void __aegis_leave_extent(aegis_word moved, aegis_word address, aegis_word extent, aegis_word slot);
+
 /* The bounds of a global whose size only the linker knows. hash is the 32-bit FNV-1a of its name,
  * which tells a linker's marker such as __bss_start from the object at the same address. */
 AEGIS_HIDDEN aegis_bounds __aegis_symbol_bounds(aegis_word address, __UINT32_TYPE__ hash);
@@ -119,8 +139,8 @@ AEGIS_HIDDEN void __aegis_miss_linked(const aegis_site *site, aegis_descriptor *
 
 /* A pointer outside [base, base + size] was stored at slot, or with slot 0 left for native code. */
 AEGIS_HIDDEN void __aegis_stray(aegis_word address, aegis_word base, aegis_word size, aegis_word slot);
-/* Not zero while any stray is on record for a slot. Then every other pointer store calls
- * __aegis_stored. from is the slot that the unchanged pointer was loaded from, or 0. */
+/* Not zero while any stray is on record for a slot. Then every other store of a pointer that may be that stray
+ * calls __aegis_stored. from is the slot that the unchanged pointer was loaded from, or 0. */
 AEGIS_HIDDEN extern int __aegis_slot_strays;
 AEGIS_HIDDEN void __aegis_stored(aegis_word slot, aegis_word address, aegis_word from);
 

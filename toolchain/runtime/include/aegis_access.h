@@ -16,7 +16,8 @@ typedef char *aegis_ptr;
 #endif
 #define AEGIS_CHECKED
 #define AEGIS_UNCHECKED
-#define aegis_begin() aegis_word scratch
+/* Numbers a function, for a target whose rare paths lie outside it. */
+#define aegis_begin() enum { aegis_function = __COUNTER__ }
 
 typedef __UINT8_TYPE__ u8;
 typedef __UINT16_TYPE__ u16;
@@ -70,9 +71,6 @@ AEGIS_INLINE aegis_word aegis_narrow(aegis_ptr p, aegis_word n, aegis_word base,
     aegis_word offset = aegis_address(p) - base;
     return offset > size ? 0 : n < size - offset ? n : size - offset;
 }
-
-#define aegis_describe(descriptor, p, in_base, in_size)                                            \
-    descriptor = (aegis_descriptor){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
 
 /* Null has the bounds that a cache starts with. */
 #define aegis_empty_cache(cache) cache.address = cache.base = cache.size = 0

@@ -52,6 +52,7 @@ AEGIS_INLINE aegis_view aegis_view_of(aegis_ptr p, aegis_word n, aegis_word base
 
 /* What hands the runtime a pointer. */
 #define __aegis_miss(...) AEGIS_DO(__aegis_miss(__VA_ARGS__))
+#define __aegis_miss_extent(...) AEGIS_DO(__aegis_miss_extent(__VA_ARGS__))
 #define __aegis_miss_linked(...) AEGIS_DO(__aegis_miss_linked(__VA_ARGS__))
 #define __aegis_link(...) AEGIS_DO(__aegis_link(__VA_ARGS__))
 #define __aegis_fault(...) AEGIS_DO(__aegis_fault(__VA_ARGS__))

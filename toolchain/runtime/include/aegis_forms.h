@@ -10,8 +10,7 @@
 #define aegis_miss(site, p, base, size) __aegis_miss(site, aegis_address(p), base, size)
 #endif
 
-/* The forms for places where the compiler could not simplify a check anyway. A target may have
- * better ones, which can use the function's variable `scratch`. */
+/* The forms for places where the compiler could not simplify a check anyway. */
 #ifndef aegis_check_packed
 #define aegis_check_packed aegis_check
 #endif
@@ -22,26 +21,12 @@
 #define aegis_check_range_packed aegis_check_range
 #endif
 
-/* The forms for code outside tight loops. A target may make them smaller, and a little slower. */
-#ifndef aegis_leave_near
-#define aegis_leave_near aegis_leave
-#endif
-#ifndef aegis_leave_to_near
-#define aegis_leave_to_near aegis_leave_to
-#endif
-#ifndef aegis_note_store_near
-#define aegis_note_store_near aegis_note_store
-#endif
-
 /* The forms for code that runs too seldom to repay its size. A target may make each of them a call. */
 #ifndef aegis_check_called
 #define aegis_check_called aegis_check
 #endif
 #ifndef aegis_check_range_called
 #define aegis_check_range_called aegis_check_range
-#endif
-#ifndef aegis_check_descriptor_called
-#define aegis_check_descriptor_called aegis_check_descriptor
 #endif
 #ifndef aegis_describe_called
 #define aegis_describe_called aegis_describe
@@ -89,7 +74,7 @@
 /* For a pointer about to be stored that is in range, or else is unchanged since it was loaded from `from`. */
 #ifndef aegis_note_store
 #define aegis_note_store(slot, p, from)                                                            \
-    if (AEGIS_UNLIKELY(aegis_peek(__aegis_slot_strays, __ATOMIC_RELAXED)))                         \
+    if (AEGIS_UNLIKELY(!((u32)(aegis_address(p) - 1) & aegis_peek(__aegis_shadow.slot_bits, __ATOMIC_RELAXED)))) \
     __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
 #endif
 /* For any other pointer about to be stored. */
@@ -99,10 +84,43 @@
     else aegis_note_store(slot, p, 0)
 #endif
 
+#ifndef aegis_describe
+#define aegis_describe(descriptor, p, in_base, in_size)                                            \
+    descriptor = (aegis_descriptor){aegis_address(p), in_base, in_size, aegis_saturating_sub(in_size, aegis_address(p) - (in_base))}
+#endif
 /* For the bytes up to `end` after a descriptor's address. The site says which of them are accessed. */
 #ifndef aegis_check_descriptor
-#define aegis_check_descriptor(descriptor, end, site)                                              \
-    if (AEGIS_UNLIKELY(descriptor.remaining < (end))) __aegis_miss(site, descriptor.address, descriptor.base, descriptor.size)
+#define aegis_check_descriptor(descriptor, p, end, site)                                           \
+    if (AEGIS_UNLIKELY(descriptor.remaining < (end))) __aegis_miss(site, aegis_address(p), descriptor.base, descriptor.size)
+#endif
+
+/* A pointer's extent, which travels as an aegis_ptr since it may stand for a slot. See aegis_shadow_view. */
+#define aegis_exceeds(extent, end) AEGIS_UNLIKELY((__INTPTR_TYPE__)aegis_address(extent) <= (end))
+#ifndef aegis_extent
+AEGIS_INLINE aegis_word aegis_shadowed(aegis_word address) {
+    aegis_word mask = __atomic_load_n(&__aegis_shadow.mask, __ATOMIC_RELAXED);
+    __atomic_signal_fence(__ATOMIC_ACQUIRE);
+    const u8 *table = __atomic_load_n(&__aegis_shadow.table, __ATOMIC_RELAXED);
+    return AEGIS_UNLIKELY(!table) ? 0 : __atomic_load_n(&table[address >> AEGIS_SHADOW_SHIFT & mask], __ATOMIC_RELAXED) - address % (1 << AEGIS_SHADOW_SHIFT);
+}
+#define aegis_extent(extent, p, slot)                                                              \
+    extent = aegis_pointer(aegis_shadowed(aegis_address(p)));                                      \
+    if (aegis_exceeds(extent, 0)) extent = aegis_pointer(__aegis_extent_of(aegis_address(p), aegis_address(slot)))
+/* The same, with the first check that uses it. */
+#define aegis_extent_check(extent, p, slot, end, site)                                             \
+    extent = aegis_pointer(aegis_shadowed(aegis_address(p)));                                      \
+    if (aegis_exceeds(extent, end)) {                                                              \
+        extent = aegis_pointer(__aegis_extent_of(aegis_address(p), aegis_address(slot)));          \
+        aegis_check_extent(extent, p, end, site);                                                  \
+    }
+#define aegis_check_extent(extent, p, end, site)                                                   \
+    if (aegis_exceeds(extent, end)) __aegis_miss_extent(site, aegis_address(p), aegis_address(extent))
+/* aegis_leave and aegis_leave_to, for a pointer at some distance after the one whose extent this is. */
+#define aegis_leave_extent(p, distance, extent) aegis_leave_beyond(0, p, distance, extent)
+#define aegis_leave_extent_to(slot, p, distance, extent) aegis_leave_beyond(slot, p, distance, extent); else aegis_note_store(slot, p, 0)
+#define aegis_leave_beyond(slot, p, distance, extent)                                              \
+    if (aegis_exceeds(extent, distance))                                                           \
+    __aegis_leave_extent(aegis_address(p), aegis_address(p) - (distance), aegis_address(extent), aegis_address(slot))
 #endif
 
 #ifndef aegis_recover_cached

@@ -25,9 +25,10 @@ static int is_unlisted(const char *address) {
     return (aegis_word)address > (aegis_word)__builtin_frame_address(0) - 4096 && (found.size == 0 || found.size > 16);
 }
 
-/* The short cuts agree with the full look-up at every address of a range. */
+/* The short cuts agree with the full look-up at every address of a range, but in the look-ups' own frames. */
 static void agree(aegis_word from, aegis_word to) {
     for (; from < to; from++) {
+        if ((aegis_word)__builtin_frame_address(0) - from < 4096) continue;
         aegis_bounds first = as_protected_code_would(from);
         EXPECT(has_bounds((void *)from, (void *)first.base, first.size) || (is_unlisted((void *)from) && (first.size == 0 || first.size > 16)));
     }

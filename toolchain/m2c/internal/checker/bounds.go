@@ -37,8 +37,8 @@ func (c *checker) checkBounds(v *ssa.Value) {
 	switch v.Op {
 	case ssa.Result:
 		c.require(!v.HasBounds || v.Args[0].Target == nil || v.Args[0].Target.ReturnsBounds(), "the callee returns no bounds")
-	case ssa.Lookup:
-		c.require(c.Origin(v.Args[0]).NeedsLookup(), "it replaces bounds that are exact")
+	case ssa.Lookup, ssa.Extent:
+		c.require(v.Args[0].Root == v.Args[0] && c.Origin(v.Args[0]).NeedsLookup() && (v.Op == ssa.Lookup || c.Origin(v.Args[0]) == ssa.Recovered), "it replaces bounds that are exact")
 		c.require(c.isSlotOf(v.Args[1], v.Args[0]), "the pointer was loaded from another slot")
 		if len(v.Args) > 2 {
 			c.checkCache(v, v.Args[2])
@@ -58,8 +58,11 @@ func (c *checker) checkSupplier(v *ssa.Value, i int, supplier *ssa.Value) {
 	c.require(supplier.Owner() == root, "it uses the bounds of another pointer")
 	switch supplier.Op {
 	case ssa.Descriptor, ssa.LinkedDescriptor:
-		c.require(v.Op == ssa.Check && v.FitsDescriptor(), "a descriptor cannot check it")
-		c.require(supplier.Op == ssa.Descriptor || origin == ssa.Linked && c.Module.Symbols[root.Imm].TLS == "", "its pointer has no static descriptor")
+		c.require(v.Op == ssa.Check && v.FitsDescriptor() && v.Args[0] == supplier.Args[0], "a descriptor cannot check it")
+		c.require(supplier.Op == ssa.Descriptor || origin == ssa.Linked && v.IsPrefix() && c.Module.Symbols[root.Imm].TLS == "", "its pointer has no static descriptor")
+	case ssa.Extent:
+		_, fits := v.ExtentNeeded()
+		c.require(fits, "an extent cannot decide it")
 	case ssa.Lookup, ssa.Renew:
 	default:
 		c.require(origin <= ssa.Fixed || root.HasBounds && !origin.NeedsLookup(), "it uses bounds that nothing computes")
@@ -77,7 +80,7 @@ func (c *checker) isFresh(supplier *ssa.Value, at ssa.Point) bool {
 
 // isSlotOf reports whether slot is where v was loaded from, on whichever path it came.
 func (c *checker) isSlotOf(slot, v *ssa.Value) bool {
-	if v = c.Uncast(v); slot.Op == ssa.SaveSlot && slot.Args[0] == v {
+	for v = c.Uncast(v); (slot.Op == ssa.SaveSlot || slot.Op == ssa.Extent) && c.Uncast(slot.Args[0]) == v; {
 		slot = slot.Args[1]
 	}
 	if own := c.Slot(v); own != nil || c.slots[[2]*ssa.Value{slot, v}] {

@@ -51,7 +51,7 @@ func isCheckOf(check *ssa.Value, o ssa.Obligation) bool {
 func (c *checker) provesAccess(witness, v *ssa.Value, o ssa.Obligation) bool {
 	switch witness.Op {
 	case ssa.Exempt:
-		return c.Module.IsExempt(v.Pos)
+		return c.IsWaived(v, o)
 	case ssa.InBounds:
 		return c.isInBounds(o)
 	case ssa.CheckRange:

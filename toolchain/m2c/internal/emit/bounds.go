@@ -68,7 +68,8 @@ func (f *function) describe(v *ssa.Value) {
 }
 
 func (f *function) looksUpByCall(lookup *ssa.Value) bool {
-	return f.target.Variants && lookup.Block.Frequency != ssa.Hot && f.Origin(lookup.Args[0]) == ssa.Recovered && len(lookup.Args) == 2
+	inLine := lookup.Block.Frequency > ssa.Cold && f.IsForSpeed() && f.target.HasShadow() || lookup.Block.Frequency == ssa.Hot
+	return f.target.Variants && !inLine && f.Origin(lookup.Args[0]) == ssa.Recovered && len(lookup.Args) == 2
 }
 
 // sharesCall returns the check that makes a supplier's look-up in its own call, or nil.
@@ -100,6 +101,25 @@ func (f *function) lookUp(v *ssa.Value) {
 	default:
 		f.line("aegis_recover_hot(%v, %s, %s);", to, f.expr(root), f.slot(v.Args[1]))
 	}
+}
+
+// firstCheck returns the check that follows an Extent at once and uses it, or nil.
+func firstCheck(extent *ssa.Value) *ssa.Value {
+	if next := extent.Block.Values[extent.Index+1:]; len(next) > 0 && next[0].Op == ssa.Check && next[0].Bounds[0] == extent {
+		return next[0]
+	}
+	return nil
+}
+
+func (f *function) measure(extent *ssa.Value) {
+	if firstCheck(extent) == nil {
+		f.line("aegis_extent(%s);", f.toMeasure(extent))
+	}
+}
+
+// toMeasure returns the variable of an Extent, its root and its slot.
+func (f *function) toMeasure(extent *ssa.Value) string {
+	return fmt.Sprintf("%s, %s, %s", f.name(extent), f.expr(extent.Args[0]), f.slot(extent.Args[1]))
 }
 
 // toFind returns the variables of a look-up, its root, and its slot as a pointer and a constant.

@@ -63,8 +63,12 @@ func (f *function) check(v *ssa.Value) {
 	case supplier.Op == ssa.LinkedDescriptor:
 		f.line("aegis_check_linked(%s, %d, %s);", f.linked(pointer), high, f.table.AddSites(f.accessSites(v, 0)...))
 	case supplier.Op == ssa.Descriptor:
-		f.line("%s(%s, %d, %s);", f.form("aegis_check_descriptor", v.Block), f.descriptor(supplier), high, f.table.AddSites(f.accessSites(v, 0)...))
-	case f.sharesCall(supplier) == v && v.FitsDescriptor() && (v.Block.Frequency == ssa.Cold || !hasEntry(high-low)):
+		f.line("aegis_check_descriptor(%s, %s, %d, %s);", f.descriptor(supplier), f.expr(pointer), high, f.table.AddSites(f.accessSites(v, 0)...))
+	case supplier.Op == ssa.Extent && firstCheck(supplier) == v:
+		f.line("aegis_extent_check(%s, %d, %s);", f.toMeasure(supplier), high, f.table.AddSites(f.accessSites(v, 0)...))
+	case supplier.Op == ssa.Extent:
+		f.line("aegis_check_extent(%s, %s, %d, %s);", f.name(supplier), f.expr(pointer), high, f.table.AddSites(f.accessSites(v, 0)...))
+	case f.sharesCall(supplier) == v && v.IsPrefix() && (v.Block.Frequency == ssa.Cold || !hasEntry(high-low)):
 		f.viewed = v
 		f.line("aegis_find_check_prefix(%s, %d, %s);", f.toFind(supplier), high, f.table.AddSites(f.accessSites(v, 0)...))
 	case f.sharesCall(supplier) == v:
@@ -92,12 +96,18 @@ func (f *function) checkRange(v *ssa.Value, i int, offset int64, length string, 
 }
 
 func (f *function) leave(v *ssa.Value) {
-	f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), f.expr(v.Args[0]), f.boundsOf(v, 0))
+	if distance, _ := v.ExtentNeeded(); v.Bounds[0].Op == ssa.Extent {
+		f.line("aegis_leave_extent(%s, %d, %s);", f.expr(v.Args[0]), distance, f.name(v.Bounds[0]))
+	} else {
+		f.line("%s(%s, %v);", f.form("aegis_leave", v.Block), f.expr(v.Args[0]), f.boundsOf(v, 0))
+	}
 }
 
 func (f *function) leaveTo(v *ssa.Value) {
 	pointer, slot := f.expr(v.Args[0]), f.expr(v.Args[1])
-	if f.sharesCall(v.Bounds[0]) == v {
+	if distance, _ := v.ExtentNeeded(); v.Bounds[0].Op == ssa.Extent {
+		f.line("aegis_leave_extent_to(%s, %s, %d, %s);", slot, pointer, distance, f.name(v.Bounds[0]))
+	} else if f.sharesCall(v.Bounds[0]) == v {
 		f.line("aegis_find_leave_to(%s, %s, %s);", f.toFind(v.Bounds[0]), slot, pointer)
 	} else {
 		f.line("%s(%s, %s, %v);", f.form("aegis_leave_to", v.Block), slot, pointer, f.boundsOf(v, 0))

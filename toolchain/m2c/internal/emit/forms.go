@@ -5,12 +5,11 @@ import "aegis/toolchain/m2c/internal/ssa"
 // forms gives the suffix of a macro at each frequency. A range is checked just before a call that copies
 // it, so one more call adds little.
 var forms = map[string][ssa.Hot + 1]string{
-	"aegis_check_range":      {ssa.Cold: "_called", ssa.Warm: "_called", ssa.Hot: "_packed"},
-	"aegis_check_descriptor": {ssa.Cold: "_called"},
-	"aegis_describe":         {ssa.Cold: "_called"},
-	"aegis_leave":            {ssa.Cold: "_called", ssa.Warm: "_near"},
-	"aegis_leave_to":         {ssa.Cold: "_called", ssa.Warm: "_near"},
-	"aegis_note_store":       {ssa.Cold: "_called", ssa.Warm: "_near"},
+	"aegis_check_range": {ssa.Cold: "_called", ssa.Warm: "_called", ssa.Hot: "_packed"},
+	"aegis_describe":    {ssa.Cold: "_called"},
+	"aegis_leave":       {ssa.Cold: "_called"},
+	"aegis_leave_to":    {ssa.Cold: "_called"},
+	"aegis_note_store":  {ssa.Cold: "_called"},
 }
 
 // form returns the variant of a macro that suits a block.
@@ -30,7 +29,7 @@ func (f *function) accessForm(check *ssa.Value) string {
 		return "aegis_check"
 	case at.Frequency == ssa.Cold:
 		return "aegis_check_called"
-	case root.HasConstantSize() && check.FitsDescriptor() || at.Frequency == ssa.Hot && f.IsOutsideLoop(root, at):
+	case root.HasConstantSize() && check.IsPrefix() || at.Frequency == ssa.Hot && f.IsOutsideLoop(root, at):
 		return "aegis_check"
 	case high-low == 1:
 		return "aegis_check_byte"

@@ -24,7 +24,7 @@ func chooseCaches(f *ssa.Func) {
 	g, n, caches := f.Graph, newNumbering(), map[key]*ssa.Value{}
 	disturbed := loopsWith(f, func(v *ssa.Value) bool { return !v.Promises(ssa.SameMap) })
 	f.Each(func(v *ssa.Value) {
-		if v.Op != ssa.Lookup || v.Args[0].Op != ssa.Load || v.Block.Version == ssa.Slow {
+		if v.Op != ssa.Lookup || v.Args[0].Op != ssa.Load || v.Args[1].Op == ssa.Extent || v.Block.Version == ssa.Slow {
 			return
 		}
 		header, slot := graph.None, v.Args[1]

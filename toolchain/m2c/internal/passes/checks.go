@@ -19,7 +19,7 @@ func needOf(f *ssa.Func, v *ssa.Value, o ssa.Obligation) (need, bool) {
 	if o.Length == nil {
 		n.base, n.Offset = o.Pointer.Split()
 	}
-	return n, o.IsAccess() && !f.Module.IsExempt(v.Pos) || o.Kind == ssa.Escape && f.MayStray(o.Pointer)
+	return n, o.IsAccess() && !f.IsWaived(v, o) || o.Kind == ssa.Escape && f.MayStray(o.Pointer)
 }
 
 // needOfCheck returns false for a value that is no check. Of merged checks, it describes the first.

@@ -6,7 +6,6 @@ import (
 
 	"aegis/toolchain/internal/graph"
 	"aegis/toolchain/m2c/internal/ssa"
-	"aegis/toolchain/mswasm"
 )
 
 // A use is where the bounds of an operand must be at hand.
@@ -42,11 +41,11 @@ func sortUses(g *graph.Graph, uses []use) {
 // placeLookups looks up each root that has no bounds of its own, before the uses that need them.
 func placeLookups(f *ssa.Func) {
 	roots, uses := findUses(f, func(_, supplier *ssa.Value) bool {
-		return supplier.Type == mswasm.Handle && f.Origin(supplier).NeedsLookup()
+		return supplier.Owner() == supplier && f.Origin(supplier).NeedsLookup()
 	})
 	for _, root := range roots {
 		groups := groupUses(f, root, uses[root])
-		if len(groups) > maxLookups {
+		if len(groups) > maxLookups[oneIf(f.IsForSpeed())] {
 			above := commonDominator(f.Graph, groups[0][0].Block.ID, groups[len(groups)-1][0].Block.ID)
 			groups = [][]use{uses[root]}
 			groups[0][0].Point = hoist(f, root, ssa.End(f.Blocks[above]))
@@ -58,18 +57,22 @@ func placeLookups(f *ssa.Func) {
 }
 
 // maxLookups is how often the look-up of one root may be repeated on separate paths, so that
-// paths that need no bounds do not pay for it.
-const maxLookups = 2
+// paths that need no bounds do not pay for it: in small code, and in fast code.
+var maxLookups = [...]int{2, 4}
 
 // groupUses moves each use of a root out of the loops that the root is not made in. It returns them in
 // groups, whose first use dominates the others.
-func groupUses(f *ssa.Func, root *ssa.Value, uses []use) (groups [][]use) {
+func groupUses(f *ssa.Func, root *ssa.Value, uses []use) [][]use {
 	for i := range uses {
 		uses[i].Point = hoist(f, root, uses[i].Point)
 	}
-	sortUses(f.Graph, uses)
+	return groupByDominance(f.Graph, uses)
+}
+
+func groupByDominance(g *graph.Graph, uses []use) (groups [][]use) {
+	sortUses(g, uses)
 	for start, i := 0, 1; i <= len(uses); i++ {
-		if i == len(uses) || !f.Graph.Dominates(uses[start].Block.ID, uses[i].Block.ID) {
+		if i == len(uses) || !g.Dominates(uses[start].Block.ID, uses[i].Block.ID) {
 			groups, start = append(groups, uses[start:i]), i
 		}
 	}

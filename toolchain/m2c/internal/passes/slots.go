@@ -12,10 +12,14 @@ import (
 //
 //	p = c->at; if (!p) p = c->fallback; c->at = next; *p = 0;
 func findSlots(f *ssa.Func) {
-	s := &slots{Func: f, numbering: newNumbering(), merged: map[*ssa.Value]*ssa.Value{}, saved: map[*ssa.Value]*ssa.Value{}}
+	s := &slots{Func: f, numbering: newNumbering(), merged: map[*ssa.Value]*ssa.Value{}, saved: map[*ssa.Value]*ssa.Value{},
+		extents: map[*ssa.Value][]*ssa.Value{}}
 	f.Each(func(v *ssa.Value) {
-		if v.Op == ssa.Lookup {
+		if v.Op == ssa.Lookup || v.Op == ssa.Extent {
 			v.Args[1] = s.at(v.Args[0], ssa.Before(v))
+			if root := f.Uncast(v.Args[0]); v.Op == ssa.Extent && len(s.extents[root]) < maxSlotScan {
+				s.extents[root] = append(s.extents[root], v)
+			}
 		} else if v.Op == ssa.NoteStore && v.Args[0].Root == v.Args[0] && f.Origin(v.Args[0]) == ssa.Recovered {
 			v.Args[2] = s.at(v.Args[0], ssa.Before(v))
 		}
@@ -37,11 +41,17 @@ type slots struct {
 	numbering
 	stores        *epochs
 	merged, saved map[*ssa.Value]*ssa.Value
+	extents       map[*ssa.Value][]*ssa.Value // by root: those that the walk has passed
 }
 
 // at returns the slot that tells of v at a point.
 func (s *slots) at(v *ssa.Value, p ssa.Point) *ssa.Value {
 	v = s.Uncast(v)
+	for _, extent := range slices.Backward(s.extents[v]) {
+		if s.Graph.Dominates(extent.Block.ID, p.Block.ID) && (extent.Block != p.Block || extent.Index < p.Index) && extent.Args[1].Op != ssa.Const {
+			return extent
+		}
+	}
 	slot := s.of(v)
 	if slot.Op == ssa.Const || !s.Module.RoomyStack || !s.mayBeOverwritten(slot, ssa.After(v), p) {
 		return slot

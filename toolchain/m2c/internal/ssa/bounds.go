@@ -182,8 +182,8 @@ func (v *Value) Supply(i int, bounds *Value) {
 // Owner returns the root whose bounds a supplier gives.
 func (v *Value) Owner() *Value {
 	switch v.Op {
-	case Lookup, Descriptor, LinkedDescriptor, Renew:
-		return v.Args[0]
+	case Lookup, Extent, Descriptor, LinkedDescriptor, Renew:
+		return v.Args[0].Root
 	}
 	return v
 }
@@ -202,7 +202,7 @@ func (f *Func) Slot(v *Value) *Value {
 
 // Uncast returns the word that a handle is cast from, where that keeps its slot; or else v.
 func (f *Func) Uncast(v *Value) *Value {
-	if v.Op == FromAddress && !f.Module.Bare {
+	if v.Op == FromAddress {
 		return v.Args[0]
 	}
 	return v
@@ -236,10 +236,31 @@ func (f *Func) IsStale(supplier *Value) bool {
 	return false
 }
 
-// FitsDescriptor reports whether a check lies at small constant offsets after the root of its bounds.
+// FitsDescriptor reports whether a check lies at small constant offsets after its pointer.
 func (v *Value) FitsDescriptor() bool {
 	low, high := v.Hull()
-	return v.Args[0].Root == v.Args[0] && v.Accesses[0].Size <= MaxSiteSize && low >= 0 && high <= MaxSiteDelta
+	return v.Accesses[0].Size <= MaxSiteSize && low >= 0 && high <= MaxSiteDelta
+}
+
+// IsPrefix reports whether a check lies at small constant offsets after the root of its bounds.
+func (v *Value) IsPrefix() bool { return v.Args[0].Root == v.Args[0] && v.FitsDescriptor() }
+
+// maxExtent is how far the shadow can vouch for, wherever in its granule a pointer is.
+const maxExtent = 254 - 15
+
+// ExtentNeeded returns how many bytes after its root a check or the test of an escape asks for, if an
+// Extent can decide it.
+func (v *Value) ExtentNeeded() (end int64, fits bool) {
+	switch v.Op {
+	case Check:
+		_, end = v.Hull()
+		fits = v.IsPrefix()
+	case Leave, LeaveTo:
+		var base *Value
+		base, end = v.Args[0].Split()
+		fits = base == base.Root && end >= 0
+	}
+	return end, fits && end <= maxExtent
 }
 
 // IsEscapingLocal reports whether a value is a stack object that the runtime must know.

@@ -34,6 +34,11 @@ const (
 // IsAccess reports whether the obligation is to read or write.
 func (o Obligation) IsAccess() bool { return o.Kind == Read || o.Kind == Write }
 
+// IsWaived reports whether the policy leaves an access of a value unchecked.
+func (f *Func) IsWaived(v *Value, o Obligation) bool {
+	return f.Module.IsExempt(v.Pos) || o.Kind == Read && f.Module.OnlyWrites
+}
+
 // Obligations returns what a value must prove, in the order in which its checks run.
 func (f *Func) Obligations(v *Value) []Obligation {
 	describe := ops[v.Op].obligations

@@ -141,12 +141,15 @@ const (
 	// Lookup finds the bounds of the root Args[0], which was loaded from the slot Args[1], or else that
 	// is null. Args[2], if there is one, is its Cache.
 	Lookup
+	// Extent finds, in the runtime's shadow, how far the bounds of the root Args[0] go on after it. Args[1] is as
+	// for a Lookup. Its result stands for that slot from then on, whatever is stored there.
+	Extent
 	// SaveSlot returns a slot in the frame, to which it copies what the runtime knows of the handle or word
 	// Args[0] in the slot Args[1]. Another pointer may be stored in that one before the copy is used.
 	SaveSlot
 	// Cache remembers the last address that was looked up through it. It starts empty.
 	Cache
-	// Descriptor keeps the bounds of the root Args[0] in the frame, with the bytes that remain after it.
+	// Descriptor keeps the bounds of Args[0] in the frame, with the bytes that remain after it.
 	Descriptor
 	// LinkedDescriptor is the static descriptor of the global Args[0], whose size only the linker knows.
 	LinkedDescriptor
@@ -298,6 +301,7 @@ var ops = [opCount]opInfo{
 	StoredAsWord: {"stored.word", silent, nil, storingAsWord},
 
 	Lookup:           {"lookup", silent, nil, harmless},
+	Extent:           {"extent", silent, nil, harmless},
 	SaveSlot:         {"slot.save", silent, nil, harmless},
 	Cache:            {"cache", silent, nil, nil},
 	Descriptor:       {"descriptor", silent, nil, harmless},

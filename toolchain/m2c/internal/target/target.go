@@ -20,6 +20,8 @@ type Target struct {
 	*Environment
 	Word     mswasm.ValType
 	Temporal bool // blocks and locals are also checked for being alive
+	// OnlyWrites says that the policy leaves reads unchecked.
+	OnlyWrites bool
 
 	windows []firmware.Window // sorted and disjoint
 	wrapped []string
@@ -92,6 +94,12 @@ func (t *Target) VaListBytes() uint64 { return t.VaList.Counters + t.VaList.Poin
 
 // HasFastForms reports whether the architecture's own header is in use.
 func (t *Target) HasFastForms() bool { return t.Variants && t.Header != "" }
+
+// HasShadow reports whether the runtime keeps a shadow, which needs a wide address space.
+func (t *Target) HasShadow() bool { return t.Variants && t.Word == mswasm.I64 }
+
+// Granule returns how many bytes one entry of the shadow stands for.
+func (t *Target) Granule() uint64 { return 16 }
 
 // OwnHeaders returns the files of runtime/include that hold what differs from the portable accessors.
 func (t *Target) OwnHeaders() []string {

@@ -8,9 +8,14 @@
 
 /* recover.c. See __aegis_recover and __aegis_symbol_bounds. */
 aegis_bounds __aegis_look_up(word address, word slot);
+/* The same, with the kind of memory. That is NOWHERE if the pointer may be a stray. */
+struct object __aegis_look_up_object(word address, word slot);
 aegis_bounds __aegis_look_up_symbol(word address, uint32_t hash);
 /* The heap block that answers for an address, in Aegis's own heap or an observed one. */
 struct object __aegis_any_heap_object(word address);
+
+/* extent.c. See __aegis_extent_of. */
+word __aegis_look_up_extent(word address, word slot);
 
 /* second_look.c. See __aegis_second_look. */
 aegis_bounds __aegis_look_again(const aegis_site *site, word address, word length, aegis_bounds bounds, enum use use);

@@ -1,33 +1,55 @@
 /* From a pointer to its bounds: the object that it lies in, unless it is a stray. */
 #include "../heap/allocator.h"
+#include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/image_data.h"
 #include "../map/records.h"
+#include "../map/stack.h"
 #include "../map/strays.h"
 #include "check.h"
 
 __attribute__((weak)) const struct own_allocator __aegis_allocator;
 
-static NOINLINE aegis_bounds look_up_in_heap(struct page *page, word address, word slot) {
-    word index = (word)(page - __aegis_pages);
-    struct object found = unlikely(LOAD(page->nested)) ? __aegis_object_at(address) : object_in_page(page, address);
-    if (LOAD(page->landed) || LOAD(__aegis_outside_strays)) found.bounds = __aegis_apply_strays(address, slot, found);
-    if (!is_diverted(page) && page->bias && !LOAD(__aegis_heap.pages[index].bias)) __aegis_allocator.restore_page(index);
-    return found.bounds;
+static NOINLINE struct object as_stray(word address, word slot, struct object landing) {
+    aegis_bounds bounds = __aegis_apply_strays(address, slot, landing);
+    return same_bounds(bounds, landing.bounds) ? landing : (struct object){bounds, NOWHERE};
 }
 
-aegis_bounds __aegis_look_up(word address, word slot) {
+static NOINLINE struct object look_up_in_heap(struct page *page, word address, word slot) {
+    word index = (word)(page - __aegis_pages);
+    struct object found = unlikely(LOAD(page->nested)) ? __aegis_object_at(address) : object_in_page(page, address);
+    if (LOAD(page->landed) || may_be_stray(address)) found = as_stray(address, slot, found);
+    if (!is_diverted(page) && page->bias && !LOAD(__aegis_heap.pages[index].bias)) __aegis_allocator.restore_page(index);
+    return found;
+}
+
+INLINE struct object look_up(word address, word slot) {
     const struct object null = {{0, 0}, NULL_OBJECT};
-    if (address < NULL_PAGE) return slot && unlikely(__aegis_slot_strays) ? __aegis_apply_strays(address, slot, null) : null.bounds;
+    if (unlikely(holds_bounds(slot))) return (struct object){__aegis_bounds_in_extent(slot), NOWHERE};
+    if (address < NULL_PAGE) return slot && unlikely(may_be_stray(address)) ? as_stray(address, slot, null) : null;
     struct page *page = page_at(address);
     if (page && page->state > PAGE_HOLE) return look_up_in_heap(page, address, slot);
     struct object found = __aegis_object_outside(address);
-    return unlikely(LOAD(__aegis_outside_strays) || (page && LOAD(page->landed))) ? __aegis_apply_strays(address, slot, found) : found.bounds;
+    return unlikely(may_be_stray(address)) ? as_stray(address, slot, found) : found;
+}
+
+struct object __aegis_look_up_object(word address, word slot) { return look_up(address, slot); }
+
+static NOINLINE aegis_bounds look_up_slowly(word address, word slot) { return look_up(address, slot).bounds; }
+
+/* Where another allocator provides malloc, every look-up of a block comes here. */
+aegis_bounds __aegis_look_up(word address, word slot) {
+    const struct records *records = __aegis_records;
+    aegis_bounds found;
+    bool is_plain = !holds_bounds(slot) && !may_be_stray(address) && !has_inner_heaps(records) && !LOAD(records->shadow.cleared);
+    if (is_plain && find_live_block_quickly(&records->heaps[PROCESS_HEAP], address, &found) && found.size < LEAST_STACK) return found;
+    return is_plain && recall_answer(address, &found) ? found : look_up_slowly(address, slot);
 }
 
 aegis_bounds __aegis_look_up_symbol(word address, uint32_t hash) {
     const struct global_table *table = __aegis_table_of(address);
     if (table) return __aegis_find_symbol(table, address, hash);
+    if (!__aegis_has_started) return UNKNOWN;
     aegis_bounds found = __aegis_globals.thread_locals ? __aegis_find_thread_local(address, true) : UNKNOWN;
     if (!is_unknown(found)) return found;
     /* An emulated thread-local is a heap block. */

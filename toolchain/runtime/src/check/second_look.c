@@ -10,6 +10,7 @@
 #include "../map/strays.h"
 #include "../observe/observer.h"
 #include "check.h"
+#include "inner.h"
 
 enum { HEADER_REACH = 256 }; /* how far before a pool's piece its header may begin */
 
@@ -46,9 +47,9 @@ static aegis_bounds recheck_source(aegis_bounds bounds, word address, word lengt
     return same_bounds(now, bounds) ? __aegis_recheck_observed(bounds, address, length) : now;
 }
 
-aegis_bounds __aegis_look_again(const aegis_site *site, word address, word length, aegis_bounds bounds, enum use use) {
+static aegis_bounds ask_sources(const aegis_site *site, word address, word length, aegis_bounds bounds, enum use use) {
     bool named = site && *__aegis_place(site).object;
-    if (named || bounds.base == 0) return bounds;
+    if (named || bounds.base == 0 || !__aegis_has_started) return bounds;
     while (__aegis_disprove_entry(bounds)) {
         aegis_bounds next = __aegis_object_at(address).bounds;
         if (same_bounds(next, bounds)) return UNKNOWN;
@@ -66,4 +67,8 @@ aegis_bounds __aegis_look_again(const aegis_site *site, word address, word lengt
     }
     aegis_bounds rechecked = recheck_source(bounds, address, length, use);
     return same_bounds(rechecked, bounds) ? current : rechecked;
+}
+
+aegis_bounds __aegis_look_again(const aegis_site *site, word address, word length, aegis_bounds bounds, enum use use) {
+    return __aegis_judge_inner(site, address, length, bounds, ask_sources(site, address, length, bounds, use));
 }

@@ -7,11 +7,27 @@
 
 aegis_bounds __aegis_recover(word address, word slot) {
     if (!__aegis_owner) return __aegis_look_up(address, slot);
+    if (holds_bounds(slot) && !__aegis_owner_has_shadow)
+        return unpack_extent(slot).size == WHOLE_OBJECT ? __aegis_owner->recover(unpack_extent(slot).base, 0) : unpack_extent(slot);
     if (address < NULL_PAGE && (!slot || likely(!__aegis_slot_strays))) return (aegis_bounds){0, 0};
     word count = ACQUIRE(__aegis_owner->heap->count);
     if (unlikely(count != __aegis_heap.count)) PUBLISH(__aegis_heap.count, count);
     aegis_bounds found = __aegis_owner->recover(address, slot);
     return __aegis_globals.thread_locals && is_unknown(found) ? __aegis_find_thread_local(address, false) : found;
+}
+
+word __aegis_extent_of(word address, word slot) {
+    if (!__aegis_owner) return __aegis_look_up_extent(address, slot);
+    word extent = __aegis_owner_has_shadow ? __aegis_owner->extent(address, slot) : LARGEST_EXTENT;
+    /* The owner does not know this image's thread-locals. */
+    if (extent != LARGEST_EXTENT || (__aegis_owner_has_shadow && !__aegis_globals.thread_locals)) return extent;
+    return extent_in(__aegis_recover(address, slot), address);
+}
+
+void __aegis_leave_extent(word moved, word address, word extent, word slot) {
+    aegis_bounds bounds = __aegis_recover(address, extent);
+    if (!reaches(bounds, moved)) __aegis_stray(moved, bounds.base, bounds.size, slot);
+    else if (slot && LOAD(__aegis_slot_strays)) __aegis_stored(slot, moved, 0);
 }
 
 aegis_bounds __aegis_symbol_bounds(word address, uint32_t hash) {
@@ -40,6 +56,7 @@ void __aegis_stray(word address, word base, word size, word slot) {
 }
 
 void __aegis_stored(word slot, word address, word from) {
+    if (holds_bounds(from)) return __aegis_leave_extent(address, address, from, slot);
     FORWARD(stored(slot, address, from));
     __aegis_record_store(slot, address, from);
 }

@@ -10,8 +10,8 @@
 #pragma GCC visibility push(hidden)
 
 /* Libraries of other releases call through this, so it only grows, and a change needs a new STATE_VERSION.
- * Version 2 takes packed sites. Each version serves the earlier ones. */
-enum { STATE_VERSION = 3 };
+ * Version 2 takes packed sites, and version 4 an extent for a slot. Each version serves the earlier ones. */
+enum { STATE_VERSION = 4 };
 struct entries {
     const aegis_heap_view *heap;
     bool (*owns_state)(void);
@@ -42,17 +42,26 @@ struct entries {
     word (*observe_malloc)(word size, const struct function *function);
     void (*observe_free)(word block, const struct function *function);
     word (*observe_call)(const struct function *function, word *arguments);
+
+    /* From version 4. */
+    void (*share_view)(const void *key, aegis_shadow_view *view);
+    word (*extent)(word address, word slot);
+    struct image_answer **image_answers;
+    const struct inner_entries *inner;
 };
 
 extern const struct entries __aegis_entries;
 
 #ifdef AEGIS_LIBRARY
 extern const struct entries *__aegis_owner; /* null if this image owns the state */
-extern bool __aegis_owner_is_older;
+extern unsigned __aegis_owner_version;
 #else
 #define __aegis_owner ((const struct entries *)NULL)
-#define __aegis_owner_is_older false
+#define __aegis_owner_version STATE_VERSION
 #endif
+#define __aegis_owner_is_older (__aegis_owner_version < 3)
+#define __aegis_owner_has_shadow (__aegis_owner_version >= 4)
+#define __aegis_owner_has_inner (__aegis_owner_version >= 4)
 
 static inline const struct entries *owner(void) { return __aegis_owner ? __aegis_owner : &__aegis_entries; }
 

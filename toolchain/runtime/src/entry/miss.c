@@ -40,6 +40,11 @@ void __aegis_miss(const aegis_site *site, word address, word base, word size) {
     }
 }
 
+void __aegis_miss_extent(const aegis_site *site, word address, word extent) {
+    aegis_bounds bounds = __aegis_recover(address, extent);
+    __aegis_miss(site, address, bounds.base, bounds.size);
+}
+
 void __aegis_miss_linked(const aegis_site *site, aegis_descriptor *descriptor, word address, uint32_t hash) {
     __aegis_link(descriptor, address, hash);
     __aegis_miss(site, address, LOAD(descriptor->base), LOAD(descriptor->size));

@@ -6,7 +6,9 @@
 
 #include "../base/text.h"
 #include "../check/check.h"
+#include "../check/inner.h"
 #include "../heap/allocator.h"
+#include "../map/answers.h"
 #include "../map/arguments.h"
 #include "../map/stack.h"
 #include "../map/strays.h"
@@ -38,6 +40,11 @@ static void require_table(void) {
     __builtin_trap();
 }
 
+static void before_sandbox(void) {
+    __aegis_stock_stacks();
+    __aegis_reserve_shadow();
+}
+
 /* Returns whether the image must stay loaded. */
 static bool take_ownership(char **argv) {
     if (is_owner) return false;
@@ -50,13 +57,16 @@ static bool take_ownership(char **argv) {
     bool must_stay = __aegis_start_observing(has_own_malloc, &__aegis_wrapped);
     if (has_own_malloc) pass_on_foreign_blocks();
     if (__aegis_wrapped.count) must_stay |= __aegis_watch_wrapped(&__aegis_wrapped);
+    __aegis_records->before_sandbox = before_sandbox;
+    /* Without the shims, a limit on memory could be set unseen. */
+    if (!(__aegis_observer->unseen[MAPPED] & UNSEEN_FREES)) __aegis_allow_shadow();
     errno = saved;
     return must_stay;
 }
 
 #ifdef AEGIS_LIBRARY
 const struct entries *__aegis_owner;
-bool __aegis_owner_is_older;
+unsigned __aegis_owner_version = STATE_VERSION;
 static const char *own_name;
 
 static bool owns_state(void) { return is_owner; }
@@ -73,6 +83,8 @@ static bool owns_state(void) { return take_ownership(NULL), true; }
 static void detach(const struct global_table *table, aegis_bounds mapped) {
     __aegis_forget_image(mapped);
     __aegis_remove_library(table);
+    __aegis_share_view(table, NULL);
+    clear_shadow(SHADOW, (aegis_bounds){origin_of(table), table->extent});
 }
 
 static aegis_bounds second_look(const aegis_site *site, word address, word length, aegis_bounds bounds) {
@@ -88,7 +100,7 @@ static void start_quarantine(void) {
 }
 
 static word move_local(aegis_cell *cell, word size, word alignment) {
-    return __aegis_allocator.new_local ? __aegis_allocator.new_local(cell, size, alignment) : 0;
+    return __aegis_allocator.new_local && __aegis_has_started ? __aegis_allocator.new_local(cell, size, alignment) : 0;
 }
 
 static void end_local(aegis_cell *cell) { __aegis_allocator.free_local(cell); }
@@ -121,6 +133,10 @@ __attribute__((used)) const struct entries __aegis_entries = {
     .observe_malloc = __aegis_malloc_for_wrapper,
     .observe_free = __aegis_free_for_wrapper,
     .observe_call = __aegis_call_for_wrapper,
+    .share_view = __aegis_share_view,
+    .extent = __aegis_look_up_extent,
+    .image_answers = &__aegis_image_answers,
+    .inner = &__aegis_inner_entries,
 };
 
 /* See aegis_link.h. */
@@ -133,10 +149,10 @@ struct note {
     char name[8];
     int32_t distance;
 };
-_Static_assert(STATE_VERSION == 3, "the notes below spell the versions out");
+_Static_assert(STATE_VERSION == 4, "the notes below spell the versions out");
 __asm__(".pushsection .note.aegis, \"aR\", %note\n"
         ".balign 4\n"
-        ".irp version, 1, 2, 3\n"
+        ".irp version, 1, 2, 3, 4\n"
         ".long 6, 4, \\version\n"
         ".ascii \"Aegis\\0\\0\\0\"\n"
         ".long __aegis_entries - .\n"
@@ -166,18 +182,19 @@ struct survey {
 
 static aegis_bounds own_mapping;
 
-/* A library of an earlier release knows no heap, so its state is of no use here. A program's is. */
+/* A library from before version 3 knows no heap, so its state is of no use here. A program's is. */
 static int survey_image(struct dl_phdr_info *info, size_t size, void *context) {
     struct survey *survey = context;
     struct loaded image = loaded_from(info);
     aegis_bounds extent = __aegis_extent(&image);
-    const struct entries *entries = entries_in(&image, STATE_VERSION);
-    if (!entries && !survey->past_program) __aegis_owner_is_older = (entries = entries_in(&image, 2));
+    const struct entries *entries;
+    unsigned version = STATE_VERSION;
+    while (!(entries = entries_in(&image, version)) && version > (survey->past_program ? 3 : 2)) version--;
     survey->past_program = true;
     if (entries == &__aegis_entries) own_mapping = extent, own_name = info->dlpi_name;
     /* An image that is not relocated yet has no usable entries. */
     else if (entries && !survey->owner && aegis_within((word)entries->owns_state, 1, extent) && entries->owns_state())
-        survey->owner = entries, survey->owner_name = info->dlpi_name;
+        survey->owner = entries, survey->owner_name = info->dlpi_name, __aegis_owner_version = version;
     return (void)size, 0;
 }
 
@@ -193,12 +210,16 @@ static void start(int argc, char **argv) {
     keep_loaded(survey.owner_name);
     survey.owner->attach(&(struct library){origin_of(&__aegis_globals), __aegis_globals.extent, &__aegis_globals, &__aegis_slot_strays});
     __aegis_heap = *survey.owner->heap;
+    __aegis_shadow.slot_bits = __aegis_shadow.value_bits = 0;
+    if (__aegis_owner_has_shadow) survey.owner->share_view(&__aegis_globals, &__aegis_shadow), __aegis_image_answers = *survey.owner->image_answers;
     __aegis_owner = survey.owner;
     if (__aegis_wrapped.count && !__aegis_owner_is_older && survey.owner->watch(&__aegis_wrapped)) keep_loaded(own_name);
 }
 
 static void stop(void) {
     if (__aegis_owner) return __aegis_owner->detach(&__aegis_globals, own_mapping);
+    STORE(__aegis_records->before_sandbox, NULL);
+    __aegis_stop_shadow();
     __aegis_stop_observing();
     __aegis_stop_stacks();
 }

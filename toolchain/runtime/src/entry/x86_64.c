@@ -3,20 +3,18 @@
  * runtime is compiled not to use them. */
 #if defined __x86_64__ && defined __LP64__
 #include "../base/sites.h"
-#include "../base/x86_64_macros.h"
+#include "../base/vectors.h"
+#include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/pages.h"
 #include "../map/stack.h"
 #include "../report/report.h"
+#include "x86_64_macros.h"
 #include "x86_64_outside.h"
 
-__attribute__((used)) static void store(word slot, word address, word base, word size) {
+void __aegis_x86_stored_or_stray(word slot, word address, word base, word size) {
     if (address - base > size) __aegis_stray(address, base, size, slot);
-    else __aegis_stored(slot, address, 0);
-}
-
-__attribute__((used)) static void miss_room(const aegis_site *site, const aegis_descriptor *descriptor) {
-    __aegis_miss(site, descriptor->address, descriptor->base, descriptor->size);
+    else if (LOAD(__aegis_slot_strays)) __aegis_stored(slot, address, 0);
 }
 
 _Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER == 8 && AEGIS_LEAD == 7 &&
@@ -24,16 +22,7 @@ _Static_assert(AEGIS_PAGE_SHIFT == 16 && AEGIS_MAGIC_SHIFT == 35 && AEGIS_HEADER
                    offsetof(struct freeing, address) == 8,
                "the assembly below repeats these");
 
-__asm__(/* Only objects from earlier releases call __aegis_x86_miss and __aegis_x86_miss_room. */
-        "entry __aegis_x86_miss, 3, __aegis_miss, saves=1, relative=1\n"
-        "entry __aegis_x86_miss_here, 4, __aegis_miss, saves=1, outlined=0\n"
-        "entry __aegis_x86_miss_range, 4, __aegis_miss_range, saves=1\n"
-        "entry __aegis_x86_miss_room, 1, miss_room, saves=1\n"
-        "entry __aegis_x86_miss_linked, 3, __aegis_miss_linked, saves=1\n"
-        "entry __aegis_x86_link, 3, __aegis_link\n"
-        "entry __aegis_x86_stray, 3, __aegis_stray\n"
-        "entry __aegis_x86_store, 4, store\n"
-        "entry __aegis_x86_stored, 3, __aegis_stored\n"
+__asm__("entry __aegis_x86_miss_here, 4, __aegis_miss, saves=1, outlined=0\n"
 
         /* From an address in rax and its slot in rdx, to a base in rax and a size in rdx. Uses rcx and r11. */
         "begin __aegis_x86_recover\n"
@@ -43,19 +32,19 @@ __asm__(/* Only objects from earlier releases call __aegis_x86_miss and __aegis_
         "mov 8(%rcx), %edx; imul %rdx, %rax; shr $35, %rax; imul 12(%rcx), %eax; sub %r11, %rax\n"
         "mov -1(%rax), %rdx; add $7, %rax; ret\n"
         "1: sub %r11, %rax; jmp 3f\n"
-        "2: cmp $4096, %rax; jae 4f; cmpl $0, __aegis_slot_strays(%rip); jne 3f\n"
+        "2: lea -1(%rax), %ecx; test %ecx, __aegis_shadow + 20(%rip); jz 3f; xor %edx, %edx\n"
+        "recover_elsewhere: cmp $4096, %rax; jae 4f\n"
         "xor %eax, %eax; xor %edx, %edx; ret\n"
-        "4: recover_outside\n"
+        "4: recover_local; recover_in_image; xor %edx, %edx\n"
         "3: push %rbp; .cfi_adjust_cfa_offset 8; .cfi_offset %rbp, -16\n"
         "mov %rsp, %rbp; .cfi_def_cfa_register %rbp\n"
         ".irp r, rsi, rdi, r8, r9, r10; push %\\r; .endr\n"
         "and $-16, %rsp; mov %rax, %rdi; mov %rdx, %rsi; call __aegis_recover; lea -40(%rbp), %rsp\n"
         ".irp r, r10, r9, r8, rdi, rsi; pop %\\r; .endr\n"
-        "pop %rbp; .cfi_def_cfa %rsp, 8; ret\n"
+        "pop %rbp; .cfi_def_cfa %rsp, 8; .cfi_restore %rbp; ret\n"
         "end __aegis_x86_recover\n"
         ".text\n");
 
 #include "x86_64_called.h"
-#include "x86_64_near.h"
-#include "x86_64_stub.h"
+#include "x86_64_stubs.h"
 #endif

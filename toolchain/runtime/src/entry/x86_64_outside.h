@@ -1,12 +1,18 @@
-/* The usual cases of __aegis_object_outside, without the cost of calling C. The address is in rax, and
- * beyond the heap's pages. It returns bounds in rax and rdx, or falls through. Only strays need the slot in rdx. */
+/* The usual cases of __aegis_object_outside, without the cost of calling C. The address is in rax, and is no stray.
+ * Each returns bounds in rax and rdx, falls through, or gives up by a jump to the next label 3. */
+_Static_assert(IMAGE_ANSWER_BITS == 9 && IMAGE_ANSWER_HASH == 0x61c88647 && sizeof(struct image_answer) == 32, "the assembly below repeats these");
+__asm__(".macro recover_in_image\n"
+        "imul $0x61c88647, %eax, %ecx; shr $23, %ecx; shl $5, %ecx; add __aegis_image_answers(%rip), %rcx\n"
+        "mov 8(%rcx), %r11; mov 16(%rcx), %rdx; mov (%rcx), %rcx; xor %rax, %rcx; sub %rdx, %rcx\n"
+        "mov %r11, -8(%rsp); imul $0x61c88647, %r11; cmp %rcx, %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
+        ".endm\n");
+
 #ifdef AEGIS_LIBRARY /* whose state may be another image's */
-__asm__(".macro recover_outside\n.endm\n");
+__asm__(".macro recover_local\n.endm\n");
 #else
 _Static_assert(sizeof(struct entry) == 32 && offsetof(struct entry, what) == 8 && offsetof(struct entry, pc) == 24 &&
                    offsetof(struct stack, top) == 0 && offsetof(struct stack, bottom) == 16 && sizeof(aegis_local) == 24 &&
-                   offsetof(aegis_local, offset) == 8 && offsetof(aegis_local, size) == 16 &&
-                   COUNT(__aegis_known_globals) == 256 && KNOWN_GLOBAL_HASH == 0x61c88647,
+                   offsetof(aegis_local, offset) == 8 && offsetof(aegis_local, size) == 16,
                "the assembly below repeats these");
 
 __asm__(/* Returns if the entry in rcx lists an object at the address. */
@@ -20,21 +26,13 @@ __asm__(/* Returns if the entry in rcx lists an object at the address. */
         "11:\n"
         ".endm\n"
 
-        ".macro recover_outside\n"
-        "cmpl $0, __aegis_outside_strays(%rip); jne 17f\n"
+        ".macro recover_local\n"
+        "cmpb $0, __aegis_has_started(%rip); je 13f\n"
         "mov %fs:__aegis_stack@tpoff, %r11; mov (%r11), %rcx; cmp (%rcx), %rax; jb 13f\n"
         "mov 16(%r11), %r11; cmp (%r11), %rax; jae 13f\n"
         ".rept 6; cmp -32(%rcx), %rax; jb 12f; sub $32, %rcx; .endr; jmp 16f\n"
         "12: try_entry\n"
         "mov %fs:__aegis_stack@tpoff, %r11; cmp (%r11), %rcx; jae 13f; add $32, %rcx; try_entry\n"
-
-        /* See remember_global. */
-        "13: lea __aegis_known_globals + 4(%rip), %r11; mov %rax, %rcx; sub %r11, %rcx\n"
-        "imul $0x61c88647, %ecx, %edx; shr $24, %edx; mov -4(%r11, %rdx, 8), %rdx\n"
-        "movslq %edx, %r11; cmp %rcx, %r11; jne 16f\n"
-        "shr $32, %rdx; movzwl %dx, %ecx; shr $16, %edx; jz 15f; sub %rcx, %rax; ret\n"
-
-        "15: xor %eax, %eax; or $-1, %rdx; ret\n"
-        "16: xor %edx, %edx; 17:\n"
+        "jmp 13f; 16: xor %edx, %edx; jmp 3f; 13:\n"
         ".endm\n");
 #endif

@@ -84,6 +84,7 @@ INLINE bool put_span(struct block_map *map, unsigned level, aegis_bounds bounds,
 bool __aegis_put_block(struct block_map *map, aegis_bounds bounds, unsigned state) {
     word base = bounds.base, end = end_of(bounds);
     if (end < base || (uint64_t)end >> ADDRESS_BITS || bounds.size >> (8 * sizeof(word) - BLOCK_STATE_BITS)) return false;
+    if (map->shadow && life_of(state) != BLOCK_LIVE) unshade_block(map->shadow, base, bounds.size);
     unsigned level = level_for(bounds.size);
     if (level) return level == 1 ? put_span(map, 1, bounds, state) : put_span(map, level, bounds, state);
     if (!small_entry(map, base)) {
@@ -171,6 +172,7 @@ bool __aegis_clear_blocks(struct block_map *map, aegis_bounds range) {
             next = entry || span ? at + step : past_missing_leaf(map, level, at);
             if (block.state && aegis_within(block.bounds.base, block.bounds.size, range)) {
                 any |= holds_memory(block.state);
+                if (map->shadow) unshade_block(map->shadow, block.bounds.base, block.bounds.size);
                 if (entry) STORE(*entry, 0);
                 else PUBLISH(span->tail, 0);
             }

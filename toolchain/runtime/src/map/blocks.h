@@ -7,7 +7,7 @@
 #ifndef AEGIS_BLOCKS_H
 #define AEGIS_BLOCKS_H
 
-#include "../base/base.h"
+#include "shadow.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -44,6 +44,7 @@ struct block_map {
     void ***roots[BLOCK_LEVELS];
     unsigned levels; /* a bit for each that has a root */
     word next_table;
+    const struct shadow *shadow; /* null unless its blocks may have entries there */
     /* A short cut to the leaves of level 0. A row is filled once, and its key is the last address that its leaf covers. */
     struct {
         word key;
@@ -104,6 +105,22 @@ INLINE struct span_leaf *span_leaf_at(const struct block_map *map, unsigned leve
 
 /* The head of the block that begins at base. */
 INLINE word span_head(unsigned level, word base, unsigned state) { return (boundary_from(level, base) - base) << BLOCK_STATE_BITS | state; }
+
+/* The usual cases of __aegis_find_block: the start of a small block, and the inside of one at level 1 whose leaf is at hand. */
+INLINE bool find_live_block_quickly(const struct block_map *map, word address, aegis_bounds *found) {
+    const uint16_t *entry = quick_small_entry(map, address);
+    unsigned value = entry ? LOAD(*entry) : 0;
+    *found = (aegis_bounds){(address & -(word)16) + (value >> BLOCK_STATE_BITS) % 16, value >> 8};
+    if (life_of(value) == BLOCK_LIVE) return reaches(*found, address);
+    word boundary = boundary_from(1, address), index = span_index(1, boundary);
+    const struct span_leaf *leaf = span_leaf_at(map, 1, boundary);
+    for (int tries = 0; leaf && tries < 2 && index > 1 << LEVEL_BITS; tries++, index--, boundary -= SMALL_LIMIT) {
+        word back = LOAD(leaf->back[index]), tail = ACQUIRE(leaf->spans[index - back].tail), head = LOAD(leaf->spans[index - back].head);
+        *found = (aegis_bounds){boundary - back * SMALL_LIMIT - (head >> BLOCK_STATE_BITS), (head >> BLOCK_STATE_BITS) + tail};
+        if (tail && life_of((unsigned)head) == BLOCK_LIVE && address - found->base < found->size) return true;
+    }
+    return false;
+}
 
 /* Enters a block, or with a state of 0 takes it out. Fails if there is no memory. */
 bool __aegis_put_block(struct block_map *map, aegis_bounds bounds, unsigned state);

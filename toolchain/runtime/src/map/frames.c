@@ -26,7 +26,8 @@ static unsigned next_deep, next_stale;
 INLINE word mix(word check, word value) { return (check << 13 | check >> (8 * WORD - 13)) + value; }
 
 #if defined __x86_64__ && defined __LP64__
-/* The rare path of a check lies outside its function. After its call it may store two words, and then it jumps back. */
+/* The rare path of a check lies outside its function, and after its call it jumps back. In stored objects it may
+ * store two words first. */
 static word resumption(word pc) {
     const uint8_t *code = (const uint8_t *)pc;
     for (int stores = 0; stores < 2 && (code[0] & 0xfc) == 0x48 && code[1] == 0x89; stores++) {
@@ -52,7 +53,7 @@ static NOINLINE struct frame_rule read_rule(word pc) {
     word header = image->loaded.bias + table->p_vaddr;
     /* No call returns to the start of a function. That is how a coroutine's stack may end. */
     if (__aegis_read_frame_rule(header, pc, &next) && next.is_entry) return none;
-    if (__aegis_read_frame_rule(header, pc - 1, &rule)) return rule;
+    if (__aegis_read_frame_rule(header, pc - 1, &rule) && rule.cfa != CFA_UNKNOWN) return rule;
     bool readable = code->p_flags & PF_R && aegis_within(pc, 24, place_of_segment(&image->loaded, code));
     return readable && resumption(pc) && __aegis_read_frame_rule(header, resumption(pc) - 1, &rule) ? rule : none;
 }

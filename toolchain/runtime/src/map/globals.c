@@ -1,5 +1,7 @@
 #include "globals.h"
 
+#include "answers.h"
+
 enum { MAX_LIBRARIES = 1024 };
 
 /* Thread-locals are found by their distance from this one. */
@@ -22,6 +24,7 @@ void __aegis_set_slot_strays(int any) {
 
 /* Constructors and destructors call these two, so the loader's lock is held. */
 void __aegis_add_library(const struct library *library) {
+    __aegis_forget_answers(false);
     unsigned i = 0;
     while (i < library_count && libraries[i].table) i++;
     if (i == MAX_LIBRARIES) {
@@ -37,6 +40,7 @@ void __aegis_add_library(const struct library *library) {
 }
 
 void __aegis_remove_library(const struct global_table *table) {
+    __aegis_forget_answers(false);
     for (unsigned i = 0; i < library_count; i++) {
         if (libraries[i].table != table) continue;
         PUBLISH(libraries[i].extent, 0);
@@ -95,33 +99,10 @@ const struct global_table *__aegis_table_of(word address) {
     return NULL;
 }
 
-/* Keeps an answer about the program's own globals for x86_64_outside.h, in one word, which nothing can tear:
- * the address, counted from within the first row, in 32 bits; its offset in the object in 16; and the size, or 0
- * if there is no object. */
-#if defined __x86_64__ && defined __LP64__ && !defined AEGIS_LIBRARY
-uint64_t __aegis_known_globals[256];
-static bool keeps_no_answers;
-
-void __aegis_forget_known_globals(void) {
-    STORE(keeps_no_answers, true);
-    for (unsigned i = 0; i < COUNT(__aegis_known_globals); i++) STORE(__aegis_known_globals[i], 0);
-}
-
-static inline void remember_global(word address, aegis_bounds found) {
-    word key = address - ((word)__aegis_known_globals + 4), row = (uint32_t)key;
-    if (!is_unknown(found)) row |= (address - found.base) << 32 | found.size << 48;
-    if (key == (word)(int32_t)key && !LOAD(keeps_no_answers) && (is_unknown(found) || found.size - 1 < UINT16_MAX))
-        STORE(__aegis_known_globals[(uint32_t)key * KNOWN_GLOBAL_HASH >> 24], row);
-}
-#else
-#define remember_global(address, found) (void)0
-void __aegis_forget_known_globals(void) {}
-#endif
-
 aegis_bounds __aegis_find_global(const struct global_table *table, word address) {
     word origin = origin_of(table), offset = address - origin;
     aegis_bounds found = bounds_in(table->entries, table->objects, entry_at(table, offset), origin, offset);
-    if (table == &__aegis_globals) remember_global(address, found);
+    __aegis_remember_answer(address, found);
     return found;
 }
 

@@ -58,12 +58,6 @@ aegis_bounds __aegis_find_thread_local(word address, bool by_name);
 /* The entry of the function that the code from start on is a fragment of, or start. */
 word __aegis_whole_function(word start);
 
-/* Answers about the program's own globals, for entry/x86_64_outside.h. */
-extern uint64_t __aegis_known_globals[256];
-enum { KNOWN_GLOBAL_HASH = 0x61c88647 };
-/* From now on a global may hold an observed heap's blocks, so no answer may be kept. */
-void __aegis_forget_known_globals(void);
-
 #pragma GCC visibility pop
 
 #endif

@@ -1,6 +1,7 @@
 #include "image_data.h"
 
 #include "../base/system.h"
+#include "answers.h"
 #include "records.h"
 
 enum { ANSWER_BITS = 8 };
@@ -12,7 +13,7 @@ struct symbol_index {
     aegis_bounds entries[];
 };
 
-/* Threads race here, so an answer is believed only if its words agree. */
+/* For the images that may be unloaded. Threads race here, so an answer is believed only if its words agree. */
 static struct answer {
     word check, base, size;
 } answers[1 << ANSWER_BITS];
@@ -139,7 +140,10 @@ aegis_bounds __aegis_find_image_data(word address) {
     aegis_bounds found = {LOAD(answer->base), LOAD(answer->size)};
     if (LOAD(answer->check) == check_of(address, found) && reaches(found, address)) return found;
     struct image *image = __aegis_image_at(address);
-    if (!image || is_unknown(found = bounds_in(image, address))) return UNKNOWN;
+    if (!image) return UNKNOWN;
+    found = bounds_in(image, address);
+    if (image->permanent) __aegis_remember_answer(address, found);
+    if (image->permanent || is_unknown(found)) return found;
     STORE(answer->base, found.base), STORE(answer->size, found.size), STORE(answer->check, check_of(address, found));
     return found;
 }

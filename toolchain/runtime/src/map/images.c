@@ -4,6 +4,7 @@
 
 #include "../base/file.h"
 #include "../base/system.h"
+#include "../base/vectors.h"
 #include "records.h"
 
 enum { MAX_IMAGES = 2048, GUESS_BITS = 8, VACANT_BITS = 10, PAGE_SHIFT = 12 };
@@ -40,7 +41,7 @@ static int match_image(struct dl_phdr_info *info, size_t size, void *context) {
     return 1;
 }
 
-__attribute__((used)) static void ask_loader(struct location *location) {
+static void ask_loader(struct location *location) {
     struct found_object found;
     if (!find_object) return (void)dl_iterate_phdr(match_image, location);
     if (find_object(location->address, &found) != 0 || !begins_with((const char *)found.start, ELFMAG)) return;
@@ -51,10 +52,7 @@ __attribute__((used)) static void ask_loader(struct location *location) {
 
 #if defined __x86_64__ && defined __LP64__ && !defined AEGIS_LIBRARY
 /* The loader may use vector registers, which a program's look-ups must keep. */
-#include "../base/x86_64_macros.h"
-__asm__("entry __aegis_x86_ask_loader, 3, ask_loader, saves=1, outlined=0\n.text");
-#define ask_loader(location) \
-    __asm__ volatile("sub $144, %%rsp; push %0; call __aegis_x86_ask_loader; add $128, %%rsp" : : "r"(location) : "memory", "cc")
+#define ask_loader(location) KEEPING_VECTORS(ask_loader, location)
 #endif
 
 static void locate(struct location *location, word address) {
@@ -96,7 +94,8 @@ static void add_sections(struct image *image, const struct file *file, bool arra
 
 static bool read_file(struct image *image, const char *path) {
     struct file file;
-    if (!path || LOAD(__aegis_records->sandboxed) || !__aegis_open_file(&file, path)) return false;
+    /* The kernel's image has a name, but no file. */
+    if (!path || image->extent.base == getauxval(AT_SYSINFO_EHDR) || LOAD(__aegis_records->sandboxed) || !__aegis_open_file(&file, path)) return false;
     struct loaded stored = __aegis_file_segments(&file);
     aegis_bounds kept = {0, 0};
     if (identity_of(&stored, &file) == image->identity) {

@@ -7,8 +7,6 @@
 #include "records.h"
 #include "stack.h"
 
-enum { LEAST_STACK = 16 << 10 };
-
 INLINE struct object unless_unknown(aegis_bounds bounds, enum storage storage) {
     return (struct object){bounds, is_unknown(bounds) ? NOWHERE : storage};
 }
@@ -32,6 +30,7 @@ INLINE struct object outside_heaps(word address) {
 }
 
 struct object __aegis_object_outside(word address) {
+    if (unlikely(!__aegis_has_started)) return NO_OBJECT;
     struct block block = {{0, 0}, 0};
     if (!in_first_stack(address)) {
         if (unlikely(has_inner_heaps(__aegis_records))) block = __aegis_observed_block(address).block;

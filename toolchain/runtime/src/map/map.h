@@ -31,6 +31,9 @@ struct object {
 /* What an access is for. A scan is a string function of the C library's that has met the end of its bounds. */
 enum use { USE_READ, USE_WRITE, USE_SCAN };
 
+/* A smaller object holds no stack. */
+enum { LEAST_STACK = 16 << 10 };
+
 #define NO_OBJECT ((struct object){UNKNOWN, NOWHERE})
 
 /* The object that address lies in, strays aside. The second is for one that is not in Aegis's own heap. */

@@ -37,6 +37,8 @@ struct records {
     word unloads;   /* calls of dlclose. The C library unloads some images unseen. */
     bool late;      /* the process had run for a while when observing began */
     bool sandboxed; /* a system call that the program does not expect may end it */
+    void (*before_sandbox)(void); /* leads into the image that owns the state, and may be null */
+    struct shadow shadow;
 };
 
 extern struct records __aegis_own_records;
@@ -45,6 +47,8 @@ extern struct records *__aegis_records;
 #else
 #define __aegis_records (&__aegis_own_records)
 #endif
+
+#define SHADOW (&__aegis_records->shadow)
 
 INLINE struct observed_move *move_to(struct records *records, word to) { return &records->moves[hash_word(to, MOVE_BITS)]; }
 

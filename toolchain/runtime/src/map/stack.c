@@ -12,7 +12,9 @@
 enum {
     MAIN_ENTRIES = 1 << 17,
     THREAD_ENTRIES = 1 << 15,
-    MAX_THREADS = 4096
+    MAX_THREADS = 4096,
+    STOCKED_LISTS = 64,
+    STOCKED_ENTRIES = 1 << 12
 };
 
 /* Every frame is at or above this list's top, so a thread's first one takes the slow path. */
@@ -30,13 +32,70 @@ static unsigned list_count; /* the most threads that have had a list at once */
 uint16_t __aegis_stack_hints[8191];
 aegis_bounds __aegis_first_stack;
 
+bool __aegis_has_started;
+static word first_thread; /* 0 if another has loaded this image */
+static char *stock;
+static unsigned taken_from_stock;
+
 static pthread_key_t exit_key;
 static bool has_exit_key;
+
+#define EACH_LOCAL(local, entry) for (const aegis_local *local = (entry)->what; local && local->size | local->text; local++)
+
+struct frame_shadow __aegis_frame_shadows[512];
+
+/* A stack may lie in an object that has entries of its own. */
+word __aegis_unshade_outer_object(const struct entry *entry) {
+    if ((word)entry->what & 1) clear_shadow(SHADOW, (aegis_bounds){entry->frame + 1, entry->size});
+    else EACH_LOCAL(local, entry) clear_shadow(SHADOW, (aegis_bounds){entry->frame + local->offset, local->size});
+    return entry->frame + 1;
+}
+
+word __aegis_spare_frame_landings(const struct entry *entry, word end) {
+    spare_landings(SHADOW, entry->frame + (end > SHADED_AT_ONCE ? end - SHADED_AT_ONCE : 0), entry->frame + end);
+    return entry->frame + 1;
+}
+
+/* It takes in the local at an offset, and as many of its neighbours as fit. */
+static void make_frame_shadow(const struct entry *entry, word offset) {
+    struct frame_shadow *row = frame_shadow_for(entry->what);
+    word end = 0;
+    EACH_LOCAL(local, entry)
+        if (local->offset >= offset && local->offset + local->size - offset < SHADED_AT_ONCE) end = granule_from(local->offset + local->size);
+    if (!end || (entry->frame | offset) % GRANULE || !SWAP(row->end, 0, end)) return;
+    row->entries[0] = row->entries[1] = 0;
+    EACH_LOCAL(local, entry) {
+        bool fits = local->offset % GRANULE == 0 && local->size < SHADED_AT_ONCE && local->offset + local->size <= end && end - local->offset <= SHADED_AT_ONCE;
+        if (fits) count_down((uint8_t *)row->entries + (SHADED_AT_ONCE - (end - local->offset)) / GRANULE, local->size);
+    }
+    PUBLISH(row->list, entry->what);
+}
+
+bool __aegis_note_shaded_local(aegis_bounds bounds) {
+    struct entry *entry = __aegis_entry_with(bounds, false);
+    if (!entry && !(entry = __aegis_entry_with(bounds, true))) return false;
+    if ((word)entry->what & 1) return true;
+    STORE(entry->size, ANY_SHADED);
+    if (!LOAD(frame_shadow_for(entry->what)->end)) make_frame_shadow(entry, bounds.base - entry->frame);
+    return true;
+}
+
+static void unshade(const struct entry *entry) {
+    if (!entry->size || !LOAD(SHADOW->active)) return;
+    if ((word)entry->what & 1) unshade_large(SHADOW, entry->frame + 1, entry->size);
+    else EACH_LOCAL(local, entry) unshade_large(SHADOW, entry->frame + local->offset, local->size);
+}
+
+void __aegis_drop_entries(struct stack *stack, word below) {
+    struct entry *top = stack->top;
+    for (; top->frame < below; top--) unshade(top);
+    STORE(stack->top, top);
+}
 
 static void finish_thread(void *row) {
     struct stack *stack = __aegis_stack;
     __aegis_stack = &finished;
-    STORE(stack->top, stack->bottom);
+    __aegis_drop_entries(stack, stack->bottom->frame);
     for (unsigned i = 0; i < COUNT(stack->stale); i++) stack->stale[i].what = NULL;
     PUBLISH(*(word *)row, 0);
 }
@@ -49,14 +108,16 @@ void __aegis_start_stacks(void) {
     /* The arguments count toward the limit. */
     word high = getauxval(AT_RANDOM), top = getauxval(AT_EXECFN);
     __aegis_first_stack = between((top - high < size ? top : high) - size, high);
-    (void)end_of_own_stack((word)pthread_self()); /* binds pthread_self now */
+    word self = (word)pthread_self(); /* binds it now */
+    if (reaches(__aegis_first_stack, STACK_POINTER)) first_thread = self;
+    __aegis_has_started = true;
 }
 
 void __aegis_stop_stacks(void) {
     if (has_exit_key) pthread_key_delete(exit_key);
     has_exit_key = false;
     struct stack *stack = __aegis_stack;
-    if (stack->top != stack->bottom || stack->bottom == &no_entry) return;
+    if (stack->top != stack->bottom || stack->bottom == &no_entry || LOAD(stock)) return;
     /* This may be exit, not dlclose, and then other threads still read the list. */
     for (unsigned row = 0; row < list_count; row++)
         if (threads[row].stack != stack && LOAD(threads[row].high)) return;
@@ -66,8 +127,17 @@ void __aegis_stop_stacks(void) {
     SYSTEM(munmap, stack, (word)(stack->limit + 1) - (word)stack);
 }
 
+static word size_of_list(word entries) { return sizeof(struct stack) + entries * sizeof(struct entry); }
+
+void __aegis_stock_stacks(void) {
+    __aegis_mark_stack();
+    if (!LOAD(stock)) PUBLISH(stock, map_table(STOCKED_LISTS * size_of_list(STOCKED_ENTRIES)));
+}
+
 static struct stack *new_stack(word entries) {
-    struct stack *stack = map_table(sizeof *stack + entries * sizeof(struct entry));
+    unsigned turn = ACQUIRE(stock) && LOAD(taken_from_stock) < STOCKED_LISTS ? __atomic_fetch_add(&taken_from_stock, 1, __ATOMIC_RELAXED) : STOCKED_LISTS;
+    if (turn < STOCKED_LISTS) entries = STOCKED_ENTRIES;
+    struct stack *stack = turn < STOCKED_LISTS ? (void *)(stock + turn * size_of_list(entries)) : map_table(size_of_list(entries));
     if (!stack) return NULL;
     stack->top = stack->bottom = (struct entry *)(stack + 1);
     stack->limit = stack->bottom + entries - 1;
@@ -76,7 +146,7 @@ static struct stack *new_stack(word entries) {
 
 /* The kernel's random bytes lie above the first stack, and a thread's descriptor above its own. */
 static struct stack *start_thread(void) {
-    bool first = SYSTEM(gettid, 0) == SYSTEM(getpid, 0);
+    bool first = first_thread ? (word)pthread_self() == first_thread : reaches(__aegis_first_stack, STACK_POINTER);
     word high = first ? getauxval(AT_RANDOM) : (word)pthread_self();
     unsigned row = 0;
     __aegis_stack = &finished;
@@ -144,11 +214,12 @@ static void keep_stale(const struct entry *entry) {
 }
 
 NOINLINE word __aegis_enter(word frame, const void *what, word size, word pc) {
+    if (!__aegis_has_started) return 0;
     struct stack *stack = __aegis_stack == &unstarted ? start_thread() : __aegis_stack;
     if (frame >= stack->bottom->frame) return 0;
     if (frame < stack->floor) lower_floor(stack, frame);
     struct entry *top = stack->top, *dropped = NULL;
-    while (top->frame <= frame) dropped = top--;
+    while (top->frame <= frame) unshade(dropped = top--);
     if (dropped && dropped->frame != frame) keep_stale(dropped);
     return top == stack->limit ? frame + 1 : push_entry(stack, top + 1, frame, what, size, pc);
 }
@@ -156,6 +227,7 @@ NOINLINE word __aegis_enter(word frame, const void *what, word size, word pc) {
 void __aegis_release_stack(word mark) { release_stack(mark); }
 
 word __aegis_mark_stack(void) {
+    if (!__aegis_has_started) return 0;
     const struct stack *stack = __aegis_stack == &unstarted ? start_thread() : __aegis_stack;
     word here = STACK_POINTER;
     if (here >= stack->bottom->frame) return 0;
@@ -186,6 +258,8 @@ static void forget_between(struct entry *entry, const struct entry *last, aegis_
 }
 
 void __aegis_forget_image(aegis_bounds mapped) {
+    for (struct frame_shadow *row = __aegis_frame_shadows; row < __aegis_frame_shadows + COUNT(__aegis_frame_shadows); row++)
+        if (reaches(mapped, (word)LOAD(row->list))) STORE(row->list, NULL), PUBLISH(row->end, 0);
     for (unsigned row = 0; row < LOAD(list_count); row++) {
         struct stack *stack = ACQUIRE(threads[row].stack);
         if (!stack) continue;

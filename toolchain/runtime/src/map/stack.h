@@ -9,14 +9,14 @@
 
 #include <pthread.h>
 
-#include "../base/base.h"
+#include "records.h"
 
 #pragma GCC visibility push(hidden)
 
 struct entry {
     word frame;       /* the unused byte before the first object */
     const void *what; /* a list of aegis_local, or an aegis_site plus 1; null if unloaded */
-    word size;        /* of a block */
+    word size;        /* of a block; with a list, see shade_frame */
     word pc;          /* in the function that entered it; 0 once disproved */
 };
 
@@ -29,6 +29,8 @@ struct stack {
 };
 
 extern THREAD_LOCAL struct stack *__aegis_stack;
+/* Until then, thread-locals may not exist: the loader runs an ifunc resolver before it has set them up. Locals are not listed. */
+extern bool __aegis_has_started;
 
 enum { USUAL_STACK = 8 << 20, LARGEST_STACK = sizeof(word) == 8 ? 1 << 30 : 1 << 27 };
 enum { STACK_COOKIE = 0xa5 }; /* written to each entry's unused byte */
@@ -54,6 +56,9 @@ static inline word end_of_own_stack(word address) {
 enum { HINT_SHIFT = 20, SEVERAL_LISTS = UINT16_MAX };
 extern uint16_t __aegis_stack_hints[8191];
 
+/* Takes entries off the list, from its top to the last one below an address. */
+void __aegis_drop_entries(struct stack *stack, word below);
+
 /* See __aegis_enter_frame, __aegis_mark and __aegis_release. */
 word __aegis_enter(word frame, const void *what, word size, word pc);
 word __aegis_mark_stack(void);
@@ -68,6 +73,8 @@ bool __aegis_on_own_stack(word address);
 /* Forgets the entries that refer to an image which is being unloaded. */
 void __aegis_forget_image(aegis_bounds mapped);
 void __aegis_start_stacks(void);
+/* Sets lists aside for the threads that have none yet, while memory may still be mapped. */
+void __aegis_stock_stacks(void);
 void __aegis_stop_stacks(void);
 
 static inline uint16_t *hint_for(word address) { return &__aegis_stack_hints[(uint32_t)(address >> HINT_SHIFT) % COUNT(__aegis_stack_hints)]; }
@@ -77,22 +84,53 @@ static inline struct entry *find_on_other_stack(word address, aegis_bounds *foun
     return hint && hint != __aegis_stack->row + 1 ? __aegis_find_on_other_stack(address, found, even_disproved) : NULL;
 }
 
+/* The shadow of a function's small locals, made when one of them is first looked up. A row is filled once. Its entries end
+ * with a local's, and begin in the frame or in the dead stack below it. */
+struct frame_shadow {
+    const void *list;
+    word end; /* from the frame */
+    uint64_t entries[2];
+};
+extern struct frame_shadow __aegis_frame_shadows[512];
+static inline struct frame_shadow *frame_shadow_for(const void *list) { return &__aegis_frame_shadows[(word)list / 8 % COUNT(__aegis_frame_shadows)]; }
+
+typedef uint64_t __attribute__((aligned(1), may_alias)) eight_entries;
+#define ANY_SHADED (~(word)0)
+
+/* Has the shadow of a listed object cleared with its entry. Returns false if there is none. */
+bool __aegis_note_shaded_local(aegis_bounds bounds);
+/* These return the entry's mark. */
+word __aegis_unshade_outer_object(const struct entry *entry);
+word __aegis_spare_frame_landings(const struct entry *entry, word end);
+
+/* A list's size is 0 while its locals have no entries, then where its frame_shadow went, or ANY_SHADED if it has others. */
+INLINE word shade_frame(struct entry *entry, word frame, const void *what) {
+    const struct frame_shadow *row = frame_shadow_for(what);
+    if (ACQUIRE(row->list) != what || frame % GRANULE)
+        return unlikely(LOAD(*shadow_of(SHADOW, frame + GRANULE)) > NO_BYTES) ? __aegis_unshade_outer_object(entry) : frame + 1;
+    eight_entries *to = (eight_entries *)shadow_of(SHADOW, frame + row->end) - 2;
+    entry->size = (word)to;
+    to[0] = row->entries[0], to[1] = row->entries[1];
+    return unlikely(LOAD(SHADOW->strays)) ? __aegis_spare_frame_landings(entry, row->end) : frame + 1;
+}
+
 /* A signal handler that runs before top moves uses the same entry, hence the second try. */
 INLINE word push_entry(struct stack *stack, struct entry *entry, word frame, const void *what, word size, word pc) {
     do {
         entry->frame = frame;
         entry->what = what;
-        if ((word)what & 1) entry->size = size;
+        entry->size = size;
         entry->pc = pc;
         __atomic_signal_fence(__ATOMIC_SEQ_CST);
         STORE(stack->top, entry);
         __atomic_signal_fence(__ATOMIC_SEQ_CST);
     } while (unlikely(LOAD(entry->frame) != frame));
     *(unsigned char *)frame = STACK_COOKIE;
-    return frame + 1;
+    return LOAD(SHADOW->active) ? shade_frame(entry, frame, what) : frame + 1;
 }
 
 INLINE word enter_frame(word frame, const aegis_local *locals, word pc) {
+    if (unlikely(!__aegis_has_started)) return 0;
     struct stack *stack = __aegis_stack;
     struct entry *top = stack->top;
     if (unlikely(frame >= top->frame || frame < stack->floor || top == stack->limit)) return __aegis_enter(frame, locals, 0, pc);
@@ -102,13 +140,18 @@ INLINE word enter_frame(word frame, const aegis_local *locals, word pc) {
 
 /* A mark is an address: releasing it forgets the entries below. */
 INLINE void release_stack(word mark) {
+    if (unlikely(!mark)) return;
     struct stack *stack = __aegis_stack;
     struct entry *top = stack->top;
     if (unlikely(top->frame >= mark)) return;
     if (unlikely(mark > stack->bottom->frame)) return;
-    do top--;
-    while (unlikely(top->frame < mark));
-    STORE(stack->top, top);
+    if (unlikely(top[-1].frame < mark)) return __aegis_drop_entries(stack, mark);
+    eight_entries *entries = (eight_entries *)top->size;
+    if (entries) {
+        if (unlikely((word)top->what & 1 || top->size == ANY_SHADED || !LOAD(SHADOW->active))) return __aegis_drop_entries(stack, mark);
+        entries[0] = entries[1] = 0;
+    }
+    STORE(stack->top, top - 1);
 }
 
 /* Returns the record that defines the entry's object at address, or null. */

@@ -35,7 +35,7 @@ struct stray {
     word value; /* stays when the record dies, since handles with empty bounds may outlive it */
     aegis_bounds bounds;
     uint32_t owner, serial;
-    bool counted; /* in its page, not in __aegis_outside_strays */
+    bool counted; /* in its page */
 };
 
 static struct tables {
@@ -43,7 +43,6 @@ static struct tables {
     struct owner owners[WAYS << OWNER_BITS];
 } *tables;
 
-unsigned __aegis_outside_strays;
 static word reach[256];
 
 /* The last strays that were met while the lock could not be had. */
@@ -154,12 +153,19 @@ static void drop_owner(struct owner *owner) {
     owner->serial = 0;
 }
 
+static void add_bits(const struct stray *record, uint32_t bits[2]) {
+    if (record >= tables->slots) bits[0] &= bits_of_stray(record->value);
+    bits[1] &= bits_of_stray(record->value);
+}
+
 static void drop(struct stray *record) {
     if (!record || !record->key) return;
     STORE(record->key, 0);
     if (record->counted) page_at(record->value)->landed--;
-    else __aegis_outside_strays--;
-    if (record >= tables->slots && --slot_count == 0) __aegis_set_slot_strays(0);
+    __aegis_count_landing(record->value, -1);
+    if (record < tables->slots || --slot_count) return;
+    __aegis_set_slot_strays(0);
+    __aegis_set_stray_bits(~0u, __aegis_shadow.value_bits);
 }
 
 static void widen(word *low, word *high, word value) {
@@ -182,10 +188,12 @@ static void put(struct stray *table, struct stray record) {
     if (page) {
         page->landed++;
         STORE(__aegis_heap.pages[page - __aegis_pages].bias, 0);
-    } else {
-        __aegis_outside_strays++;
     }
+    __aegis_count_landing(record.value, 1);
     *place = record;
+    uint32_t bits[] = {__aegis_shadow.slot_bits, __aegis_shadow.value_bits};
+    add_bits(place, bits);
+    __aegis_set_stray_bits(bits[0], bits[1]);
 }
 
 /* Makes room at the cost of the record whose strays are nearest, since that loses least. */
@@ -221,12 +229,16 @@ static bool slot_is_gone(word slot) {
 /* Dead records keep look-ups and stores off their fast paths, so whoever pays clears them out. */
 static NOINLINE void sweep(void) {
     since_sweep = 0;
+    uint32_t bits[] = {~0u, ~0u};
     if (!lock()) return;
     for (word i = 0; i < COUNT(tables->values); i++) {
         struct stray *value = &tables->values[i], *slot = i < COUNT(tables->slots) ? &tables->slots[i] : NULL;
         if (value->key && !is_current(value)) drop(value);
         if (slot && slot->key && (!is_current(slot) || slot_is_gone(slot->key))) drop(slot);
+        if (value->key) add_bits(value, bits);
+        if (slot && slot->key) add_bits(slot, bits);
     }
+    __aegis_set_stray_bits(bits[0], bits[1]);
     unlock();
 }
 
@@ -269,6 +281,7 @@ static struct object owner_of(aegis_bounds bounds) {
 
 void __aegis_record_stray(word address, word base, word size, word slot) {
     aegis_bounds bounds = {base, size};
+    if (unlikely(!__aegis_has_started)) return note_unrecorded(bounds, address);
     if (ACQUIRE(tables) && is_recorded(slot ? tables->slots : tables->values, slot ? slot : address, address, bounds))
         return;
     struct object object = owner_of(bounds), landing = __aegis_object_at(address);
@@ -297,6 +310,14 @@ static NOINLINE void move_record(word slot, word address, word from) {
         drop(find(tables->slots, slot));
     }
     unlock();
+}
+
+aegis_bounds __aegis_bounds_in_extent(word extent) {
+    aegis_bounds bounds = unpack_extent(extent);
+    struct object now = __aegis_object_at(bounds.base);
+    if (now.storage == FREED) bounds.size = 0;
+    else if (bounds.size == WHOLE_OBJECT && reaches(now.bounds, bounds.base)) bounds.size = end_of(now.bounds) - bounds.base;
+    return bounds;
 }
 
 void __aegis_record_store(word slot, word address, word from) {

@@ -6,7 +6,21 @@
 
 #pragma GCC visibility push(hidden)
 
-extern unsigned __aegis_outside_strays; /* how many records point outside the heap */
+/* A stray's extent is its top bit, 15 bits of size and 48 of base. The largest size reaches to the end of the base's object.
+ * Any other extent is lower than every slot. */
+enum { LARGEST_EXTENT = NULL_PAGE - 1, EXTENT_BASE_BITS = 48, WHOLE_OBJECT = 0x7fff };
+static inline bool holds_bounds(word slot) { return sizeof(word) == 8 && (intptr_t)slot < 0; }
+static inline word extent_in(aegis_bounds bounds, word address) {
+    word remaining = bounds.size - (address - bounds.base);
+    if (reaches(bounds, address)) return remaining < LARGEST_EXTENT ? remaining + 1 : LARGEST_EXTENT;
+    uint64_t size = bounds.size < WHOLE_OBJECT ? bounds.size : WHOLE_OBJECT;
+    return sizeof(word) < 8 || (uint64_t)bounds.base >> EXTENT_BASE_BITS ? 1 : (word)((0x8000 | size) << EXTENT_BASE_BITS | bounds.base);
+}
+static inline aegis_bounds unpack_extent(word extent) {
+    return (aegis_bounds){(word)(extent & (((uint64_t)1 << EXTENT_BASE_BITS) - 1)), (word)((uint64_t)extent >> EXTENT_BASE_BITS & WHOLE_OBJECT)};
+}
+/* The same, as they are now. */
+aegis_bounds __aegis_bounds_in_extent(word extent);
 
 /* See __aegis_stray and __aegis_stored. */
 void __aegis_record_stray(word address, word base, word size, word slot);

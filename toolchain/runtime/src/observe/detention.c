@@ -78,7 +78,7 @@ static NOINLINE void mark(struct block_map *map, const struct list *list) {
     struct reader *reader = LOAD(__aegis_records->sandboxed) ? NULL : map_table(sizeof *reader);
     if (!reader) return;
     reader->visit = mark_words, reader->thread = SYSTEM(gettid, 0);
-    const aegis_bounds ours[] = {{(word)reader, sizeof *reader}, {(word)&suspects, sizeof suspects}};
+    const aegis_bounds ours[] = {{(word)reader, sizeof *reader}, {(word)&suspects, sizeof suspects}, shadow_table(SHADOW)};
     struct mapping mapping;
     if (__aegis_open_maps(&reader->maps)) {
         while (__aegis_next_mapping(&reader->maps, &mapping)) {

@@ -40,7 +40,10 @@ enum call {
     CALL_DETACH,
     CALL_PRCTL,
     CALL_SYSCALL,
-    CALL_UNLOAD
+    CALL_UNLOAD,
+    CALL_SET_LIMIT,
+    CALL_SWAP_LIMIT,
+    CALL_LOCK_ALL
 };
 
 /* Calls that the runtime may not see. */

@@ -41,6 +41,7 @@ static NOINLINE word enter(const struct function *function, word base, word size
         __aegis_put_block(map, old.bounds, 0);
     }
     if (function->heap == NAMED_HEAP) clear_overlaps(map, (aegis_bounds){base, size});
+    if (function->heap != PROCESS_HEAP) unshade_outer(&records->shadow, (aegis_bounds){base, size});
     if (!__aegis_put_block(map, (aegis_bounds){base, size}, state)) note_unseen(observer, function->heap, UNSEEN_ALLOCATIONS);
     else if (observer->nest) observer->nest((aegis_bounds){base, size});
     return base;
@@ -126,6 +127,7 @@ INLINE word leave_medium(const struct function *function, word base) {
     struct span *span = leaf ? &leaf->spans[span_index(1, first)] : NULL;
     if (!span || (LOAD(span->head) & ~(word)BLOCK_RESIZED) != span_head(1, base, BLOCK_LIVE) || !LOAD(span->tail)) return 0;
     STORE(span->head, span_head(1, base, freed_by(function->signature)));
+    unshade_block(&records->shadow, base, first - base + span->tail);
     return first - base + span->tail;
 }
 

@@ -1,5 +1,6 @@
 /* Puts the shims in place when an image that owns the state is loaded. */
 #include "../base/text.h"
+#include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/images.h"
 #include "../map/pages.h"
@@ -147,6 +148,7 @@ static void use(struct observer *observer) {
 static void nest(aegis_bounds block) {
     struct object outer = __aegis_heap_object(block.base);
     if (outer.storage != HEAP) return;
+    unshade_outer(SHADOW, block);
     __atomic_fetch_or(&page_at(outer.bounds.base)->watched, WATCH_NESTED, __ATOMIC_RELAXED);
     for (word index = page_index(block.base); index <= page_index(end_of(block)) && heap_page_at(page_address(index)); index++) {
         __atomic_store_n(&__aegis_pages[index].nested, true, __ATOMIC_SEQ_CST);
@@ -224,7 +226,7 @@ bool __aegis_watch_wrapped(const struct wrapped *wrapped) {
     }
     if (wrapped->is_sanitized && wraps_process_heap(wrapped)) observer->allocator = SANITIZER, observer->has_headers = true;
     observer->sees_malloc |= heaps >> PROCESS_HEAP & 1;
-    if (heaps) __aegis_forget_known_globals();
+    if (heaps) __aegis_forget_answers(true);
     if (heaps & ~(1u << PROCESS_HEAP)) STORE(observer->watchful, true);
     bool missed = __aegis_redirect(hooks, count, (aegis_bounds){(word)wrapped->wrappers, wrapped->count * sizeof *wrapped->wrappers});
     for (enum heap heap = 0; heap < HEAPS; heap++)

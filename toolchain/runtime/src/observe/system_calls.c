@@ -1,7 +1,8 @@
-/* What a shim does about a call that maps memory, unloads a library, or puts the process in a sandbox. */
+/* What a shim does about a call that maps memory, unloads a library, limits memory, or puts the process in a sandbox. */
 #include "../base/resident.h"
 
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/shm.h>
 
 #include "../base/system.h"
@@ -134,9 +135,37 @@ static void note_attachment(const struct function *function, word address, word 
     unlock();
 }
 
+/* The shadow's table would count toward a limit, and be locked with everything else. Only 64-bit processes have one. */
+static bool counts_shadow(unsigned call, const word *a) {
+    if (call == CALL_LOCK_ALL) return true;
+    if (sizeof(word) < 8 || (call != CALL_SET_LIMIT && call != CALL_SWAP_LIMIT)) return false;
+    a += call == CALL_SWAP_LIMIT;
+    return ((int)a[1] == RLIMIT_AS || (int)a[1] == RLIMIT_DATA) && a[2] >= NULL_PAGE && *(const word *)a[2] != ~(word)0;
+}
+
+static void give_up_shadow(struct shadow *shadow) {
+    void (*give_up)(void) = LOAD(shadow->give_up);
+    if (give_up) give_up();
+    else if (shadow->mask) SYSTEM(munmap, shadow->table, shadow_table(shadow).size), shadow->mask = 0;
+}
+
+static void enter_sandbox(struct records *records) {
+    void (*prepare)(void) = LOAD(records->before_sandbox);
+    if (prepare && !LOAD(records->sandboxed)) prepare();
+    STORE(records->sandboxed, true), STORE(records->shadow.sandboxed, true);
+}
+
+/* What a call of syscall comes to. */
+static unsigned call_with_number(word number) {
+    return number == SYS_MAP ? CALL_MAP : number == SYS_munmap ? CALL_UNMAP : number == SYS_mremap ? CALL_REMAP : number == SYS_prctl ? CALL_PRCTL
+#ifdef SYS_setrlimit
+         : number == SYS_setrlimit ? CALL_SET_LIMIT
+#endif
+         : number == SYS_prlimit64 ? CALL_SWAP_LIMIT : number == SYS_mlockall ? CALL_LOCK_ALL : CALL_SYSCALL;
+}
+
 bool __aegis_minds_system_call(word number) {
-    return number == SYS_MAP || number == SYS_munmap || number == SYS_mremap || number == SYS_prctl || number == SYS_seccomp ||
-           number == FIND_OBSERVER;
+    return call_with_number(number) != CALL_SYSCALL || number == SYS_seccomp || number == FIND_OBSERVER;
 }
 
 word __aegis_observe_system_call(const struct function *function, word *all) {
@@ -144,13 +173,11 @@ word __aegis_observe_system_call(const struct function *function, word *all) {
     const word *a = call == CALL_SYSCALL ? all + 1 : all;
     if (call == CALL_SYSCALL) {
         if (all[1] == FIND_OBSERVER) return (word)observer;
-        if (all[1] == SYS_MAP) call = CALL_MAP;
-        if (all[1] == SYS_munmap) call = CALL_UNMAP;
-        if (all[1] == SYS_mremap) call = CALL_REMAP;
-        if (all[1] == SYS_prctl) call = CALL_PRCTL;
+        call = call_with_number(all[1]);
     }
     if (call == CALL_PRCTL ? (int)a[1] == PR_SET_SECCOMP : call == CALL_SYSCALL && all[1] == SYS_seccomp)
-        STORE(__aegis_own_records.sandboxed, true);
+        enter_sandbox(&__aegis_own_records);
+    if (counts_shadow(call, a)) give_up_shadow(&__aegis_own_records.shadow);
     if (LOAD(observer->paused)) return function->real(SPREAD(all));
     if (call == CALL_REMAP) return remap(function, a, all);
     if (call == CALL_UNMAP) note_unmapping(a[1], a[2]);

@@ -70,7 +70,7 @@ NOINLINE void __aegis_search_callers(void) {
 
 static void read_sparing_ours(struct reader *reader, word start, word end) {
     const aegis_bounds ours[] = {{(word)reader, sizeof *reader}, {(word)__aegis_observer, sizeof *__aegis_observer},
-                                 __aegis_observer->loading_stack, between(STACK_POINTER - 4096, STACK_POINTER + 4096)};
+                                 __aegis_observer->loading_stack, between(STACK_POINTER - 4096, STACK_POINTER + 4096), shadow_table(SHADOW)};
     __aegis_read_warily(reader, start, end, ours, COUNT(ours));
 }
 

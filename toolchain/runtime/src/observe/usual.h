@@ -29,6 +29,7 @@ INLINE word padded(const struct function *function, word size) {
 INLINE bool enter_small(uint16_t *entry, word base, word size, unsigned state) {
     if (unlikely(size >= SMALL_LIMIT - 2 || !entry || holds_memory(LOAD(*entry)))) return false;
     STORE(*entry, small_block(base, size, state));
+    shade_block(&__aegis_own_records.shadow, base, size);
     return true;
 }
 
@@ -38,6 +39,7 @@ INLINE bool leave_small(uint16_t *entry, word base, const struct function *funct
     if (unlikely((uint8_t)(value ^ small_block(base, 0, BLOCK_LIVE)))) return false;
     STORE(*entry, (uint16_t)(value | freed_by(function->signature)));
     *size = value >> 8;
+    unshade_block(&__aegis_own_records.shadow, base, *size);
     return true;
 }
 
