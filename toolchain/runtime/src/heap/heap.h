@@ -6,6 +6,7 @@
 #include <linux/futex.h>
 
 #include "../base/system.h"
+#include "../map/records.h"
 #include "../report/report.h"
 #include "allocator.h"
 
@@ -185,12 +186,15 @@ __attribute__((noreturn)) void __aegis_corrupted(word block);
 #define WEAKLY_ORDERED true
 #endif
 
+static inline void unshade(word block) { unshade_block(SHADOW, block, *header_of(block)); }
+
 /* Makes a block live that has just left a list, where it led to next. */
 static inline void *hand_out(word block, word next, word size) {
     if (unlikely(next % GRAIN | *header_of(block))) __aegis_corrupted(block);
     __builtin_prefetch((void *)next, 1);
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;
+    shade_block(SHADOW, block, size);
     /* A sweep in another thread must not see the program's data under a header of 0. */
     if (WEAKLY_ORDERED && unlikely(__aegis_quarantining)) __atomic_thread_fence(__ATOMIC_RELEASE);
     return (void *)block;
@@ -241,6 +245,7 @@ static inline void count_death(void) {
 }
 
 static inline void bury(word block, uint64_t epitaph) {
+    unshade(block);
     *epitaph_of(block) = epitaph | LOAD(__aegis_fresh_epitaph);
     PUBLISH(*header_of(block), 0);
     count_death();

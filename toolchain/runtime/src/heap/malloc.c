@@ -203,6 +203,7 @@ static NOINLINE void make_room(unsigned class) {
 }
 
 static inline void push(unsigned class, word block) {
+    unshade(block);
     *header_of(block) = 0;
     link_block(block, cache.lists[class]);
     cache.lists[class] = block;
@@ -232,6 +233,7 @@ static struct page *page_to_free(word block, const aegis_site *site, const char 
 }
 
 static void release_large(const struct page *page, word block) {
+    unshade(block);
     if (cache.state != CACHING || page->length > MAX_SPARE || block - page_address(page->head) != LARGE_OFFSET)
         return __aegis_give_run(page->head);
     *header_of(block) = *epitaph_of(block) = 0;
@@ -310,6 +312,8 @@ PUBLIC void *calloc(size_t count, size_t each) {
 
 /* A block stays where it is unless shrinking would waste more than a quarter of its room. */
 static bool resize_in_place(const struct page *page, word block, word size) {
+    /* The entries of a large block that grows still hold. */
+    if (size < *header_of(block) || *header_of(block) < SHADED_AT_ONCE) unshade(block);
     if (page->class) {
         word capacity = capacity_of(page, block);
         if (size > capacity || (size < *header_of(block) && size + 2 * GRAIN < capacity - capacity / 4)) return false;
@@ -323,6 +327,7 @@ static bool resize_in_place(const struct page *page, word block, word size) {
     if (size > *header_of(block) && !__aegis_pages[page->head].resized) __aegis_pages[page->head].resized = true;
     if (size < *header_of(block)) count_death();
     *header_of(block) = size;
+    shade_block(SHADOW, block, size);
     return true;
 }
 
@@ -331,6 +336,7 @@ static bool remap(const struct page *page, word from, word to, word size) {
         size <= *header_of(from) || from - page_address(page->head) != LARGE_OFFSET)
         return false;
     if (LOAD(page->watched)) __aegis_forget_block(from);
+    unshade(from);
     if (__aegis_move_run(page->head, page_at(to)->head)) from = 0;
     *header_of(to) = size;
     return from == 0;

@@ -91,6 +91,7 @@ static void add_free(uint32_t run, word length, enum page_state state, bool purg
 
 static NOINLINE void unmap(uint32_t run, word length, bool purged) {
     set_state(run, length, PAGE_FOREIGN);
+    drop_shadow(SHADOW, (aegis_bounds){page_address(run), length * PAGE});
     bool kept = failed(SYSTEM(munmap, page_address(run), length * PAGE));
     add_free(run, length, kept ? PAGE_DIRTY : PAGE_HOLE, purged);
 }

@@ -165,7 +165,7 @@ static aegis_bounds tables_of(const struct block_map *map) { return between(LOAD
 static void scan_mapping(word start, word end) {
     const aegis_bounds tables[] = {
         {(word)space, space_size}, __aegis_page_tables(), {(word)__aegis_records, sizeof *__aegis_records},
-        tables_of(&__aegis_records->images), tables_of(&__aegis_records->mappings),
+        tables_of(&__aegis_records->images), tables_of(&__aegis_records->mappings), shadow_table(SHADOW),
     };
     for (word next; start < end; start = next) {
         bool heap = is_heap(start);
