@@ -34,6 +34,10 @@ const (
 	Prctl   Call = "CALL_PRCTL"
 	Syscall Call = "CALL_SYSCALL"
 	Unload  Call = "CALL_UNLOAD"
+
+	SetLimit  Call = "CALL_SET_LIMIT"
+	SwapLimit Call = "CALL_SWAP_LIMIT"
+	LockAll   Call = "CALL_LOCK_ALL"
 )
 
 // A Function is a row of the table. Size, Count, Block and Alignment are the numbers of arguments, from 1.
@@ -141,11 +145,13 @@ func Operators() []Function {
 	return list
 }
 
-// System is what the C library offers for mappings, sandboxes and libraries.
+// System is what the C library offers for mappings, limits, sandboxes and libraries.
 var System = []Function{
 	{Name: "mmap", Call: Map}, {Name: "mmap64", Call: Map}, {Name: "munmap", Call: Unmap}, {Name: "mremap", Call: Remap},
 	{Name: "shmat", Call: Attach, Measure: "shmctl"}, {Name: "shmdt", Call: Detach},
 	{Name: "prctl", Call: Prctl}, {Name: "syscall", Call: Syscall}, {Name: "dlclose", Call: Unload},
+	{Name: "setrlimit", Call: SetLimit}, {Name: "setrlimit64", Call: SetLimit},
+	{Name: "prlimit", Call: SwapLimit}, {Name: "prlimit64", Call: SwapLimit}, {Name: "mlockall", Call: LockAll},
 }
 
 // python is what CPython calls through, once for each of two domains. The runtime expects these rows last.

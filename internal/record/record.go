@@ -20,6 +20,7 @@ type Object struct {
 
 	// The first objects lack everything from here on. OnViolation is empty in them, and in no others.
 	OnViolation   string   `json:"on_violation,omitempty"`
+	Accesses      string   `json:"accesses,omitempty"`       // "writes" if reads go unchecked
 	Aliases       []string `json:"aliases,omitempty"`        // other global names of what it defines
 	Callees       []string `json:"callees,omitempty"`        // defined elsewhere, and given pointers that no wrapper checks
 	IndirectCalls bool     `json:"indirect_calls,omitempty"` // it also gives pointers to functions that it cannot name

@@ -82,6 +82,9 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if t.OnlyWrites = options.Accesses == "writes"; t.OnlyWrites && t.Sealed {
+		return nil, fmt.Errorf("%v: accesses: writes would let sealed code read anything; use accesses: all", m.Position(0))
+	}
 	out := emit.File(m, t, emit.Options{Safety: options.Safety, OnViolation: options.OnViolation, Exempt: options.Exempt, Note: options.Note,
 		Callbacks: options.Callbacks, Firmware: options.Firmware, Origin: options.Origin,
 	}, func(isExempt func(uint32) bool) *ssa.Module { return analyse(ssa.NewModule(m, t, isExempt), options) })
