@@ -28,7 +28,7 @@ INLINE bool holds(word base, word size, pair outer) { return aegis_within(base, 
 INLINE pair in_array(aegis_bounds array, word piece, word address, pair found) {
     word into = remainder_of(address - array.base, piece), base = address - into, left = array.base + array.size - base;
     word size = left < piece ? left : piece;
-    if (!holds(base, size, found) && (into || !aegis_within(base_of(found), size_of(found), array))) return found;
+    if (!holds(base, size, found) && (into || base_of(found) + size_of(found) - 1 - array.base >= array.size)) return found;
     word before = into ? 0 : base > array.base ? piece : base_of(found) < base ? base - base_of(found) : 0;
     return make_pair(base - before, size + before);
 }

@@ -44,7 +44,7 @@ INLINE bool holds(aegis_bounds outer, aegis_bounds inner) { return aegis_within(
 static aegis_bounds in_array(const struct pool_array *array, aegis_bounds found, word address) {
     aegis_bounds piece = piece_of_array(array, address);
     if (address != piece.base) return holds(found, piece) ? piece : found;
-    if (!holds(found, piece) && !holds(array->bounds, found)) return found;
+    if (!holds(found, piece) && end_of(found) - 1 - array->bounds.base >= array->bounds.size) return found;
     return piece.base > array->bounds.base ? between(piece.base - array->piece, end_of(piece)) : between(found.base < piece.base ? found.base : piece.base, end_of(piece));
 }
 
