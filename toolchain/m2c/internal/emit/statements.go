@@ -48,7 +48,8 @@ func fillTables() {
 
 		ssa.Check: (*function).check, ssa.CheckRange: (*function).checkLength, ssa.Covered: nothing, ssa.StoredAsWord: nothing,
 		ssa.Leave: (*function).leave, ssa.LeaveTo: (*function).leaveTo, ssa.NoteStore: (*function).noteStore,
-		ssa.Lookup: (*function).lookUp, ssa.SaveSlot: (*function).saveSlot, ssa.Cache: (*function).emptyCache, ssa.Descriptor: (*function).describe,
+		ssa.Lookup: (*function).lookUp, ssa.Extent: (*function).measure,
+		ssa.SaveSlot: (*function).saveSlot, ssa.Cache: (*function).emptyCache, ssa.Descriptor: (*function).describe,
 		ssa.Renew: (*function).renew, ssa.Stamp: (*function).stamp, ssa.Hold: (*function).hold, ssa.MoveLocal: (*function).moveLocal,
 		ssa.EnterFrame: func(f *function, _ *ssa.Value) { f.line("%s", f.enter) },
 		ssa.LastPass:   (*function).lastPass, ssa.RangeTest: (*function).rangeTest, ssa.WrapTest: (*function).rangeTest,
