@@ -8,6 +8,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -75,6 +76,13 @@ static inline long map_memory(word address, word size, int flags) {
 static inline void *map_table(word size) {
     long result = map_memory(0, size, MAP_NORESERVE);
     return failed(result) ? NULL : (void *)result;
+}
+
+/* Whether mappings may count toward a limit, even if they are never touched. */
+static inline bool is_memory_limited(void) {
+    uint64_t space[2], data[2];
+    return failed(SYSTEM(prlimit64, 0, RLIMIT_AS, NULL, space)) || failed(SYSTEM(prlimit64, 0, RLIMIT_DATA, NULL, data)) ||
+           (space[0] & data[0]) != UINT64_MAX;
 }
 
 /* A wait on a futex begins by reading it, and this one ends at once whatever it finds. */

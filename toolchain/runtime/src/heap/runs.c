@@ -2,10 +2,8 @@
  * Dirty runs are reused first. Past an allowance they go back to the system; the allowance grows
  * when that turns out to have been a waste, and fades with time. They also go before resident memory
  * sets a new peak. Clean runs are unmapped once there are many, so that a limit on the address space does not count them. */
-#include <sys/resource.h>
 #include <time.h>
 
-#include "../map/records.h"
 #include "heap.h"
 
 enum {
@@ -137,14 +135,9 @@ static void limit_dirty(void) {
     unmap_clean(MIN_CLEAN + __aegis_totals.used / 8, LEAST_HOLE);
 }
 
-static bool is_limited(int resource) {
-    uint64_t limits[2];
-    return failed(SYSTEM(prlimit64, 0, resource, NULL, limits)) || limits[0] != UINT64_MAX;
-}
-
 /* Under a limit, pages that wait to be used again are missing elsewhere. A sandbox may not let us ask. */
 static void raise_allowance(word length) {
-    if (allowance + length <= UNMAP_FROM || !(LOAD(__aegis_records->sandboxed) || is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA)))
+    if (allowance + length <= UNMAP_FROM || !(LOAD(__aegis_records->sandboxed) || is_memory_limited()))
         allowance += length;
     else
         allowance = UNMAP_FROM;

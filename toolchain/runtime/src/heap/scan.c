@@ -1,6 +1,5 @@
 /* The conservative scan: any aligned word that points into the heap marks the 16 bytes it points to. */
 #include "../base/reader.h"
-#include "../map/records.h"
 #include "heap.h"
 
 enum {
