@@ -129,7 +129,7 @@ func (in *inputs) scanFile(path string, static bool) {
 			in.scanELF(path, data)
 		case bytes.HasPrefix(data, []byte("!<thin>\n")):
 			in.scanThinArchive(path, data)
-		case bytes.HasPrefix(data, []byte("!<arch>\n")), bytes.HasPrefix(data, []byte("BC\xc0\xde")):
+		case bytes.HasPrefix(data, []byte("!<arch>\n")), bytes.HasPrefix(data, []byte(bitcodeMagic)):
 			in.scanCode(path, data)
 		case len(data) <= maxScriptSize:
 			in.noteAssignments(data)

@@ -86,7 +86,8 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 		path = filepath.Join(dir, "unit.ll")
 	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
-	u.Front = append(slices.Clip(u.Front), "-Xclang", "-disable-O0-optnone") // so that only the source says optnone
+	// Only the source then says optnone.
+	u.Front = slices.Concat(u.Front, sourceFlags(u.Input[len(u.Input)-1]), []string{"-Xclang", "-disable-O0-optnone"})
 	ir, err := frontend.Compile(frontend.Job{
 		Name: u.Name, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
 		Output: path, Narrowed: u.narrowedNames, Inner: u.Inner, Again: c.Direct().Run,

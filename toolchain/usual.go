@@ -85,7 +85,7 @@ func isInstrumentation(flag string) bool {
 func (c Clang) compare(u *Unit) (err error) {
 	flags := u.Back
 	late := slices.DeleteFunc(slices.Clone(flags), func(flag string) bool { return !isInstrumentation(flag) || slices.Contains(u.Front, flag) })
-	if info, err := os.Stat(u.Input[len(u.Input)-1]); err != nil || !info.Mode().IsRegular() { // it cannot be read again
+	if !isRegular(u.Input[len(u.Input)-1]) {
 		flags, late = slices.DeleteFunc(slices.Clone(flags), func(flag string) bool { return slices.Contains(late, flag) }), nil
 	}
 	if u.usual, err = c.usual(flags); err != nil || len(late) == 0 {

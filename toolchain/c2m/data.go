@@ -3,6 +3,7 @@ package c2m
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math/big"
 	"slices"
 
@@ -18,6 +19,9 @@ type image struct {
 	chunks []mswasm.Chunk
 	start  int64 // of open
 	open   []byte
+
+	of       *llvmir.Global
+	relative []mswasm.Attr
 }
 
 func (im *image) close() {
@@ -40,7 +44,7 @@ func (im *image) write(offset int64, data []byte) {
 }
 
 func (t *translator) initialise(g *llvmir.Global, s *mswasm.Symbol) {
-	var im image
+	im := image{of: g}
 	if entries := relativeEntries(g); entries != nil {
 		t.relative[g] = true
 		s.Size, s.Align = uint64(len(entries)*t.word.Bytes()), uint64(t.word.Bytes())
@@ -56,18 +60,12 @@ func (t *translator) initialise(g *llvmir.Global, s *mswasm.Symbol) {
 		t.flatten(&im, 0, g.Init)
 	}
 	im.close()
-	s.Chunks = im.chunks
+	s.Chunks, s.Attrs = im.chunks, append(s.Attrs, im.relative...)
 }
 
 // relativeEntries returns the targets of a table that the optimiser has turned into 32-bit distances
 // from its own start, which C cannot express. It returns nil for any other global.
 func relativeEntries(g *llvmir.Global) []llvmir.Value {
-	operands := func(v llvmir.Value, op string) []llvmir.Value {
-		if c, ok := v.(*llvmir.Const); ok && c.Kind == llvmir.ConstExpr && c.Expr.Op == op {
-			return c.Expr.Args
-		}
-		return []llvmir.Value{nil, nil}
-	}
 	table, ok := g.Init.(*llvmir.Const)
 	if !ok || g.ValueType.Kind != llvmir.Array {
 		return nil
@@ -81,6 +79,14 @@ func relativeEntries(g *llvmir.Global) []llvmir.Value {
 		entries = append(entries, difference[0])
 	}
 	return entries
+}
+
+// operands returns those of a constant expression of one kind, and nils for anything else.
+func operands(v llvmir.Value, op string) []llvmir.Value {
+	if c, ok := v.(*llvmir.Const); ok && c.Kind == llvmir.ConstExpr && c.Expr.Op == op {
+		return c.Expr.Args
+	}
+	return []llvmir.Value{nil, nil}
 }
 
 func littleEndian(n *big.Int, size int) []byte {
@@ -116,6 +122,10 @@ func (t *translator) flatten(im *image, offset int64, v llvmir.Value) {
 }
 
 func (t *translator) flattenAddress(im *image, offset int64, v llvmir.Value) {
+	// The records of -fprofile-instr-generate hold the distance to their counters.
+	if difference := operands(v, "sub"); operands(difference[1], "ptrtoint")[0] == llvmir.Value(im.of) && im.of.Section != "" {
+		v, im.relative = difference[0], append(im.relative, mswasm.Attr{Name: mswasm.Relative, Value: fmt.Sprint(offset)})
+	}
 	a, size := t.evaluate(v), t.layout.StoreSize(v.Type())
 	switch {
 	case a.symbol == mswasm.NoSymbol && size <= 8:

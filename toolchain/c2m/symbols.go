@@ -42,6 +42,9 @@ func (t *translator) symbol(g *llvmir.Global) int {
 	if !ok || g.Ty.AddrSpace != 0 {
 		t.refuse("%s, which has %q linkage in address space %d", name, g.Linkage, g.Ty.AddrSpace)
 	}
+	if g.Comdat && linkage == mswasm.External && isDefinition(g) {
+		linkage = mswasm.Weak
+	}
 	s := &mswasm.Symbol{Name: name, Kind: symbolKinds[g.Kind], Linkage: linkage, Defined: isDefinition(g),
 		Bound: g.DSOLocal, ReadOnly: g.Constant, Visibility: g.Visibility, TLS: tlsModels[g.TLS],
 		Section: cmp.Or(g.Section, g.Attrs["implicit-section-name"]), Align: uint64(g.Align), Pos: t.position(&g.Pos)}
@@ -150,6 +153,9 @@ func (t *translator) readList(g *llvmir.Global) {
 	list, ok := g.Init.(*llvmir.Const)
 	if !ok || !strings.HasPrefix(g.Name, "llvm.") {
 		return
+	}
+	if g.Name == "llvm.global.annotations" {
+		t.readAnnotations(list)
 	}
 	for _, entry := range list.Elems {
 		switch g.Name {

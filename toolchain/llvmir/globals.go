@@ -155,7 +155,7 @@ func (p *parser) property(g *Global) bool {
 		p.noteWord(Property)
 		p.str()
 	case p.at("comdat"):
-		if p.noteWord(Property); p.at("(") {
+		if g.Comdat = p.noteWord(Property) != ""; p.at("(") {
 			p.group()
 		}
 	case p.at("personality"), p.at("prefix"), p.at("prologue"):

@@ -114,6 +114,7 @@ type Global struct {
 	TLS         string // "", "generaldynamic", "localdynamic", "initialexec" or "localexec"
 	Constant    bool
 	Section     string
+	Comdat      bool
 	CodeModel   string
 	Numbers     map[string][]int64 // the attachments that are tuples of integers, by kind
 	Align       int64              // 0 when not stated

@@ -14,6 +14,12 @@ const (
 	KCFI         = "kcfi"          // the type that -fsanitize=kcfi gives a function, or that a call expects
 )
 
+// Exempt is an attribute of the module, whose value is FUNCTION=REASON. It only tells what the source asked for.
+const Exempt = "exempt"
+
+// Relative is an attribute of data, whose value is an offset. The address there counts from the data's own.
+const Relative = "relative"
+
 func isDataKind(a Attr) bool {
 	return slices.Contains([]string{"bss", "data", "rodata", "relro"}, a.Name)
 }

@@ -179,7 +179,7 @@ func validateSymbol(m *Module, s *Symbol) error {
 		return errors.New("its kind, linkage and contents do not go together")
 	case s.Kind >= Alias && (!m.hasSymbol(s.Target) || !m.Symbols[s.Target].Defined || m.Symbols[s.Target].Kind > Code):
 		return errors.New("its target is not defined in this module")
-	case slices.ContainsFunc(s.Attrs, func(a Attr) bool { return s.Kind != Data || a.Name != "model" && !isDataKind(a) }):
+	case slices.ContainsFunc(s.Attrs, func(a Attr) bool { return s.Kind != Data || a.Name != "model" && a.Name != Relative && !isDataKind(a) }):
 		return errors.New("it has an unknown attribute")
 	case len(s.Chunks) > 0 && (s.Kind != Data || !s.Defined):
 		return errors.New("only defined data has contents")

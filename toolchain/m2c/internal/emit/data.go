@@ -102,6 +102,9 @@ func (e *emitter) defineData() {
 		switch {
 		case s.Kind != mswasm.Data || !s.Defined:
 			continue
+		case hasDistances(s):
+			e.defineInAssembly(i)
+			continue
 		case !e.isPadded(i):
 			e.defineObject(i)
 		case !e.keepsSize(s):

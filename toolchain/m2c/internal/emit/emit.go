@@ -41,6 +41,7 @@ type Output struct {
 // File writes a module. analyse is given it once it has been made fit for its target, and returns its SSA.
 func File(m *mswasm.Module, t *target.Target, options Options, analyse func(isExempt func(pos uint32) bool) *ssa.Module) Output {
 	tablesFilled.Do(fillTables)
+	keepDistant(m)
 	e := newEmitter(m, t, options)
 	e.module = analyse(e.isExempt)
 	write := e.file

@@ -109,6 +109,8 @@ func (e *emitter) declareSymbols() {
 	for i, s := range e.m.Symbols {
 		declarator, attrs := "", symbolAttributes(s)
 		switch f := functions[i]; {
+		case hasDistances(s):
+			continue
 		case s.Kind == mswasm.Data || s.Kind == mswasm.Alias && e.m.Symbols[s.Target].Kind == mswasm.Data:
 			declarator = e.dataDeclarator(i)
 		case s.Kind == mswasm.Code && s.Defined && !native[i]:
