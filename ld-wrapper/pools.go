@@ -182,6 +182,9 @@ func (l *firmwareLink) addPools(probe *image, wrapped []string) {
 	}
 	plan.code.WriteString("    {0, 0}};\n")
 	l.wrappers, l.warnings = l.wrappers+plan.code.String(), append(l.warnings, plan.warnings...)
+	if findDefined(probe.symbols, "__aegis_stray") != nil {
+		plan.wrapped = append(plan.wrapped, "__aegis_stray")
+	}
 	for _, name := range append(plan.wrapped, "__aegis_find") {
 		l.options = append(l.options, "--wrap="+name, "-u", name)
 	}

@@ -41,6 +41,16 @@ AEGIS_HIDDEN pair __wrap___aegis_find(word address, word slot) {
     return __aegis_find_piece ? __aegis_find_piece(address, slot, found) : found;
 }
 
+__attribute__((weak)) void __real___aegis_stray(word address, word base, word size, word slot);
+
+/* One stray on record would slow every look-up, and a pool's free list is made of what look like strays. */
+AEGIS_HIDDEN void __wrap___aegis_stray(word address, word base, word size, word slot) {
+    const aegis_bounds *place = array_places();
+    for (const struct pool_array *array = __aegis_pool_arrays; array->piece; array++, place++)
+        if (address - place->base < place->size && base + size - 1 - place->base < place->size && !remainder_of(address - place->base, array->piece)) return;
+    __real___aegis_stray(address, base, size, slot);
+}
+
 /* The name of the piece that ends with a byte, and its base. */
 static const char *piece_ending(word last, word *base) {
     const aegis_bounds *place = array_places();

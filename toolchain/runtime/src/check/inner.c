@@ -22,5 +22,6 @@ aegis_bounds __aegis_judge_inner(const aegis_site *site, word address, word leng
     if (!pooled.is_in_array && __aegis_is_abandoned(pooled.piece)) return holder;
     aegis_bounds grown = __aegis_pool_of(bounds).piece.bounds;
     if (grown.size && end_of(grown) > end_of(bounds)) return hull(bounds, grown);
-    return is_widened && !(__aegis_access(site).flags & AEGIS_SITE_ALLOCATOR) ? bounds : now;
+    bool may_read_headers = !pooled.is_in_array && __aegis_access(site).flags & AEGIS_SITE_ALLOCATOR;
+    return is_widened && !may_read_headers ? bounds : now;
 }

@@ -1,12 +1,13 @@
 #include "arenas.h"
 
+#include "shadow.h"
 #include "stack.h"
 
 enum { ARENA_BITS = 12, MOST_SLACK = 64, NO_SLOT = 255 };
 
 /* Two threads' arenas may share a record and tear it. What follows from that is only that pieces lose their bounds. */
 static struct arena {
-    word address;
+    word address, start;       /* its own, and that of its memory if it has a base */
     aegis_bounds holder, last; /* the memory that it cuts up, and the last piece that the cursor passed */
     uint32_t seen;             /* the cursor at that time */
     uint16_t hash;             /* of the object that the arena itself is in */
@@ -81,7 +82,8 @@ static NOINLINE void learn(struct arena *record, const struct snapshot *before, 
     for (unsigned i = 0, at = 0; i < before->count; i++, at += sizeof(uint32_t)) {
         bool is_word = (arena + at) % sizeof(word) == 0 && at + sizeof(word) <= before->count * sizeof(uint32_t);
         word value = is_word ? LOAD(*(const any_word *)(arena + at)) : 0;
-        if (base == NO_SLOT && value && (value == holder.base || (value == piece.base && record->address != arena))) base = (uint8_t)at;
+        /* Later, such a word could be the user's pointer to a piece that had this place before. */
+        if (base == NO_SLOT && value == piece.base && (value == holder.base || record->address != arena)) base = (uint8_t)at, record->start = value;
         if (has_cursor && cursor == NO_SLOT && has_passed(before->words[i], cursor_of(arena, at), piece.size)) cursor = (uint8_t)at;
     }
     STORE(record->address, 0);
@@ -101,14 +103,20 @@ bool __aegis_close_arena(const struct snapshot *before, aegis_bounds piece, aegi
     if (!has_passed(record->seen, now, piece.size)) return record->cursor = NO_SLOT, record->last.size = 0, false;
     /* Another arena may have taken this one's place on the stack. */
     if (record->hash && !record->last.size) record->hash = __aegis_stack_hash(__aegis_object_at(before->arena));
+    /* An arena that is given other memory, or another that takes its place, has its base where it was. */
+    if (record->base != NO_SLOT && !record->last.size && LOAD(*(const any_word *)(before->arena + record->base)) == piece.base) record->start = piece.base;
     record->slack = (uint8_t)(now - record->seen - piece.size), record->seen = now, record->last = piece, record->holder = holder;
     return true;
 }
 
-bool __aegis_is_arenas_slot(struct provenance from, word slot) {
+word __aegis_base_slot(struct provenance from, word address) {
     const struct arena *record = record_for(from.arena);
-    word offset = slot - LOAD(record->address);
-    return offset < ARENA_BYTES && (offset == record->base || offset == record->cursor);
+    return address == LOAD(record->start) && record->base != NO_SLOT ? LOAD(record->address) + record->base : 0;
+}
+
+bool __aegis_is_at_cursor(struct provenance from, word address) {
+    const struct arena *record = record_for(from.arena);
+    return address == end_of(record->last) && !record->slack;
 }
 
 bool __aegis_is_abandoned(struct piece piece) {

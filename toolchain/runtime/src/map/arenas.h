@@ -26,8 +26,10 @@ void __aegis_open_arena(struct snapshot *before, word arena);
 /* After the call. Returns whether the cursor has passed the piece. A pool whose pieces are freed has none. */
 bool __aegis_close_arena(const struct snapshot *before, aegis_bounds piece, aegis_bounds holder, bool has_cursor);
 
-/* Whether a slot is one in which a piece's arena keeps its own memory or its cursor. */
-bool __aegis_is_arenas_slot(struct provenance from, word slot);
+/* Where a piece's arena keeps an address as that of all its memory, or 0 if it does not. */
+word __aegis_base_slot(struct provenance from, word address);
+/* Whether an address is the end of the last piece of its arena, and so may be the cursor. */
+bool __aegis_is_at_cursor(struct provenance from, word address);
 /* Whether a piece's arena has been reset past it. If the arena has grown instead, so has its last piece by the return. */
 bool __aegis_is_abandoned(struct piece piece);
 

@@ -113,8 +113,7 @@ void __aegis_remove_piece(aegis_bounds bounds) {
     __atomic_fetch_and(&final->lasts, ~bit_at(last), __ATOMIC_RELEASE);
 }
 
-/* The first piece that begins from one address on and before another, or that second address. */
-static word next_start(word from, word to) {
+word __aegis_next_piece(word from, word to) {
     for (word at = from; at < to && at >= from;) {
         const struct cell *cell = cell_in(leaf_at(at), at);
         if (!cell) {
@@ -135,14 +134,14 @@ bool __aegis_remove_pieces(aegis_bounds range) {
     aegis_bounds first = __aegis_find_piece(range.base).bounds;
     bool any = first.size;
     if (any) __aegis_remove_piece(first);
-    for (word at = range.base; (at = next_start(at, end_of(range))) < end_of(range); at++, any = true)
+    for (word at = range.base; (at = __aegis_next_piece(at, end_of(range))) < end_of(range); at++, any = true)
         __aegis_remove_piece(__aegis_find_piece(at).bounds);
     return any;
 }
 
 void __aegis_remove_arena_pieces(aegis_bounds range, uint32_t arena, word gap) {
     for (word at = range.base; at < end_of(range);) {
-        word limit = end_of(range) - at > gap ? at + gap : end_of(range), start = next_start(at, limit);
+        word limit = end_of(range) - at > gap ? at + gap : end_of(range), start = __aegis_next_piece(at, limit);
         if (start == limit) return;
         struct piece piece = __aegis_find_piece(start);
         if (piece.from.arena == arena) __aegis_remove_piece(piece.bounds);

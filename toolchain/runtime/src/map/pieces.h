@@ -30,6 +30,8 @@ struct piece {
 
 /* The piece that holds the byte at an address. */
 struct piece __aegis_find_piece(word address);
+/* The first piece that begins from one address on and before another, or that second address. */
+word __aegis_next_piece(word from, word to);
 /* Nothing else may be on record there. It is left out if it has 4 GB or more, or there is no memory. */
 void __aegis_put_piece(struct piece piece);
 void __aegis_remove_piece(aegis_bounds bounds);

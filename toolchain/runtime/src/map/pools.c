@@ -1,6 +1,8 @@
 #include "pools.h"
 
 #include "arenas.h"
+#include "shadow.h"
+#include "strays.h"
 
 bool __aegis_has_pools;
 static struct pool_array *arrays; /* one for each line of a policy */
@@ -55,17 +57,37 @@ INLINE bool is_current(struct piece piece, aegis_bounds holder) {
 }
 
 /* Pieces have no spare byte. So where one ends and the next begins, a pointer may reach both. Where none
- * begins, the pointer could be to one that was taken unseen, unless the arena's cursor would show that. */
+ * begins, the pointer could be to one that was taken unseen, unless the arena's cursor would show that, or be that cursor. */
 aegis_bounds __aegis_bounds_in_pool(aegis_bounds found, word address, word slot) {
     const struct pool_array *array = array_at(address);
     struct piece piece = __aegis_find_piece(address);
     if (!piece.bounds.size && array) return in_array(array, found, address);
-    if (!piece.bounds.size && !((piece = __aegis_find_piece(address - 1)).from.marks & PIECE_FOLLOWED)) return found;
+    if (!piece.bounds.size) {
+        piece = __aegis_find_piece(address - 1);
+        if (!(piece.from.marks & PIECE_FOLLOWED) || __aegis_is_at_cursor(piece.from, address)) return found;
+    }
     if (!is_current(piece, found)) return found;
-    if (unlikely((uint32_t)slot - piece.from.arena < ARENA_BYTES) && __aegis_is_arenas_slot(piece.from, slot)) return found;
     if (address != piece.bounds.base) return piece.bounds;
+    /* The extent that an earlier look-up gave may stand for the slot. */
+    word base_slot = __aegis_base_slot(piece.from, address), whole = extent_in(found, address);
+    if (base_slot && (slot == base_slot || (slot == whole && whole != extent_in(piece.bounds, address)))) return found;
     struct piece before = __aegis_find_piece(address - 1);
     return before.bounds.size && holds(found, before.bounds) ? hull(before.bounds, piece.bounds) : piece.bounds;
+}
+
+word __aegis_end_in_pools(word granule, word end) {
+    const struct pool_array *array = array_at(granule);
+    struct piece piece = __aegis_find_piece(granule);
+    word limit = end_of(piece.bounds);
+    /* Only the slot tells an arena's own pointer from that of its first piece. */
+    if (piece.bounds.size && __aegis_base_slot(piece.from, granule)) return granule;
+    if (!piece.bounds.size && !__aegis_find_piece(granule - 1).bounds.size) {
+        word next = __aegis_next_piece(granule, granule + GRANULE);
+        if (next < granule + GRANULE) limit = next;
+        else if (array) limit = end_of(piece_of_array(array, granule));
+        else if (!array_at(granule + GRANULE - 1)) limit = end;
+    }
+    return limit < end ? limit : end;
 }
 
 struct pooled __aegis_pool_of(aegis_bounds bounds) {

@@ -24,6 +24,12 @@ uint8_t __aegis_number_pool(const char *name);
 
 /* The bounds of a pointer for which the map and the strays give `found`. */
 aegis_bounds __aegis_bounds_in_pool(aegis_bounds found, word address, word slot);
+static inline aegis_bounds within_pools(aegis_bounds found, word address, word slot) {
+    return unlikely(LOAD(__aegis_has_pools)) && address >= NULL_PAGE ? __aegis_bounds_in_pool(found, address, slot) : found;
+}
+
+/* How far every pointer into a granule of the shadow may go, in an object with that end. */
+word __aegis_end_in_pools(word granule, word end);
 
 struct pooled {
     struct piece piece; /* of size 0 if the bounds are not a pool's */
