@@ -15,6 +15,12 @@ protect:
 exclude:
   - "testprojects/make/lib/version.c"
 
+# The record lies in a far larger buffer, so the buffer's own bounds would let a small lie through.
+overrides:
+  - files: "testprojects/heartbeat/heartbeat.c"
+    fields:
+      - {struct: record, pointer: data, size: length}
+
 # spatial: every access stays inside its object.
 safety: spatial
 

@@ -6,13 +6,18 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct connection *connection_accept(const unsigned char *wire, size_t size) {
-    struct connection *c = malloc(sizeof *c);
-    if (!c || !(c->record = malloc(size)) || !(c->session_key = strdup("SECRET-KEY-7f3a91c2")))
+struct connection *connection_accept(void) {
+    struct connection *c = calloc(1, sizeof *c);
+    if (!c || !(c->buffer = calloc(1, BUFFER_SIZE)))
         exit(EXIT_FAILURE);
-    memcpy(c->record, wire, size);
-    c->record_size = size;
     return c;
+}
+
+/* What an earlier, longer record left in the buffer stays there. */
+void connection_receive(struct connection *c, const void *wire, size_t size) {
+    if (size > BUFFER_SIZE)
+        exit(EXIT_FAILURE);
+    c->record = (struct record){memcpy(c->buffer, wire, size), size};
 }
 
 void connection_send(const unsigned char *bytes, size_t size) {

@@ -6,8 +6,8 @@
 #include <string.h>
 
 int heartbeat_reply(struct connection *c) {
-    const unsigned char *p = c->record;
-    if (c->record_size < HEADER_SIZE || p[0] != HEARTBEAT_REQUEST)
+    const unsigned char *p = c->record.data;
+    if (c->record.length < HEADER_SIZE || p[0] != HEARTBEAT_REQUEST)
         return -1;
     size_t length = (size_t)p[1] << 8 | p[2];
     unsigned char *reply = malloc(length + 1);

@@ -1,4 +1,4 @@
-/* Plays the peer: sends one heartbeat request, which may lie about its length. */
+/* Plays the peer: logs in, and then sends one heartbeat request, which may lie about its length. */
 #include "connection.h"
 
 #include <stdio.h>
@@ -17,5 +17,9 @@ int main(int argc, char **argv) {
     wire[1] = (unsigned char)(claimed >> 8);
     wire[2] = (unsigned char)claimed;
     memcpy(wire + HEADER_SIZE, argv[1], actual);
-    return heartbeat_reply(connection_accept(wire, HEADER_SIZE + actual)) != 0;
+    static const char login[] = "POST /login user=admin key=SECRET-KEY-7f3a91c2";
+    struct connection *c = connection_accept();
+    connection_receive(c, login, sizeof login);
+    connection_receive(c, wire, HEADER_SIZE + actual);
+    return heartbeat_reply(c) != 0;
 }
