@@ -33,6 +33,10 @@ type firmwareLink struct {
 	first, objects []string // ours: for the start of the line, and for after the user's inputs
 	options        []string
 	wrappers       string // as C
+	wrapped        []string
+	allocators     []string        // the wrapped heap functions, and their wrappers
+	chains         int             // how many the runtime keeps the records of heap blocks in
+	protected      []record.Object // those that the probe holds
 	warnings       []string
 }
 
@@ -65,7 +69,9 @@ func (l *firmwareLink) prepare() (err error) {
 		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0"}
 		if strings.HasPrefix(abi, "ilp32") && abi != "ilp32e" {
 			// The runtime's saves.c has the shared prologues. A debugger needs tables to see past them.
-			l.target = append(l.target, "-msave-restore", "-fforce-dwarf-frame")
+			// Doing without s7 to s11 spares the two longest.
+			l.target = append(l.target, "-msave-restore", "-fforce-dwarf-frame",
+"-ffixed-x23", "-ffixed-x24", "-ffixed-x25", "-ffixed-x26", "-ffixed-x27")
 		}
 	}
 	if l.job.Target != nil {
@@ -110,6 +116,9 @@ func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
 	return linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect, dependencyFile), options...), l.trialPath())
 }
 
+// lookUpSymbol is in every image that looks bounds up by address.
+const lookUpSymbol = "__aegis_look_up"
+
 // semihostingSymbols show that picolibc's or newlib's semihosting is in an image.
 var semihostingSymbols = []string{"sys_semihost", "initialise_monitor_handles"}
 
@@ -135,17 +144,22 @@ func (l *firmwareLink) decide(probe *image) error {
 			}
 		}
 	}
-	if !l.record.Compact && findDefined(probe.symbols, "aegis_on_violation") != nil {
-		l.options = append(l.options, "-u", "__aegis_describe")
-	}
-	if findDefined(probe.symbols, "__aegis_find") != nil {
+	if findDefined(probe.symbols, lookUpSymbol) != nil {
 		l.first = []string{l.runtime.First}
 		for _, name := range sectionsBegunByObjects(probe) {
 			l.options = append(l.options, "-u", "__aegis_first_"+name)
 		}
 	}
-	wrapped := l.wrapFunctions(probe)
-	return l.redirect(probe, slices.Concat(wrapped, l.line.wrapped, l.inputs.overridden()))
+	l.protected = readObjectRecords(l.trialPath())
+	l.wrapFunctions(probe)
+	l.addPools(probe, l.wrapped)
+	if l.inputs.mention("aegis_crash_record") {
+		l.options = append(l.options, "-u", "__aegis_keep_crash")
+	}
+	if !l.record.Compact && (len(l.allocators) > 0 || findDefined(probe.symbols, "aegis_on_violation") != nil) {
+		l.options = append(l.options, "-u", "__aegis_describe")
+	}
+	return l.redirect(probe, slices.Concat(l.wrapped, l.line.wrapped, l.inputs.overridden()))
 }
 
 // sectionsBegunByObjects returns the kinds of section that the runtime should have the first byte of.
@@ -201,7 +215,7 @@ func (l *firmwareLink) finish(probe *image) (int, error) {
 	if err := l.decide(probe); err != nil {
 		return 0, err
 	}
-	room := len(buildBareTable(probe, l.record.Windows))
+	room := len(l.buildTable(probe))
 	for range maxAttempts {
 		table, err := l.compileTable(room)
 		if err != nil {
@@ -211,8 +225,8 @@ func (l *firmwareLink) finish(probe *image) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		if twin != nil && len(buildBareTable(twin, l.record.Windows)) > room {
-			room = len(buildBareTable(twin, l.record.Windows))
+		if twin != nil && len(l.buildTable(twin)) > room {
+			room = len(l.buildTable(twin))
 			continue
 		}
 		if status, err := run(l.linker, l.words(table)); status != 0 || err != nil || !isFile(l.line.output) {
@@ -238,7 +252,7 @@ func (l *firmwareLink) fillIn(twin *image) error {
 	}
 	patches := resolveLinked(twin, contents, l.record.Windows)
 	if symbol := findDefined(twin.symbols, tableSymbol); symbol != nil {
-		patches = append(patches, patch{*symbol, buildBareTable(twin, l.record.Windows)})
+		patches = append(patches, patch{*symbol, l.buildTable(twin)})
 	}
 	for _, p := range patches {
 		section := twin.sectionOf(p.at)

@@ -13,8 +13,7 @@ import (
 
 // The table of a firmware image. struct table in the runtime's bare.h is the other half of its format.
 const (
-	bareTableVersion = 1
-	readOnly         = 1 // shares its bit with padded
+	readOnly = 1 // shares its bit with padded
 
 	// Addresses that the image uses are taken to be in one memory unless they are this far apart.
 	memoryGap = 128 << 20
@@ -132,20 +131,74 @@ func windowExtents(windows []firmware.Window) []extent {
 	return extents
 }
 
-func buildBareTable(im *image, windows []firmware.Window) []byte {
-	objects, _ := bareObjects(im)
-	lists := [4][]extent{objects}
-	if len(windows) > 0 {
-		lists[1], lists[2], lists[3] = windowExtents(windows), loadedExtents(im), memories(im)
+// flashOf returns the code and constants of an image, but for any that are far from the rest.
+func flashOf(im *image) extent {
+	var fixed []extent
+	for _, s := range im.sections {
+		if s.Flags&(elf.SHF_ALLOC|elf.SHF_WRITE) == elf.SHF_ALLOC && s.Size > 0 && s.Type != elf.SHT_NOBITS {
+			fixed = append(fixed, extent{start: s.Addr, end: s.Addr + s.Size})
+		}
 	}
-	header, entries := []uint64{bareTableVersion, 0}, []uint64{}
+	largest := extent{}
+	for _, e := range join(fixed, memoryGap) {
+		// Where flash and RAM are near each other, it ends before the first variable.
+		for _, s := range im.sections {
+			if s.Flags&elf.SHF_ALLOC != 0 && s.Type == elf.SHT_NOBITS && s.Flags&elf.SHF_TLS == 0 && s.Addr > e.start {
+				e.end = min(e.end, s.Addr)
+			}
+		}
+		if e.end-e.start > largest.end-largest.start {
+			largest = e
+		}
+	}
+	return largest
+}
+
+// codeOf returns where some functions are.
+func codeOf(im *image, names []string) []extent {
+	var code []extent
+	for _, name := range names {
+		if s := findDefined(im.symbols, name); s != nil {
+			// On ARM, both a function's address and a return address have their lowest bit set.
+			code = append(code, extent{start: s.Value &^ 1, end: s.Value + s.Size})
+		}
+	}
+	return join(code, 0)
+}
+
+// The lists of the table, in order.
+const (
+	objectList = iota
+	windowList
+	sectionList
+	memoryList
+	flashList
+	allocatorList
+	listCount
+)
+
+func (l *firmwareLink) buildTable(im *image) []byte {
+	var lists [listCount][]extent
+	objects, _ := bareObjects(im)
+	// A pointer to the first byte of flash, where a checksum begins, is not to the vector table alone.
+	flash := flashOf(im)
+	lists[objectList] = slices.DeleteFunc(objects, func(o extent) bool { return o.start == flash.start })
+	if windows := l.record.Windows; len(windows) > 0 {
+		lists[windowList], lists[sectionList], lists[memoryList] = windowExtents(windows), loadedExtents(im), memories(im)
+	}
+	if findDefined(im.symbols, "__aegis_find_cast") != nil {
+		lists[flashList] = []extent{flash}
+	}
+	lists[allocatorList] = codeOf(im, l.allocators)
+	header, entries := []uint32{uint32(l.chains - 1), 0}, []uint64{}
 	for _, list := range lists {
 		for _, e := range list {
 			entries = append(entries, e.start, (e.end-e.start)*2+uint64(e.flags&padded))
 		}
-		header = append(header, uint64(len(entries)/2))
+		header = append(header, uint32(len(entries)/2))
 	}
-	return im.words(append(header, entries...)...)
+	data, _ := binary.Append(nil, im.header.ByteOrder, header) // cannot fail for numbers
+	return append(data, im.words(append(entries, poolRows[uint64](im, 0)...)...)...)
 }
 
 // words encodes numbers as wide as the image's pointers.

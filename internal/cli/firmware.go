@@ -75,37 +75,66 @@ func importSVD(operands []string) error {
 	return out.Flush()
 }
 
-// decodeSites takes numbers as operands, or else copies a log, in which it rewrites the reports.
+// decodeSites takes numbers and dumps of memory as operands, or else copies a log, in which it rewrites the reports.
 func decodeSites(operands []string) error {
 	sites, err := firmware.ReadSites(operands[0])
 	if err != nil {
 		return err
 	}
 	var failures []error
-	describe := func(digits, otherwise string) string {
-		number, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(digits), "0x"), 16, 64)
-		text := ""
-		if err != nil {
-			err = fmt.Errorf("%q is not a site's number, such as 0x1f3", digits)
-		} else if text, err = sites.Describe(number); err == nil {
-			return text
-		}
-		failures = append(failures, err)
-		return otherwise
-	}
 	for _, operand := range operands[1:] {
-		if text := describe(operand, ""); text != "" {
+		text, err := decodeOperand(sites, operand)
+		if failures = append(failures, err); err == nil {
 			fmt.Println(text)
 		}
 	}
-	const lead = "aegis: violation at site "
-	report, log := regexp.MustCompile(lead+`0x[0-9a-f]+`), bufio.NewReader(os.Stdin)
-	for more := len(operands) == 1; more; {
+	report := regexp.MustCompile(`aegis: (violation at site 0x[0-9a-f]+|crash record( [0-9a-f]+){6})`)
+	rewrite := func(found string) string {
+		text, err := decodeReport(sites, found)
+		if failures = append(failures, err); err != nil {
+			return found
+		}
+		return text
+	}
+	for log, more := bufio.NewReader(os.Stdin), len(operands) == 1; more; {
 		line, err := log.ReadString('\n')
-		fmt.Print(report.ReplaceAllStringFunc(line, func(found string) string { return describe(found[len(lead):], found) }))
+		fmt.Print(report.ReplaceAllStringFunc(line, rewrite))
 		if more = err == nil; !more && err != io.EOF {
 			return err
 		}
 	}
 	return errors.Join(failures...)
+}
+
+func decodeReport(sites *firmware.Sites, report string) (string, error) {
+	if number, ok := strings.CutPrefix(report, "aegis: violation at site "); ok {
+		return decodeOperand(sites, number)
+	}
+	var c firmware.Crash
+	if _, err := fmt.Sscanf(report, "aegis: crash record %x %x %x %x %x %x", &c.Magic, &c.Kind, &c.Site, &c.Caller, &c.Address, &c.Check); err != nil {
+		return "", fmt.Errorf("the crash record is damaged: %w", err)
+	}
+	return sites.Explain(c)
+}
+
+func decodeOperand(sites *firmware.Sites, operand string) (string, error) {
+	if number, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(operand), "0x"), 16, 64); err == nil {
+		return sites.Describe(number)
+	}
+	dump, err := os.ReadFile(operand)
+	if err != nil {
+		return "", fmt.Errorf("%q is not a site's number, such as 0x1f3, or a dump of memory that can be read", operand)
+	}
+	var texts []string
+	for _, crash := range sites.FindCrashes(dump) {
+		text, err := sites.Explain(crash)
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", operand, err)
+		}
+		texts = append(texts, text)
+	}
+	if len(texts) == 0 {
+		return "", fmt.Errorf("%s holds no crash record", operand)
+	}
+	return strings.Join(texts, "\n"), nil
 }

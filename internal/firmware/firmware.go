@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -61,13 +62,16 @@ type Record struct {
 	AegisFirmware int // the version
 	Triple        string
 	Options
-	Machine string // on RISC-V, as in "rv32imc/ilp32"
+	// ParameterBits gives the width of each parameter of the policy's allocators, where the file declares them. 0 is not an integer.
+	ParameterBits map[string][]int `json:",omitempty"`
+	Machine       string           // on RISC-V, as in "rv32imc/ilp32"
 }
 
 // RecordText returns a record's line in two parts. Machine goes between them, since only the
 // preprocessor knows it.
-func RecordText(triple string, o Options) (before, after string) {
-	line, _ := json.Marshal(Record{recordVersion, triple, o, ""}) // plain data cannot fail to marshal
+func RecordText(r Record) (before, after string) {
+	r.AegisFirmware = recordVersion
+	line, _ := json.Marshal(r) // plain data cannot fail to marshal
 	return strings.TrimSuffix(string(line), `"}`), "\"}\n"
 }
 
@@ -87,7 +91,7 @@ func FindRecords(data []byte) [][]byte {
 
 // Merge returns what all the records need together. Its windows are sorted.
 func Merge(lines [][]byte) (Record, error) {
-	all := Record{Options: Options{Compact: true}}
+	all := Record{Options: Options{Compact: true}, ParameterBits: map[string][]int{}}
 	slices.SortFunc(lines, bytes.Compare)
 	for _, line := range slices.CompactFunc(lines, bytes.Equal) {
 		var r Record
@@ -100,9 +104,12 @@ func Merge(lines [][]byte) (Record, error) {
 		if all.Triple == "" || r.Triple < all.Triple || r.Triple == all.Triple && len(r.Machine) < len(all.Machine) {
 			all.Triple, all.Machine = r.Triple, r.Machine
 		}
+		maps.Copy(all.ParameterBits, r.ParameterBits)
 		all.Compact = all.Compact && r.Compact
 		all.Windows, all.Heaps = append(all.Windows, r.Windows...), append(all.Heaps, r.Heaps...)
 	}
+	slices.SortStableFunc(all.Heaps, func(a, b Heap) int { return cmp.Compare(a.Allocate, b.Allocate) })
+	all.Heaps = slices.Compact(all.Heaps)
 	slices.SortStableFunc(all.Windows, func(a, b Window) int { return cmp.Compare(a.Base, b.Base) })
 	all.Windows = slices.CompactFunc(all.Windows, func(a, b Window) bool { return a.Base == b.Base && a.Size == b.Size && a.ReadOnly == b.ReadOnly })
 	for i := 1; i < len(all.Windows); i++ {

@@ -19,7 +19,7 @@ func TestIsBare(t *testing.T) {
 }
 
 func object(triple string, o Options) string {
-	before, after := RecordText(triple, o)
+	before, after := RecordText(Record{Triple: triple, Options: o})
 	return "\x7fELF\x00" + before + "machine" + after + "\x00"
 }
 

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 )
@@ -57,40 +58,57 @@ func (a Access) String() string {
 	return text
 }
 
-// Sites describes the compact sites of an image.
+// Sites describes the sites of an image.
 type Sites struct {
+	file   *elf.File
 	starts map[uint32]uint32
 	text   []byte
 }
 
 // ReadSites reads a linked image.
 func ReadSites(path string) (*Sites, error) {
-	file, err := elf.Open(path)
+	contents, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	file, err := elf.NewFile(bytes.NewReader(contents))
 	if err != nil {
 		return nil, fmt.Errorf("%s: cannot read it as an ELF image: %w", path, err)
 	}
-	defer file.Close()
+	s := &Sites{file: file, starts: map[uint32]uint32{}}
 	numbers, texts := file.Section(SiteSection), file.Section(TextSection)
-	if numbers == nil || texts == nil || file.Type == elf.ET_REL {
-		return nil, fmt.Errorf("%s describes no sites; give the linked image, built with `reports: compact` and not stripped", path)
+	if file.Type == elf.ET_REL || (numbers == nil || texts == nil) && file.Section(RecordSection) == nil {
+		return nil, fmt.Errorf("%s describes no sites; give the linked image of protected firmware, not stripped", path)
+	} else if numbers == nil || texts == nil {
+		return s, nil
 	}
 	pairs, pairsErr := numbers.Data()
 	text, textErr := texts.Data()
 	if err := errors.Join(pairsErr, textErr); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	s := &Sites{map[uint32]uint32{}, text}
 	for pair := range slices.Chunk(pairs[:len(pairs)/8*8], 8) {
 		s.starts[file.ByteOrder.Uint32(pair)] = file.ByteOrder.Uint32(pair[4:])
 	}
+	s.text = text
 	return s, nil
 }
 
-// Describe returns the report that a site's number stands for.
+// Describe returns the report that a site's number stands for. That of a bad free is the complement of its return address.
 func (s *Sites) Describe(number uint64) (string, error) {
-	start, ok := s.starts[uint32(number)]
+	text, err := s.describeCompact(uint32(number))
+	if err == nil {
+		return "aegis: " + text, nil
+	} else if place, placeErr := s.placeOfCall(^uint32(number)); placeErr == nil {
+		return "aegis: double or invalid free " + place, nil
+	}
+	return "", err
+}
+
+func (s *Sites) describeCompact(number uint32) (string, error) {
+	start, ok := s.starts[number]
 	if !ok || number == 0 || uint64(start) >= uint64(len(s.text)) {
-		return "", fmt.Errorf("the image has no site %#x; is it the very build that ran?", number)
+		return "", fmt.Errorf("the image has no site %#x; is it the very build that ran, with `reports: compact` and not stripped?", number)
 	}
 	text, _, _ := bytes.Cut(s.text[start:], []byte{0})
 	var site siteText
@@ -101,5 +119,5 @@ func (s *Sites) Describe(number uint64) (string, error) {
 	for _, a := range site.Accesses {
 		lines = append(lines, a.String())
 	}
-	return "aegis: " + strings.Join(slices.Compact(lines), "\n  or, under the same check, "), nil
+	return strings.Join(slices.Compact(lines), "\n  or, under the same check, "), nil
 }

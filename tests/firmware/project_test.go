@@ -137,8 +137,8 @@ func testCompact(t *testing.T, board string) {
 	}
 	flash, ram := runtimeSize(read(t, filepath.Join(p.dir, "map")))
 	t.Logf("the runtime takes %d bytes of flash and %d of RAM", flash, ram)
-	if flash == 0 || flash > 2048 || ram == 0 || ram > 256 {
-		t.Error("want at most 2048 and 256")
+	if flash == 0 || flash > 2816 || ram == 0 || ram > 448 {
+		t.Error("want at most 2816 and 448")
 	}
 }
 

@@ -31,6 +31,7 @@ struct aegis_violation {
     size_t object_size;
 #ifndef __linux__
     size_t site; /* in compact mode, what `aegis decode` turns into a place */
+    const void *caller; /* a return address in the function at fault; null if the check was that of a library call */
 #endif
 };
 
@@ -81,6 +82,17 @@ void aegis_abort(void);
 /* Keep every other context out of the runtime, and must nest. The runtime's own mask interrupts. */
 __UINTPTR_TYPE__ aegis_lock(void);
 void aegis_unlock(__UINTPTR_TYPE__ saved);
+
+/* If firmware defines aegis_crash_record, each violation is written there before it is reported. Put it where start-up code
+ * leaves RAM alone, and it outlasts a reset. `aegis decode` reads it from a dump of RAM, or from what aegis_print_crash prints. */
+#define AEGIS_CRASH_MAGIC 0xae615c01u /* the last byte is the version */
+struct aegis_crash {
+    __UINT32_TYPE__ magic, kind, site, caller, address;
+    __UINT32_TYPE__ check; /* the sum of the others */
+};
+extern struct aegis_crash aegis_crash_record;
+/* If that holds a record, prints it through aegis_print, erases it and returns 1. */
+int aegis_print_crash(void);
 
 /* Tells the runtime that a task was killed, if its stack is not a heap block that is freed. */
 void aegis_forget_stack(const void *start, size_t size);

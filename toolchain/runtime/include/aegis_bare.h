@@ -21,6 +21,8 @@ typedef __UINT64_TYPE__ aegis_pair;
 typedef unsigned __int128 aegis_pair;
 #endif
 AEGIS_HIDDEN aegis_pair __aegis_find(aegis_word address, aegis_word slot);
+/* For an address that was cast from an integer. slot is where that was loaded from, or 0. */
+AEGIS_HIDDEN aegis_pair __aegis_find_cast(aegis_word address, aegis_word slot);
 
 static inline __attribute__((always_inline, nodebug, unused)) aegis_bounds aegis_unpack(aegis_pair pair) {
     return (aegis_bounds){(aegis_word)pair, (aegis_word)(pair >> 8 * sizeof(aegis_word))};

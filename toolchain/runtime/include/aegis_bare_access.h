@@ -2,7 +2,7 @@
 /* How the accessors differ without an operating system. None needs atomics or initialised RAM. */
 #define __aegis_recover(address, slot) aegis_unpack(__aegis_find(address, slot))
 #define aegis_recover_inline __aegis_recover
-#define __aegis_freeing(site, address) (void)0
+#define aegis_recover_cast(address, slot) aegis_unpack(__aegis_find_cast(address, slot))
 
 #define aegis_note_store(slot, p, from)                                                            \
     if (AEGIS_UNLIKELY(*(volatile int *)&__aegis_slot_strays))                                     \

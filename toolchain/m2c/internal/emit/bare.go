@@ -17,10 +17,31 @@ func (e *emitter) bareHeader() string {
 	if !e.target.Bare {
 		return ""
 	}
-	before, after := firmware.RecordText(e.m.Triple, e.options.Firmware)
+	before, after := firmware.RecordText(firmware.Record{Triple: e.m.Triple, Options: e.options.Firmware, ParameterBits: e.parameterBits()})
 	record := ctext.QuoteLong(".pushsection "+firmware.RecordSection+",\"\",%progbits\n.ascii "+ctext.Quote(before)+", \"") +
 		" AEGIS_MACHINE " + ctext.Quote("\", "+ctext.Quote(after)+"\n.popsection")
 	return "__asm__(" + record + ");\n" + e.unseenMarkers() + e.table.Frames() + e.compactHeader()
+}
+
+// parameterBits tells the link how far it may raise a request to an allocator of the policy's.
+func (e *emitter) parameterBits() map[string][]int {
+	bits := map[string][]int{}
+	for _, f := range e.m.Funcs {
+		if f.IsBuiltin() || f.Native == nil {
+			continue
+		}
+		name := e.m.Symbols[f.Symbol].Name
+		if bits[name] == nil && slices.ContainsFunc(e.options.Firmware.Heaps, func(h firmware.Heap) bool { return h.Allocate == name }) {
+			for _, p := range f.Native.Params {
+				width := 0
+				if p.Passing == mswasm.Direct {
+					width = int(p.Types[0].Bits)
+				}
+				bits[name] = append(bits[name], width)
+			}
+		}
+	}
+	return bits
 }
 
 // unseenMarkers keeps out of the link's table the variables that are reached only with their bounds.
@@ -38,17 +59,15 @@ func (f *function) bareLookUp(root, slot *ssa.Value) string {
 	if f.Origin(root) == ssa.Linked {
 		return f.linkedBounds(root)
 	}
-	recovered := func(slot string) string {
-		return fmt.Sprintf("__aegis_recover(aegis_address(%s), aegis_address(%s))", f.expr(root), slot)
-	}
+	operands := fmt.Sprintf("(aegis_address(%s), aegis_address(%s))", f.expr(root), f.slot(slot))
 	if root.Op != ssa.FromAddress {
-		return recovered(f.slot(slot))
+		return "__aegis_recover" + operands
 	}
 	// A start-up loop may count in integers from a linker's marker, through all that lies after it.
 	if origin := f.linkedOrigin(root); origin != nil {
-		return fmt.Sprintf("(%s.size == AEGIS_ALL ? %[1]s : %s)", f.linkedBounds(origin), recovered("AEGIS_CAST"))
+		return fmt.Sprintf("(%s.size == AEGIS_ALL ? %[1]s : %s)", f.linkedBounds(origin), "aegis_recover_cast"+operands)
 	}
-	return recovered("AEGIS_CAST")
+	return "aegis_recover_cast" + operands
 }
 
 // maxOriginSteps bounds the work for each cast.

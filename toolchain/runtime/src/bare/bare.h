@@ -52,93 +52,125 @@ struct frame {
 };
 
 struct block {
-    word size, base;
-    struct block *child[2];
+    word base, size;
+    struct block *next;
 };
 
-/* A range that only grows. */
+/* A range that only grows. It includes both its ends. */
 struct hull {
     word not_low, high;
 };
 
+enum { RECENT = 16, RECENT_SHIFT = 6 };
+
 /* All zeros is the empty state, so start-up code may clear it at any moment. */
 struct runtime_state {
-    int strays;             /* not 0 if any is on record or has been spilled; also called __aegis_slot_strays */
-    word magic;             /* the others are rubbish unless this is MAGIC */
-    aegis_bounds recent[4]; /* objects that were found lately, and hold no other */
-    struct frame newest;    /* only its next counts */
-    word frame_count;       /* no less than the length of the list */
-    struct block *blocks;
+    int strays;          /* a bit for each record in use, and SPILLED; also called __aegis_slot_strays */
+    volatile word version;
+    volatile word magic; /* the others are rubbish unless this is MAGIC */
+    struct frame newest; /* only its next counts */
+    word frame_count;    /* no less than the length of the list */
     struct hull heap;
     word allocator_sp; /* while an allocator runs, the stack pointer of its caller */
+    word unrecorded;   /* no fewer than the live blocks that have no record */
+    word largest;      /* no less than the size of any block */
     word spilled;      /* a bit for each address, modulo the width */
     struct hull spilled_range;
+    /* Objects that were found lately, and hold no other. One answers only for the addresses that lead to its place. */
+    volatile aegis_bounds recent[RECENT];
     struct stray records[8];
-    word moved_from, moved_to, opened_piece, last_logged;
 };
 extern struct runtime_state __aegis_state;
 #define state __aegis_state
 #define MAGIC 0xaeaeaeaeu
 
-/* state.c. Like aegis_lock, but they also make the state valid. The second is for changing it. */
-word __aegis_lock(void), __aegis_lock_to_change(void);
+/* Searches take no lock, so that interrupts are masked only for a few stores. Each change is made under the lock, and
+ * changes state.version. A search reads that first, and counts only if it is the same once the lock is held.
+ * Meanwhile it may meet a record that is gone, so it follows no link that could lead outside RAM. */
+
+/* state.c */
+word __aegis_begin_search(void); /* makes the state valid, and returns its version */
+/* Comes after a change, and empties the places in state.recent of a range. */
+void __aegis_forget(word low, word high);
+INLINE volatile aegis_bounds *recent_of(word address) { return &state.recent[(address >> RECENT_SHIFT) % RECENT]; }
+/* Needs the lock. No place may answer for a stray. */
+INLINE void remember(word address, word base, word size) {
+    volatile aegis_bounds *place = recent_of(address);
+    place->base = base, place->size = state.strays ? 0 : size;
+}
 /* A function that ends in a tail call cannot share the epilogues of saves.c. */
 __attribute__((not_tail_called)) void aegis_unlock(uintptr_t saved);
 
 INLINE bool is_in(const struct hull *hull, word address) { return ~address <= hull->not_low && address <= hull->high; }
 
-INLINE void widen(struct hull *hull, word address) {
-    if (~address > hull->not_low) hull->not_low = ~address;
-    if (address > hull->high) hull->high = address;
+INLINE void widen(struct hull *hull, word low, word high) {
+    if (~low > hull->not_low) hull->not_low = ~low;
+    if (high > hull->high) hull->high = high;
 }
 
 /* The table that the link makes. ld-wrapper/baretable.go has the other half of the format. */
-enum list { OBJECTS, WINDOWS, SECTIONS, MEMORIES, LISTS };
+enum list { OBJECTS, WINDOWS, SECTIONS, MEMORIES, FLASH, ALLOCATORS, LISTS };
 struct entry {
     word start;
     word size_and_flag; /* the size, doubled; plus 1 for a padded object or a read-only window */
 };
 struct table {
-    word version;
-    word first[LISTS + 1]; /* each list is sorted, and ends where the next begins */
+    uint32_t chain_mask; /* one less than the number of __aegis_chains, which is a power of two */
+    uint32_t first[LISTS + 1]; /* each list is sorted, and ends where the next begins */
     struct entry entries[];
 };
 extern const struct table __aegis_globals;
+/* The link makes these too, in proportion to RAM. See blocks.c. */
+extern struct block *__aegis_chains[] __attribute__((weak));
 /* The entry that holds address or ends at it, or null. */
 const struct entry *__aegis_search(word address, enum list list);
+INLINE bool has_windows(void) { return __aegis_globals.first[WINDOWS] != __aegis_globals.first[WINDOWS + 1]; }
 
-/* These need the lock. Where there is a range, it has both its ends. */
-struct frame *__aegis_frame_in(word low, word high);
-struct block **__aegis_link_to(word low, word high); /* an empty link if no block is there */
+/* find.c. In place of a slot, these ask for what a heap block was cut from, and for the memory that an object lies in. */
+enum { UNDER_BLOCKS = 2, WHOLE_AREA = 3 };
+pair __aegis_look_up(word address, word slot);
+
+/* Where there is a range, it has both its ends. The first three are searches. */
+const struct frame *__aegis_frame_in(word low, word high);
+const struct block *__aegis_block_in(word low, word high);
+pair __aegis_apply_strays(word address, word slot, pair found);
 void __aegis_drop_frames(word low, word high);
 void __aegis_drop_strays(word low, word high);
-pair __aegis_apply_strays(word address, word slot, pair found);
+INLINE struct stray *record_of(word address) { return &state.records[(address >> 2 ^ address >> 5) % COUNT(state.records)]; }
+
+/* Nothing smaller can be a task's stack. */
+enum { LEAST_STACK = 64 };
 
 /* An allocator is not shown the blocks that it has handed out, since its pool may begin with one. */
 enum { ALLOCATOR_STACK = 1024 };
 INLINE bool in_allocator(void) { return state.allocator_sp - stack_pointer() < ALLOCATOR_STACK; }
 
-/* describe.c, which is linked unless every protected file is compact. */
-__attribute__((weak)) void __aegis_describe(struct aegis_violation *violation, const aegis_site *site, const char *callee);
+/* moves.c: the last block that was resized. */
+extern struct move {
+    word from, to;
+} __aegis_moved;
+
+/* describe.c, which is linked unless every protected file is compact. site is null for a bad free. */
+__attribute__((weak)) void __aegis_describe(const aegis_site *site, const char *callee, unsigned flags);
 
 /* names.c, which is linked if a file narrows to members or fields. Null if these bounds are not such. */
 __attribute__((weak)) const char *__aegis_name_of(word base, word size);
 
 /* pools.c, which is linked if there are pools. Null unless the bounds are a piece's, or two neighbours'. It leaves the one that the address is outside. */
 __attribute__((weak)) const char *__aegis_pool_name(word address, aegis_bounds *bounds);
+__attribute__((weak)) void __aegis_drop_pieces(word low, word high);
 
-/* stop.c */
-void __aegis_print_hex(word number);
-/* Reports by number unless flags say not to, and returns what the handler or else flags ask for. */
-enum aegis_action __aegis_react(struct aegis_violation *violation, unsigned flags);
-__attribute__((noreturn)) void __aegis_end(enum aegis_action action);
-enum { DESCRIBED = 256 }; /* a flag beside those of a site */
+/* crash.c, which is linked if the firmware defines aegis_crash_record. */
+__attribute__((weak)) void __aegis_keep_crash(void);
 
-INLINE void clear(void *start, word size) {
-    volatile word *cell = start;
-    do *cell++ = 0;
-    while (cell != (word *)((char *)start + size));
-}
+/* stop.c. The violation is not on the stack, since the task at fault may have none to spare. */
+extern struct aegis_violation __aegis_violation;
+#define violation __aegis_violation
+void __aegis_begin_report(enum aegis_kind kind, word site, word caller);
+void __aegis_print_hex(const char *before, word number);
+/* Reports by number unless flags say not to. It returns only if the program is to carry on. */
+void __aegis_react(unsigned flags);
+enum { DESCRIBED = 256, FATAL = 512 }; /* flags beside those of a site */
 
 #pragma GCC visibility pop
 

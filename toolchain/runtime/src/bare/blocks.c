@@ -1,99 +1,119 @@
-/* Bounds over the project's own allocator. The link routes its calls through here; each block is
- * made a little longer, and a record at its end joins a treap. The block's address stays the
- * allocator's own, so a call that goes round us loses bounds and nothing else. */
+/* Bounds over the project's own allocator. The link routes its calls through here; each block is made a little longer,
+ * and a record at its end joins a chain. The block's address stays the allocator's own, so a call that goes round us
+ * loses bounds and nothing else.
+ *
+ * Memory is divided into pages of several sizes. A block belongs to the smallest page that it begins in and is no
+ * longer than, and each page to a chain. So an address needs two chains for each size in use, and mostly the first. */
 #include "bare.h"
 
-static __attribute__((noinline)) word priority_of(const struct block *b) {
-#if defined(__arm__) || defined(__riscv_mul)
-    uint32_t mixed = (uint32_t)(word)b * 0x9e3779b1;
-    return (mixed ^ mixed >> 15) * 0x9e3779b1;
-#else
-    word mixed = (word)b;
-    for (int i = 0; i < 3; i++) mixed += mixed << 10, mixed ^= mixed >> 6;
-    return mixed << (WORD_BITS - 16);
-#endif
+#define NONE (~(word)0)
+enum { LEAST_SHIFT = 7, SHIFT_STEP = 4, EXTRA = sizeof(struct block) + sizeof(word) - 1 };
+
+INLINE struct block **chain_of(word page) { return &__aegis_chains[page & __aegis_globals.chain_mask]; }
+
+/* Unchecked code may have overwritten a record. The blocks behind it lose their bounds. */
+static __attribute__((noinline)) void cut(struct block **link, word version) {
+    word saved = aegis_lock();
+    if (state.version++ == version) *link = 0, state.unrecorded = NONE / 2;
+    aegis_unlock(saved);
 }
 
-/* Cuts the link if unchecked code has overwritten the record. */
-static struct block *follow(struct block **link) {
-    struct block *b = *link;
-    word at = (word)b;
-    if (at % sizeof(word) || !is_in(&state.heap, at) || at - b->base - b->size >= sizeof(word)) b = *link = 0;
-    return b;
+/* Returns a record in a range, and above it the link that leads there. A block's end may be its record's address. */
+static __attribute__((noinline)) pair search(word low, word high) {
+    word version = state.version, shift = LEAST_SHIFT;
+    do {
+        word page = high >> shift, left = __aegis_globals.chain_mask;
+        do {
+            for (struct block **link = chain_of(page), *b; (b = *(struct block *volatile *)link); link = &b->next) {
+                if ((word)b % sizeof(word) || !is_in(&state.heap, (word)b) || (word)b - b->base - b->size >= sizeof(word)) return cut(link, version), 0;
+                if (b->base <= high && (word)(b + 1) > low) return make_pair((word)b, (word)link);
+            }
+        } while (page-- >= low >> shift && left--);
+    } while (state.largest >> shift && (shift += SHIFT_STEP) < WORD_BITS);
+    return 0;
 }
 
-struct block **__aegis_link_to(word low, word high) {
-    struct block **link = &state.blocks;
-    for (struct block *b; (b = follow(link));) {
-        if (high < b->base) link = &b->child[0];
-        else if (low >= (word)(b + 1)) link = &b->child[1];
-        else break;
-    }
-    return link;
+const struct block *__aegis_block_in(word low, word high) {
+    return low >= state.heap.high || ~high > state.heap.not_low ? 0 : (const struct block *)base_of(search(low, high));
 }
 
-/* The block may have been a task's stack. */
-static void remove_block(struct block **link) {
-    struct block *gone = *link, *low = follow(&gone->child[0]), *high = follow(&gone->child[1]);
-    __aegis_drop_frames(gone->base, (word)gone);
-    __aegis_drop_strays(gone->base, (word)gone);
-    while (low && high) {
-        if (priority_of(low) > priority_of(high)) {
-            *link = low;
-            low = follow(link = &low->child[1]);
-        } else {
-            *link = high;
-            high = follow(link = &high->child[0]);
-        }
-    }
-    *link = (struct block *)((word)low | (word)high);
+/* Returns the base of a block in a range, or 0. Its record is taken out, unless only one that begins at low is to be. */
+INLINE word take_out(word low, word high, bool any) {
+    struct block *b;
+    word base, version;
+    do {
+        version = state.version;
+        pair found = search(low, high);
+        b = (struct block *)base_of(found), base = b ? b->base : 0;
+        if (base != low && !any) b = 0;
+        word saved = aegis_lock();
+        if (!(version -= state.version) && b) *(struct block **)size_of(found) = b->next, state.version++;
+        aegis_unlock(saved);
+    } while (version);
+    if (!b) return base;
+    __aegis_forget(base, (word)b);
+    /* The block may have been a task's stack, or a pool. */
+    if ((word)b - base >= LEAST_STACK) __aegis_drop_frames(base, (word)b);
+    if (state.strays) __aegis_drop_strays(base, (word)b);
+    if (__aegis_drop_pieces) __aegis_drop_pieces(base, (word)b);
+    return base;
 }
 
-INLINE void add_block(word base, word size) {
-    struct block *added = (struct block *)((base + size + sizeof(word) - 1) & -sizeof(word)), **link, *b;
-    widen(&state.heap, (word)added);
-    /* Whatever is still on record here was freed behind our back. */
-    while (*(link = __aegis_link_to(base, (word)(added + 1) - 1))) remove_block(link);
-    added->base = base;
-    added->size = size;
-    for (link = &state.blocks; (b = follow(link)) && priority_of(b) > priority_of(added);) link = added > b ? &b->child[1] : &b->child[0];
-    struct block **low = &added->child[0], **high = &added->child[1];
-    for (*link = added; b; b = follow(link)) {
-        if (b < added) *low = b, link = low = &b->child[1];
-        else *high = b, link = high = &b->child[0];
-    }
-    *low = *high = 0;
-}
+/* The link's wrappers, in wrappers.h, call the rest on either side of an allocator. */
 
-/* The link's wrappers, in wrappers.h, call these on either side of an allocator. */
-
-word __aegis_open_heap(word freed) {
-    word saved = __aegis_lock_to_change(), extra = 0;
-    struct block **link = __aegis_link_to(freed, freed);
-    if (*link) remove_block(link);
+word __aegis_open_heap(word freed, word caller, unsigned flags) {
+    word extra = EXTRA;
     if (!in_allocator()) {
         state.allocator_sp = stack_pointer() + 64;
-        extra = sizeof(struct block) + sizeof(word) - 1;
+    } else {
+        if (__aegis_search(caller, ALLOCATORS)) return 0;
+        extra = 0, state.unrecorded++; /* This may also be another task, whose stack is just below. */
     }
-    aegis_unlock(saved);
-    return extra;
+    if (!freed) return extra;
+    word base = take_out(freed, freed, !flags);
+    if (base == freed || !flags || __aegis_search(caller, ALLOCATORS)) return extra;
+    if (state.unrecorded) return state.unrecorded--, extra;
+    state.allocator_sp = 0;
+    __aegis_begin_report(base || !is_in(&state.heap, freed) ? AEGIS_INVALID_FREE : AEGIS_DOUBLE_FREE, ~caller, caller);
+    violation.address = (const void *)freed;
+    if (__aegis_describe) __aegis_describe(0, 0, flags |= DESCRIBED);
+    __aegis_react(flags);
+    return NONE;
+}
+
+/* What is on record here was freed unseen, or else has been shortened by its allocator, and will yet be freed. */
+void __aegis_clear_way(word block, word size, word extra) {
+    while (block && extra && take_out(block, block + size + extra - sizeof(word), true)) state.unrecorded++;
 }
 
 word __aegis_close_heap(word block, word size, word extra) {
     if (!extra) return block;
-    word saved = __aegis_lock_to_change();
     state.allocator_sp = 0;
-    if (block) add_block(block, size);
+    if (!block) return 0;
+    if (extra != EXTRA) return state.unrecorded++, block;
+    struct block *added = (struct block *)((block + size + sizeof(word) - 1) & -sizeof(word));
+    word page = block >> LEAST_SHIFT, length = size + EXTRA;
+    for (word rest = length >> LEAST_SHIFT; rest; rest >>= SHIFT_STEP) page >>= SHIFT_STEP;
+    struct block **chain = chain_of(page);
+    added->base = block, added->size = size;
+    word saved = aegis_lock();
+    state.version++;
+    state.magic = MAGIC; /* An allocator runs only once RAM has been cleared. */
+    widen(&state.heap, block, (word)added + 1);
+    state.largest |= length;
+    added->next = *chain;
+    *chain = added;
+    remember(block, block, size);
     aegis_unlock(saved);
+    if ((block ^ (word)added) >> RECENT_SHIFT) __aegis_forget(block + (1 << RECENT_SHIFT), (word)added | ((1 << RECENT_SHIFT) - 1));
     return block;
 }
 
 word __aegis_block_size(word block) {
-    word saved = __aegis_lock();
-    const struct block *b = *__aegis_link_to(block, block);
-    word size = b ? b->size : ~(word)0;
-    aegis_unlock(saved);
-    return size;
+    for (;;) {
+        word version = __aegis_begin_search();
+        const struct block *b = __aegis_block_in(block, block);
+        word size = b ? b->size : NONE;
+        if (version == state.version) return size;
+    }
 }
-
-void __aegis_note_move(word from, word to) { state.moved_from = from, state.moved_to = to; }

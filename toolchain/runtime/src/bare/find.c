@@ -14,7 +14,7 @@ const struct entry *__aegis_search(word address, enum list list) {
  * Where windows are declared, so has any address outside them and the program's own memory. A cast
  * must moreover lead into a section or the live part of the stack. */
 INLINE aegis_bounds find_area(word address, word slot, bool *is_plain) {
-    if (__aegis_globals.first[WINDOWS] == __aegis_globals.first[WINDOWS + 1]) return (aegis_bounds){0, address ? ~(word)0 : 0};
+    if (!has_windows()) return (aegis_bounds){0, address ? ~(word)0 : 0};
     const struct entry *entry = __aegis_search(address, WINDOWS), *memory = __aegis_search(address, MEMORIES);
     *is_plain = !memory;
     if (!entry && address && (slot != AEGIS_CAST || address >= stack_pointer() || __aegis_search(address, SECTIONS))) entry = memory;
@@ -24,53 +24,74 @@ INLINE aegis_bounds find_area(word address, word slot, bool *is_plain) {
 
 /* What the link knew. is_plain is set if every other address within the result would give the same. */
 INLINE aegis_bounds find_fixed(word address, word slot, bool *is_plain) {
-    const struct entry *entry = __aegis_search(address, OBJECTS);
+    const struct entry *entry = !address || slot == WHOLE_AREA ? 0 : __aegis_search(address, OBJECTS);
     /* Data without a symbol may begin where an unpadded object ends. */
-    if (!address || !entry || (address - entry->start) * 2 == entry->size_and_flag) return find_area(address, slot, is_plain);
+    if (!entry || (address - entry->start) * 2 == entry->size_and_flag) return find_area(address, slot, is_plain);
     aegis_bounds found = {entry->start, entry->size_and_flag / 2};
     /* The start of one object may also be the end of an unpadded one. Before the first entry is the header, which at worst widens it. */
     word before = found.base - entry[-1].start;
-    *is_plain = before * 2 != entry[-1].size_and_flag;
-    if (!*is_plain && address == found.base) found = (aegis_bounds){found.base - before, found.size + before};
+    bool touches = before * 2 == entry[-1].size_and_flag;
+    *is_plain = !touches || recent_of(address) != recent_of(found.base);
+    if (touches && address == found.base) found = (aegis_bounds){found.base - before, found.size + before};
     return found;
 }
 
-INLINE aegis_bounds *recent_of(word slot) { return &state.recent[slot / sizeof(word) % COUNT(state.recent)]; }
-
 /* Frames come first and blocks second, since a task's stack may be a block, and the heap a global. */
-static __attribute__((noinline)) pair look_up(word address, word slot) {
-    volatile word saved = __aegis_lock(); /* in memory, so that RV32 saves a smaller set of registers */
-    const struct frame *frame = __aegis_frame_in(address, address);
-    aegis_bounds found;
-    bool is_plain = true;
-    if (frame) {
-        const word *object = frame->layout + 1;
-        while (address - (word)frame > object[0] + object[1]) object += 2;
-        found = (aegis_bounds){(word)frame + object[0], object[1]};
-    } else {
-        const struct block *block = *__aegis_link_to(address, address);
-        if (block && !in_allocator()) {
-            found = (aegis_bounds){block->base, block->size};
+pair __aegis_look_up(word address, word slot) {
+    for (;;) {
+        __asm__ volatile("" : "+r"(address), "+r"(slot)); /* or much would be worked out for a second round that hardly ever comes */
+        word version = __aegis_begin_search();
+        const struct frame *frame = state.newest.next ? __aegis_frame_in(address, address) : 0;
+        aegis_bounds found;
+        bool is_plain = false;
+        if (frame) { /* never plain, since a killed task's frames go without notice */
+            const word *object = frame->layout + 1;
+            while (address - (word)frame > object[0] + object[1] && version == state.version) object += 2;
+            found = (aegis_bounds){(word)frame + object[0], object[1]};
         } else {
-            is_plain = false;
-            found = find_fixed(address, slot, &is_plain);
-            is_plain = is_plain && !*__aegis_link_to(found.base, found.base + found.size);
+            const struct block *block = __aegis_block_in(address, address);
+            if (block && slot != UNDER_BLOCKS && !in_allocator()) {
+                found = (aegis_bounds){block->base, block->size};
+                is_plain = true;
+            } else {
+                found = find_fixed(address, slot, &is_plain);
+                is_plain = is_plain && !__aegis_block_in(found.base, found.base + found.size);
+            }
+            if (is_plain && found.size >= LEAST_STACK) is_plain = !__aegis_frame_in(found.base, found.base + found.size);
         }
-        is_plain = is_plain && !__aegis_frame_in(found.base, found.base + found.size);
+        pair result = make_pair(found.base, found.size);
+        if (state.strays) result = __aegis_apply_strays(address, slot, result);
+        word saved = aegis_lock();
+        if (!(version -= state.version) && is_plain) remember(address, base_of(result), size_of(result));
+        aegis_unlock(saved);
+        if (!version) return result;
     }
-    pair result = make_pair(found.base, found.size);
-    if (state.strays) result = __aegis_apply_strays(address, slot, result);
-    else if (is_plain) *recent_of(slot) = found;
-    aegis_unlock(saved);
-    return result;
 }
 
-/* Takes no lock. Reading the size again shows whether an interrupt came between. Before RAM is
- * cleared the record is rubbish, which is most unlikely to begin or end near the address. */
-pair __aegis_find(word address, word slot) {
-    const volatile aegis_bounds *seen = recent_of(slot);
-    word size = seen->size, base = seen->base;
-    return address - base < size && size == seen->size ? make_pair(base, size) : look_up(address, slot);
+/* Before RAM is cleared the record is rubbish, which is most unlikely to begin or end near the address. */
+#ifdef __thumb2__
+/* Clang's version takes half as long again. An ldrd starts again after an interrupt. */
+__attribute__((naked)) pair __aegis_find(word address, word slot) {
+    __asm__("movw r2, :lower16:%c0\n"
+            "movt r2, :upper16:%c0\n"
+            "ubfx r3, r0, %1, %2\n"
+            "add r2, r2, r3, lsl #3\n"
+            "ldrd r2, r3, [r2]\n"
+            "sub ip, r0, r2\n"
+            "cmp ip, r3\n"
+            "bhs 1f\n"
+            "mov r0, r2\n"
+            "mov r1, r3\n"
+            "bx lr\n"
+            "1: b __aegis_look_up" : : "i"(state.recent), "i"(RECENT_SHIFT), "i"(__builtin_ctz(RECENT)));
 }
+#else
+pair __aegis_find(word address, word slot) {
+    const volatile aegis_bounds *seen = recent_of(address);
+    word size = seen->size, base = seen->base;
+    /* Reading the size again shows whether an interrupt came between. */
+    return address - base < size && size == seen->size ? make_pair(base, size) : __aegis_look_up(address, slot);
+}
+#endif
 
 aegis_bounds __aegis_recover(word address, word slot) { return aegis_unpack(__aegis_find(address, slot)); }

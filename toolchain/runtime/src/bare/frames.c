@@ -9,41 +9,63 @@ _Static_assert(sizeof(struct frame) == AEGIS_FRAME_WORDS * sizeof(word), "genera
 INLINE word seal_of(const struct frame *f) { return (word)f ^ (word)f->next ^ (word)f->layout; }
 INLINE word end_of(const struct frame *f) { return (word)f + f->layout[0]; }
 
-/* Returns the frame that comes before it in the list. A frame that is entered over a stale one
- * closes a circle, hence the count. */
-static struct frame *before_frame_in(word low, word high) {
-    struct frame *before = &state.newest, *f;
-    for (word left = state.frame_count; left > 0 && (f = before->next) && f->seal == seal_of(f); left--, before = f)
-        if (high > (word)f && low <= end_of(f)) return before;
+/* Takes f out, unless the list has changed there. A frame that has been overwritten takes the rest with it. */
+static bool unlink(struct frame *before, struct frame *f) {
+    word saved = aegis_lock();
+    bool is_next = before->next == f && (before == &state.newest || before->seal == seal_of(before));
+    if (is_next) {
+        before->next = 0;
+        if (f->seal == seal_of(f)) before->next = f->next, f->seal = 0, state.frame_count--;
+        before->seal = seal_of(before);
+    }
+    /* This undoes what entering did, so that an interrupt handler's frames make no search start again. */
+    state.version -= (word)f;
+    aegis_unlock(saved);
+    return is_next;
+}
+
+/* Returns a frame, and above it the one before. A frame that is entered over a stale one closes a circle, hence the count. */
+static pair search(word low, word high) {
+    struct frame *before = &state.newest, *next = before->next;
+    for (word left = state.frame_count; next && left > 0; left--) {
+        const volatile struct frame *f = next;
+        struct frame copy = {f->next, f->layout, f->seal};
+        if (copy.seal != ((word)f ^ (word)copy.next ^ (word)copy.layout)) {
+            unlink(before, next);
+            break;
+        }
+        if (high > (word)f && low <= (word)f + copy.layout[0]) return make_pair((word)f, (word)before);
+        before = next, next = copy.next;
+    }
     return 0;
 }
 
-struct frame *__aegis_frame_in(word low, word high) {
-    struct frame *before = before_frame_in(low, high);
-    return before ? before->next : 0;
-}
+const struct frame *__aegis_frame_in(word low, word high) { return (const struct frame *)base_of(search(low, high)); }
 
 void __aegis_drop_frames(word low, word high) {
-    for (struct frame *before; (before = before_frame_in(low, high));) {
-        struct frame *f = before->next;
-        before->next = f->next;
-        before->seal = seal_of(before);
-        f->seal = 0;
-        state.frame_count--;
+    for (;;) {
+        word version = __aegis_begin_search();
+        pair found = search(low, high);
+        struct frame *f = (struct frame *)base_of(found);
+        if (!f && version == state.version) return;
+        if (!f || !unlink((struct frame *)size_of(found), f)) continue;
         if (state.strays) __aegis_drop_strays((word)f, end_of(f));
-        if ((word)f + 1 == high) break; /* a function's own frame is older than its blocks */
+        if ((word)f + 1 == high) return; /* a function's own frame is older than its blocks */
     }
 }
 
 word __aegis_enter_frame(word frame, const aegis_local *locals) {
     struct frame *f = (struct frame *)frame;
-    word saved = __aegis_lock_to_change();
-    f->next = state.newest.next;
+    __aegis_begin_search();
     f->layout = (const word *)locals;
+    word saved = aegis_lock();
+    f->next = state.newest.next;
     f->seal = seal_of(f);
     state.newest.next = f;
     state.frame_count++;
+    state.version += frame;
     aegis_unlock(saved);
+    __aegis_forget(frame, end_of(f));
     return frame + 1;
 }
 
@@ -58,17 +80,9 @@ void __aegis_enter_block(word base, word size, const aegis_site *site) {
 /* A mark is an address. All that lies between it and the stack pointer is on the caller's stack. */
 word __aegis_mark(void) { return stack_pointer(); }
 
-void __aegis_release(word mark) {
-    word saved = __aegis_lock_to_change();
-    __aegis_drop_frames(stack_pointer(), mark);
-    aegis_unlock(saved);
-}
+void __aegis_release(word mark) { __aegis_drop_frames(stack_pointer(), mark); }
 
-void aegis_forget_stack(const void *start, size_t size) {
-    word saved = __aegis_lock_to_change();
-    __aegis_drop_frames((word)start, (word)start + size);
-    aegis_unlock(saved);
-}
+void aegis_forget_stack(const void *start, size_t size) { __aegis_drop_frames((word)start, (word)start + size); }
 
 /* Runs before longjmp. A jmp_buf begins with the saved registers. One is the stack pointer, and no
  * other has reason to point between there and here, so it is the nearest above us. */

@@ -9,6 +9,6 @@ aegis_handler aegis_set_handler(aegis_handler next) {
     return previous;
 }
 
-enum aegis_action aegis_on_violation(const struct aegis_violation *violation) {
-    return handler ? handler(violation) : AEGIS_DEFAULT;
+enum aegis_action aegis_on_violation(const struct aegis_violation *v) {
+    return handler ? handler(v) : AEGIS_DEFAULT;
 }

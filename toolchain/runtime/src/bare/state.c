@@ -1,7 +1,7 @@
 /* The runtime's RAM, and the lock on it. */
 #include "bare.h"
 
-struct runtime_state state;
+struct runtime_state __aegis_state;
 extern int __aegis_slot_strays __attribute__((alias("__aegis_state")));
 
 __attribute__((weak)) uintptr_t aegis_lock(void) {
@@ -26,15 +26,18 @@ __attribute__((weak)) void aegis_unlock(uintptr_t saved) {
 #endif
 }
 
-word __aegis_lock(void) {
-    word saved = aegis_lock();
-    if (state.magic != MAGIC) clear(&state, sizeof state);
-    state.magic = MAGIC;
-    return saved;
+/* Before start-up code has cleared RAM, it is enough that no link is followed. */
+word __aegis_begin_search(void) {
+    if (state.magic != MAGIC) {
+        word saved = aegis_lock();
+        if (state.magic != MAGIC) state.strays = 0, state.newest.next = 0, state.heap.high = 0, state.magic = MAGIC;
+        aegis_unlock(saved);
+    }
+    return state.version;
 }
 
-word __aegis_lock_to_change(void) {
-    word saved = __aegis_lock();
-    state.recent[0].size = state.recent[1].size = state.recent[2].size = state.recent[3].size = 0;
-    return saved;
+void __aegis_forget(word low, word high) {
+    enum { STEP = 1 << RECENT_SHIFT };
+    if (high - low > RECENT * STEP) high = low + RECENT * STEP;
+    for (low &= -STEP; low <= high; low += STEP) recent_of(low)->size = 0;
 }

@@ -10,13 +10,23 @@ __attribute__((weak)) void aegis_print(const char *text) {
 
 __attribute__((weak)) void aegis_abort(void) {}
 
-__attribute__((weak)) enum aegis_action aegis_on_violation(const struct aegis_violation *violation) {
-    (void)violation;
+__attribute__((weak)) enum aegis_action aegis_on_violation(const struct aegis_violation *v) {
+    (void)v;
     return AEGIS_DEFAULT;
 }
 
-void __aegis_print_hex(word number) {
-    char text[2 * sizeof number + 1], *digit = text + 2 * sizeof number;
+struct aegis_violation violation;
+
+void __aegis_begin_report(enum aegis_kind kind, word site, word caller) {
+    for (volatile word *cell = (word *)(&violation + 1); cell != (word *)&violation;) *--cell = 0;
+    violation.kind = kind, violation.site = site, violation.caller = (const void *)caller;
+    violation.file = violation.function = "";
+}
+
+void __aegis_print_hex(const char *before, word number) {
+    static char text[2 * sizeof number + 1];
+    aegis_print(before);
+    char *digit = text + 2 * sizeof number;
     *digit = 0;
     do {
         word value = number % 16;
@@ -26,27 +36,23 @@ void __aegis_print_hex(word number) {
     aegis_print(text);
 }
 
-enum aegis_action __aegis_react(struct aegis_violation *v, unsigned flags) {
+void __aegis_react(unsigned flags) {
+    if (__aegis_keep_crash) __aegis_keep_crash();
     if (!(flags & (AEGIS_SITE_TRAP | DESCRIBED))) {
-        aegis_print("aegis: violation at site 0x");
-        __aegis_print_hex(v->site);
+        __aegis_print_hex("aegis: violation at site 0x", violation.site);
         aegis_print("\n");
     }
-    enum aegis_action action = aegis_on_violation(v);
-    return action ? action : flags & AEGIS_SITE_LOG ? AEGIS_CONTINUE : flags & AEGIS_SITE_TRAP ? AEGIS_TRAP : AEGIS_ABORT;
-}
-
-void __aegis_end(enum aegis_action action) {
+    enum aegis_action action = aegis_on_violation(&violation);
+    if (!action) action = flags & AEGIS_SITE_LOG ? AEGIS_CONTINUE : flags & AEGIS_SITE_TRAP ? AEGIS_TRAP : AEGIS_ABORT;
+    if (action == AEGIS_CONTINUE && !(flags & FATAL)) return;
     if (action != AEGIS_TRAP) aegis_abort();
     __builtin_trap();
 }
 
-INLINE __attribute__((noreturn)) void stop(word after_call, unsigned flags) {
-    struct aegis_violation v;
-    clear(&v, sizeof v);
-    v.file = v.function = "";
-    v.site = (after_call & ~(word)1) - 1;
-    __aegis_end(__aegis_react(&v, flags));
+INLINE __attribute__((noreturn)) void stop(word caller, unsigned flags) {
+    __aegis_begin_report(AEGIS_OUT_OF_BOUNDS, (caller & ~(word)1) - 1, caller);
+    __aegis_react(flags | FATAL);
+    __builtin_unreachable();
 }
 
 void __aegis_stop(void) { stop((word)__builtin_return_address(0), 0); }

@@ -4,7 +4,8 @@
  * remembered only roughly, and has no bounds from then on. That raises no false alarm. */
 #include "bare.h"
 
-INLINE struct stray *record_of(word address) { return &state.records[(address >> 2 ^ address >> 5) % COUNT(state.records)]; }
+enum { SPILLED = 1 << COUNT(state.records) };
+
 INLINE word bit_of(word address) { return (word)1 << address / 4 % WORD_BITS; }
 
 /* Loaded from its slot, a stray has its own bounds. Met by value, it may reach either object. */
@@ -20,28 +21,31 @@ pair __aegis_apply_strays(word address, word slot, pair found) {
 }
 
 void __aegis_drop_strays(word low, word high) {
-    word any = state.spilled;
     for (unsigned i = 0; i < COUNT(state.records); i++) {
-        if (state.records[i].base - low <= high - low) state.records[i].address = 0;
-        any |= state.records[i].address;
+        if (!(state.strays >> i & 1)) continue;
+        word saved = aegis_lock();
+        if (state.records[i].base - low <= high - low) state.records[i].address = 0, state.strays &= ~(1 << i);
+        aegis_unlock(saved);
     }
-    state.strays = any != 0;
 }
 
 void __aegis_stray(word address, word base, word size, word slot) {
     /* Inside a read-only window, every pointer looks out of range. */
     const struct entry *window = __aegis_search(address, WINDOWS);
     if (window && window->start == base) return;
-    word saved = __aegis_lock_to_change();
+    __aegis_begin_search();
     struct stray *r = record_of(address);
-    word old = r->address;
+    word saved = aegis_lock(), old = r->address;
     /* A slot that has been overwritten needs no record of what it held. */
     if (old && old != address && r->size && !(slot && r->slot == slot)) {
+        state.strays |= SPILLED;
         state.spilled |= bit_of(old);
-        widen(&state.spilled_range, old);
+        widen(&state.spilled_range, old, old);
     }
     if (slot || old != address) r->address = address, r->base = base, r->size = size, r->slot = slot;
-    state.strays = 1;
+    state.strays |= 1 << (r - state.records);
+    state.version++;
+    recent_of(address)->size = 0;
     aegis_unlock(saved);
 }
 

@@ -3,23 +3,44 @@
 typedef __UINTPTR_TYPE__ word;
 #define NONE (~(word)0)
 
-/* Forgets the block that is about to be freed, if any. Returns how many bytes to add to a request,
- * which is 0 in a call that one allocator makes of another. */
-word __aegis_open_heap(word freed);
+#define CALLER ((word)__builtin_return_address(0))
+
+/* Forgets the block that is about to be freed, if any. Returns how many bytes to add to a request, which is 0 in a call
+ * that one allocator makes of another, and NONE if the call is to be skipped. Unless flags is 0, a bad free is reported. */
+word __aegis_open_heap(word freed, word caller, unsigned flags);
 /* Puts the block, if any, on record, and returns it. On RV32 a tail call would make the caller longer. */
 __attribute__((not_tail_called)) word __aegis_close_heap(word block, word size, word extra);
+/* Takes out the records that lie in a new block's way, in a family whose blocks may be freed behind our back. */
+void __aegis_clear_way(word block, word size, word extra);
+#define NO_RECORD 1 /* in place of extra: the block has no room for one */
 word __aegis_block_size(word block); /* NONE if it is not on record */
 void __aegis_note_move(word from, word to);
+void __aegis_forget(word low, word high);
+void __aegis_drop_frames(word low, word high);
 void __aegis_before_longjmp(word buffer);
+
+/* The link defines two things for each family. CHECKED: protected code may run inside it, which must not be given the
+ * bounds of a block that was found lately. SEALED: every block comes and goes through the wrappers. */
+static inline __attribute__((always_inline)) word close_heap(word block, word size, word extra, int is_sealed) {
+    if (!is_sealed) __aegis_clear_way(block, size, extra);
+    return __aegis_close_heap(block, size, extra);
+}
+#define CLOSE(block, size, extra) close_heap(block, size, extra, SEALED)
+
+#define OPEN(freed, flags)                                                                         \
+    word extra = __aegis_open_heap(freed, CALLER, flags);                                          \
+    if (CHECKED) __aegis_forget(0, NONE)
 
 #define PARAMETERS1 word a1
 #define PARAMETERS2 PARAMETERS1, word a2
 #define PARAMETERS3 PARAMETERS2, word a3
 #define PARAMETERS4 PARAMETERS3, word a4
+#define PARAMETERS10 PARAMETERS4, word a5, word a6, word a7, word a8, word a9, word a10
 #define ARGUMENTS1 a1
 #define ARGUMENTS2 a1, a2
 #define ARGUMENTS3 a1, a2, a3
 #define ARGUMENTS4 a1, a2, a3, a4
+#define ARGUMENTS10 a1, a2, a3, a4, a5, a6, a7, a8, a9, a10
 #define WRAPPER(name, arity) word __real_##name(PARAMETERS##arity); word __wrap_##name(PARAMETERS##arity)
 #define ALSO_CALLED(name, label) __typeof__(__wrap_##name) also_##name __asm__(label) __attribute__((alias("__wrap_" #name)));
 
@@ -37,9 +58,10 @@ static inline word times(word a, word b) {
 }
 
 #define ALLOCATE(name, arity, size)                                                                \
-    word wanted = size, extra = __aegis_open_heap(0);                                              \
+    OPEN(0, 0);                                                                                    \
+    word wanted = size;                                                                            \
     size = GROWN(wanted, extra);                                                                   \
-    return __aegis_close_heap(__real_##name(ARGUMENTS##arity), wanted, extra);
+    return CLOSE(__real_##name(ARGUMENTS##arity), wanted, extra);
 
 #define WRAP_ALLOCATE(name, arity, size) WRAPPER(name, arity) { ALLOCATE(name, arity, size) }
 
@@ -49,22 +71,51 @@ static inline word times(word a, word b) {
         ALLOCATE(name, arity, size)                                                                \
     }
 
-#define WRAP_FREE(name, arity, block)                                                              \
+/* Whether a parameter that holds one number also holds a larger one. limits has each power of two at which its type may end. */
+static inline int still_fits(word old, word grown, word limits) { return grown > old && (grown & ~old & limits) <= old; }
+
+/* For the policy's heaps, of which little is known. A request is for some units, and more of those make room for the record.
+ * One that cannot grow, or that is refused once it has grown, is made as the caller made it. */
+#define WRAP_OWN(name, arity, units, unit, limits)                                                 \
     WRAPPER(name, arity) {                                                                         \
-        word extra = __aegis_open_heap(block), result = __real_##name(ARGUMENTS##arity);           \
+        OPEN(0, 0);                                                                                \
+        word asked = units, wanted = times(asked, unit), grown = wanted, block = 0;                \
+        for (; wanted && grown - wanted < extra; grown += unit) units++;                           \
+        if (still_fits(asked, units, limits) && still_fits(wanted, grown, limits)) block = __real_##name(ARGUMENTS##arity); \
+        if (block) return CLOSE(block, wanted, extra);                                             \
+        units = asked;                                                                             \
+        return CLOSE(__real_##name(ARGUMENTS##arity), wanted, extra ? NO_RECORD : 0);              \
+    }
+
+#define WRAP_FREE(name, arity, block, flags)                                                       \
+    WRAPPER(name, arity) {                                                                         \
+        OPEN(block, flags);                                                                        \
+        if (extra == NONE) return 0;                                                               \
+        word result = __real_##name(ARGUMENTS##arity);                                             \
         __aegis_close_heap(0, 0, extra);                                                           \
         return result;                                                                             \
     }
 
 /* Resizing to nothing may mean freeing, so that request is passed on as it is. */
-#define WRAP_RESIZE(name, arity, old, size)                                                        \
+#define WRAP_RESIZE(name, arity, old, size, flags)                                                 \
     WRAPPER(name, arity) {                                                                         \
-        word had = __aegis_block_size(old), wanted = size, extra = __aegis_open_heap(old);         \
+        word had = __aegis_block_size(old), wanted = size;                                         \
+        OPEN(old, flags);                                                                          \
+        if (extra == NONE) return 0;                                                               \
         if (wanted) size = GROWN(wanted, extra);                                                   \
         word block = __real_##name(ARGUMENTS##arity);                                              \
         if (block) had = wanted, __aegis_note_move(old, block), old = block;                       \
-        __aegis_close_heap(wanted && had != NONE ? old : 0, had, extra);                           \
+        else if (!wanted) old = 0;                                                                 \
+        if (extra && (!wanted || had == NONE)) had = 0, extra = NO_RECORD;                         \
+        CLOSE(old, had, extra);                                                                    \
         return block;                                                                              \
+    }
+
+/* A new task's stack may hold the frames of one that was killed. */
+#define WRAP_NEW_TASK(name, stack, bytes)                                                          \
+    WRAPPER(name, 10) {                                                                            \
+        if (stack) __aegis_drop_frames(stack, stack + (bytes));                                    \
+        return __real_##name(ARGUMENTS10);                                                         \
     }
 
 /* The record's bytes must not be offered. */
