@@ -25,7 +25,7 @@ func cacheInFront() bool {
 // preprocessForCache adds to clang's text all else that the object depends on. It takes the form of
 // line markers, which a cache hashes and a compiler ignores.
 func (v *invocation) preprocessForCache(sources []source) error {
-	words := v.words
+	words := slices.Concat(predefined(sources), v.words)
 	if v.legacyCC == "" {
 		words = slices.Concat(v.policyFlags(sources...), words)
 	}

@@ -138,6 +138,7 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	if v.emitsModule(output) {
 		return writeModule(output, module)
 	}
+	u.Exempt = slices.Concat(toolchain.Exemptions(module), u.Exempt)
 	code, err := toolchain.CheckedC(u.Name, module, u.Options)
 	if err != nil {
 		return err

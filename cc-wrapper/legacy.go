@@ -105,7 +105,7 @@ func (v *invocation) showToGCC(s source) error {
 	if !isRegular(s.Value) {
 		return nil // A pipe can be read only once.
 	}
-	words := slices.Concat(gcc.ReadingFlags(v.line), s.Input())
+	words := slices.Concat([]string{toolchain.Predefined}, gcc.ReadingFlags(v.line), s.Input())
 	if err := v.driver.Direct().Run(append(words, "-fsyntax-only"), nil); err != nil {
 		return err
 	}
@@ -143,10 +143,11 @@ func (v *invocation) compileLegacy(s source, output string) error {
 
 // passToLegacy is passThrough for a compiler that cannot be told to list the policy in a dependency file.
 func (v *invocation) passToLegacy(c toolchain.Clang, sources []source) error {
+	words := slices.Concat(predefined(sources), v.words)
 	if wanted, _, _ := v.line.Dependencies(); !wanted && !(v.line.Has("-M", "-MM") && v.line.Has("-MF")) {
-		return replaceWith(c, v.words)
+		return replaceWith(c, words)
 	}
-	err := c.Run(v.words, nil)
+	err := c.Run(words, nil)
 	for _, s := range sources {
 		if err == nil {
 			err = v.addPolicy(s)

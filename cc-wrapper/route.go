@@ -74,7 +74,15 @@ func (v *invocation) passThrough(sources []source) error {
 	if v.legacyCC != "" {
 		return v.passToLegacy(c, sources)
 	}
-	return replaceWith(c, slices.Concat(v.policyFlags(sources...), v.words))
+	return replaceWith(c, slices.Concat(v.policyFlags(sources...), predefined(sources), v.words))
+}
+
+// predefined lets a run that makes no code see protected sources as their compile does.
+func predefined(sources []source) []string {
+	if len(sources) == 0 || slices.ContainsFunc(sources, func(s source) bool { return !s.Protected || s.isPreprocessed() }) {
+		return nil
+	}
+	return []string{toolchain.Predefined}
 }
 
 // acceptable looks for the mistakes for which clang refuses a whole command line, but which it would

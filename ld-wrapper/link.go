@@ -42,6 +42,9 @@ func Link(job Job) (status int, err error) {
 		return 0, printPlainRuntime(job)
 	}
 	plan, err := planLink(&job)
+	if plan != nil && err == nil {
+		err = plan.inputs.refuseCFI()
+	}
 	if err != nil {
 		return 0, err
 	}

@@ -85,7 +85,7 @@ func TestRefusals(t *testing.T) {
 	for text, refused := range map[string]bool{
 		"-fsanitize=undefined": false, "-fsanitize=shift,thread": true, "-fsanitize=cfi-icall": true,
 		"-fsanitize=address -fno-sanitize=address": false, "-fno-sanitize=all -fsanitize=address": true,
-		"-fcoverage-mapping": true, "-fcoverage-mapping -fno-coverage-mapping": false, "-fno-memory-profile": false,
+		"-fmemory-profile": true, "-fmemory-profile -fno-memory-profile": false, "-fcoverage-mapping -fsanitize=kcfi": false,
 	} {
 		if err := Parse(strings.Fields(text), false).CheckProtectable(); (err != nil) != refused {
 			t.Errorf("%s: got %v", text, err)

@@ -69,11 +69,12 @@ var table = []struct {
 
 	// Instrumentation is added once: by source line in front, and to machine code at the back.
 	{Front | Link, flag, `--coverage -coverage -fprofile-arcs -ftest-coverage -finstrument-functions`},
-	{Front | Link, joined, `-fsanitize -fprofile-dir= -fprofile-exclude-files= -fprofile-filter-files= -fcoverage-`},
+	{Front | Link, joined, `-fsanitize -fprofile-dir= -fprofile-exclude-files= -fprofile-filter-files= -fcoverage-
+		-fprofile-instr-generate`},
 	{Back | Link, flag, `-p -pg -finstrument-functions-after-inlining -finstrument-function-entry-bare`},
 	{Back | Link, joined, `-fprofile-generate -fcs-profile-generate -fprofile-use -fprofile-instr-use
 		-fprofile-sample- -fauto-profile -fpseudo-probe- -fxray- -fsanitize-coverage -fpass-plugin=`},
-	{Refuse | Link, joined, `-fprofile-instr-generate -fcoverage-mapping -fcoverage-mcdc -fmemory-profile`},
+	{Refuse | Link, joined, `-fmemory-profile`},
 	{Refuse | Link, either, `-working-directory`},
 
 	// The assembler, debug information and side files belong to the real output.
@@ -147,7 +148,7 @@ var sanitizers = map[string]Steps{
 // These bring an allocator or a stack layout of their own, or need metadata that a module does not carry.
 var refusedSanitizers = []string{
 	"address", "kernel-address", "hwaddress", "kernel-hwaddress", "memory", "kernel-memory", "thread", "leak",
-	"dataflow", "scudo", "safe-stack", "memtag", "cfi", "kcfi", "type", "numerical", "realtime",
+	"dataflow", "scudo", "safe-stack", "memtag", "cfi", "type", "numerical", "realtime",
 }
 
 // suffixes lists, by kind, what clang compiles. Anything else goes to the linker.

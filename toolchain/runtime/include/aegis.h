@@ -9,6 +9,13 @@
 extern "C" {
 #endif
 
+/* Put before a function, leaves its accesses unchecked. `aegis report` lists it with the reason, a string literal. */
+#ifdef __AEGIS__
+#define AEGIS_EXEMPT(reason) __attribute__((annotate("aegis.exempt " reason)))
+#else
+#define AEGIS_EXEMPT(reason)
+#endif
+
 enum aegis_kind {
     AEGIS_OUT_OF_BOUNDS,
     AEGIS_USE_AFTER_FREE,
