@@ -47,6 +47,9 @@ func (e *emitter) recordReport() {
 		Functions: functions, Unchecked: append([]record.Unchecked{}, e.unchecked...),
 		Signatures: e.sharedSignatures(), Met: e.metNames(),
 	}
+	if e.target.OnlyWrites {
+		object.Accesses = "writes"
+	}
 	object.Callees, object.IndirectCalls = e.uncheckedCallees()
 	for _, s := range e.m.Symbols {
 		if (s.Kind == mswasm.Alias || s.Kind == mswasm.IFunc) && !s.IsLocal() {
