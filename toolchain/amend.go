@@ -1,9 +1,13 @@
 package toolchain
 
 import (
+	"bytes"
+	"errors"
+	"os"
 	"slices"
 	"strings"
 
+	"aegis/internal/proc"
 	"aegis/toolchain/internal/amend"
 	"aegis/toolchain/internal/backend"
 	"aegis/toolchain/internal/terms"
@@ -12,17 +16,26 @@ import (
 )
 
 // amended returns the generated C as IR with the changes that C cannot say, or nil if there are none.
-func (c Clang) amended(u Unit, code []byte, traits m2c.Traits, flags []string) ([]byte, error) {
+// They are not needed if they bear only on debug information.
+func (c Clang) amended(u Unit, code []byte, traits m2c.Traits, flags []string) (ir []byte, isNeeded bool, err error) {
 	baseline, err := c.baseline(u, traits)
-	if err != nil || traits.Amendments == nil && baseline == nil {
-		return nil, err
+	// A launcher takes only C, and is worth more than the inlined calls of debug information.
+	if isNeeded = traits.Amendments != nil || baseline != nil; err != nil || !isNeeded && (traits.Places == nil || len(c.Launcher) > 0 || u.CheckedCCompiler != "") {
+		return nil, false, err
 	}
-	ir, err := c.output(slices.Concat(flags, unoptimisedIR, []string{"-D" + amend.Macro, "-Xclang", "-main-file-name", "-Xclang", u.Name, "-x", "c", "-"}), code)
+	ir, err = c.output(slices.Concat(flags, unoptimisedIR, []string{"-D" + amend.Macro, "-Xclang", "-main-file-name", "-Xclang", u.Name, "-x", "c", "-"}), code)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	return guarded(u.Name, func() ([]byte, error) {
-		patcher, err := llvmir.ParsePatcher(u.Name+" (generated, as LLVM IR)", ir)
+	name := u.Name + " (generated, as LLVM IR)"
+	if traits.Places != nil {
+		ir, err = guarded(u.Name, func() ([]byte, error) { return amend.RestoreCalls(name, ir, traits.Places) })
+	}
+	if err != nil || !isNeeded {
+		return ir, false, err
+	}
+	ir, err = guarded(u.Name, func() ([]byte, error) {
+		patcher, err := llvmir.ParsePatcher(name, ir)
 		if err != nil {
 			return nil, err
 		}
@@ -36,6 +49,34 @@ func (c Clang) amended(u Unit, code []byte, traits m2c.Traits, flags []string) (
 		}
 		return patcher.Text(), err
 	})
+	return ir, true, err
+}
+
+// emitAmended compiles the generated C by way of its IR, if that has to change. It is not done if the C
+// is to be compiled as it is. That is also the better way to fail, since only C has the lines of assembly.
+func (c Clang) emitAmended(u Unit, code []byte, traits m2c.Traits, flags, output []string) (done bool, err error) {
+	ir, isNeeded, err := c.amended(u, code, traits, flags)
+	if ir == nil || err != nil {
+		return err != nil, err
+	}
+	c, args := c.Direct(), slices.Concat(flags, output, []string{"-x", "ir", "-"})
+	if err := errors.Join(u.keep(".amended.ll", ir), u.keepCommand(".back.sh", c.Command(args))); err != nil {
+		return true, err
+	}
+	if isNeeded {
+		return true, c.Run(args, ir)
+	}
+	if args, err = proc.Shorten(args); err != nil {
+		return true, err
+	}
+	var messages bytes.Buffer
+	cmd := proc.Command(c.Path, args...)
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(ir), &messages
+	if status, err := proc.Run(cmd); status != 0 || err != nil {
+		return err != nil, err
+	}
+	_, err = os.Stderr.Write(messages.Bytes())
+	return true, err
 }
 
 func choosesProcessor(flag string) bool {

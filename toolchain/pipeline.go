@@ -192,17 +192,19 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 		}
 	}
 	code = slices.Concat([]byte("#line 1 \"<aegis>\"\n"), code)
-	input := []string{"-x", "c", "-"}
-	ir, err := c.amended(u, code, traits, flags)
-	if err != nil {
-		return err
+	done, err := c.emitAmended(u, code, traits, flags, output)
+	if !done {
+		err = c.emitC(u, code, flags, output)
 	}
-	if ir != nil {
-		c, code, input[1] = c.Direct(), ir, "ir" // Launchers take only C.
-		if err := u.keep(".amended.ll", ir); err != nil {
-			return err
-		}
-	} else if len(c.Launcher) > 0 {
+	if i := slices.Index(output, "-o"); err == nil && traits.Wrappers && i >= 0 && output[i+1] != "-" {
+		return backend.GroupWrappers(output[i+1])
+	}
+	return err
+}
+
+func (c Clang) emitC(u Unit, code []byte, flags, output []string) error {
+	input := []string{"-x", "c", "-"}
+	if len(c.Launcher) > 0 {
 		path, err := c.preprocess(u.Name, flags, code)
 		if err != nil {
 			return err
@@ -215,13 +217,7 @@ func (c Clang) emit(u Unit, code []byte, flags, output []string) error {
 	if err := u.keepCommand(".back.sh", c.Command(args)); err != nil {
 		return err
 	}
-	if err := c.Run(args, code); err != nil {
-		return err
-	}
-	if i := slices.Index(output, "-o"); traits.Wrappers && i >= 0 && output[i+1] != "-" {
-		return backend.GroupWrappers(output[i+1])
-	}
-	return nil
+	return c.Run(args, code)
 }
 
 // LineMarker returns the line of preprocessed C that says the file called name begins here.

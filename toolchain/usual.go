@@ -22,7 +22,7 @@ var unoptimisedIR = []string{"-S", "-emit-llvm", "-Xclang", "-disable-llvm-passe
 // usual returns usualSource as clang compiles it with some flags. A build asks this for every file, so
 // the answer is cached.
 func (c Clang) usual(flags []string) (*llvmir.Global, error) {
-	args := slices.Concat(flags, unoptimisedIR, []string{"-g0", "-x", "c", "-"})
+	args := slices.Concat(flags, unoptimisedIR, []string{"-x", "c", "-"})
 	key := fmt.Sprintf("%q", append(args, c.Path, os.Getenv("CCC_OVERRIDE_OPTIONS")))
 	if info, err := os.Stat(c.Path); err == nil {
 		key += fmt.Sprint(info.Size(), info.ModTime().UnixNano())

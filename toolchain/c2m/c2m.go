@@ -43,7 +43,8 @@ type translator struct {
 
 	commonFeatures []string
 
-	positions map[mswasm.Position]uint32
+	positions map[inlinedPosition]uint32
+	callers   map[*llvmir.Pos]uint32
 	symbols   map[string]int
 	globals   map[int]int            // by symbol; NoSymbol is physical memory
 	bodies    map[*llvmir.Global]int // function indices
@@ -63,8 +64,8 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 	t := &translator{
 		options: options, ir: ir, layout: ir.Layout, word: mswasm.Int(int(ir.Layout.PointerSize) * 8),
 		out: &mswasm.Module{Triple: ir.Triple, PointerBits: int(ir.Layout.PointerSize) * 8, Source: ir.Source,
-			Asm: ir.Asm, Positions: []mswasm.Position{{}}},
-		positions: map[mswasm.Position]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
+			Asm: ir.Asm, Positions: []mswasm.Position{{}}, Callers: []uint32{0}},
+		positions: map[inlinedPosition]uint32{}, callers: map[*llvmir.Pos]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
 		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{}, arrays: map[*llvmir.Type]int64{},
 	}
@@ -81,6 +82,9 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 		if index, ok := t.bodies[g]; ok {
 			t.translateBody(g, t.out.Funcs[index])
 		}
+	}
+	if slices.Max(t.out.Callers) == 0 {
+		t.out.Callers = nil
 	}
 	t.export()
 	t.importsFirst()

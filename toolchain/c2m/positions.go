@@ -28,12 +28,28 @@ func (t *translator) position(p *llvmir.Pos) uint32 {
 	if p = t.userPos(p); p == nil || p.Line == 0 {
 		return 0
 	}
-	key := mswasm.Position{File: p.File, Function: p.Function, Line: p.Line}
+	key := inlinedPosition{mswasm.Position{File: p.File, Function: p.Function, Line: p.Line}, t.caller(p)}
 	if _, ok := t.positions[key]; !ok {
 		t.positions[key] = uint32(len(t.out.Positions))
-		t.out.Positions = append(t.out.Positions, key)
+		t.out.Positions, t.out.Callers = append(t.out.Positions, key.Position), append(t.out.Callers, key.caller)
 	}
 	return t.positions[key]
+}
+
+type inlinedPosition struct {
+	mswasm.Position
+	caller uint32
+}
+
+// caller returns the position of the call that p was inlined from. Only debug information needs it.
+func (t *translator) caller(p *llvmir.Pos) uint32 {
+	if usual := t.options.Usual; usual == nil || usual.Pos.Line == 0 || p.InlinedAt == nil {
+		return 0
+	}
+	if _, known := t.callers[p.InlinedAt]; !known {
+		t.callers[p.InlinedAt] = t.position(p.InlinedAt)
+	}
+	return t.callers[p.InlinedAt]
 }
 
 // placeInstrs gives every instruction a position. The optimiser erases the line of what it hoists or
@@ -75,7 +91,7 @@ func (t *translator) fallbackPosition(in *llvmir.Instr, placed []uint32, last ui
 			}
 		}
 		if p := t.userPos(in.Pos); p != nil && p.ScopeLine != 0 {
-			return t.position(&llvmir.Pos{File: p.File, Function: p.Function, Line: p.ScopeLine})
+			return t.position(&llvmir.Pos{File: p.File, Function: p.Function, Line: p.ScopeLine, InlinedAt: p.InlinedAt})
 		}
 	}
 	return last

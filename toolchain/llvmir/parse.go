@@ -75,17 +75,7 @@ func parse(name string, text []byte, outline *Outline, patcher *Patcher) (module
 	if p.outline, p.patcher = outline, patcher; outline != nil {
 		outline.text = p.src
 	}
-	defer func() {
-		switch failure := recover().(type) {
-		case nil:
-		case syntaxError:
-			before := p.src[:failure.offset]
-			line, column := 1+strings.Count(before, "\n"), len(before)-strings.LastIndexByte(before, '\n')
-			module, err = nil, fmt.Errorf("%s:%d:%d: %s", name, line, column, failure.text)
-		default:
-			panic(failure)
-		}
-	}()
+	defer p.catch(name, &err)
 	if p.index(); patcher != nil {
 		patcher.begin(p)
 	}
@@ -96,6 +86,19 @@ func parse(name string, text []byte, outline *Outline, patcher *Patcher) (module
 		p.checkReferences()
 	}
 	return p.module, nil
+}
+
+// catch must be deferred. It turns a syntax error into err.
+func (p *parser) catch(name string, err *error) {
+	switch failure := recover().(type) {
+	case nil:
+	case syntaxError:
+		before := p.src[:failure.offset]
+		line, column := 1+strings.Count(before, "\n"), len(before)-strings.LastIndexByte(before, '\n')
+		*err = fmt.Errorf("%s:%d:%d: %s", name, line, column, failure.text)
+	default:
+		panic(failure)
+	}
 }
 
 func newParser(src string) *parser {

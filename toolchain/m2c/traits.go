@@ -17,12 +17,13 @@ type Traits struct {
 	ReadsFiles bool   `json:",omitempty"` // the user's assembly includes other files
 	Wrappers   bool   `json:",omitempty"` // it has some
 	// NeedsBaseline says that its wrappers have all the features of the flags, since C cannot take those away.
-	NeedsBaseline bool        `json:",omitempty"`
-	Amendments    *amend.Plan `json:",omitempty"` // what C cannot say
+	NeedsBaseline bool          `json:",omitempty"`
+	Amendments    *amend.Plan   `json:",omitempty"` // what C cannot say
+	Places        []amend.Place `json:",omitempty"` // what its inlined lines stand for
 }
 
 func traitsFor(out emit.Output, t *target.Target) Traits {
-	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles, Wrappers: out.HasWrappers, Amendments: out.Plan,
+	traits := Traits{Assembly: out.HasAssembly, ReadsFiles: out.ReadsFiles, Wrappers: out.HasWrappers, Amendments: out.Plan, Places: out.Places,
 		NeedsBaseline: out.HasWrappers && !t.Bare && !t.DropsFeatures()}
 	if t.HasFastForms() {
 		traits.FastForms = t.Name

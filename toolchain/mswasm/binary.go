@@ -59,7 +59,7 @@ func Encode(m *Module) []byte {
 		c.typeIndex[f] = seen[key]
 	}
 	written := sections[:len(sections)-1]
-	if c.version = firstVersion; len(m.Attrs) > 0 || slices.ContainsFunc(m.Symbols, func(s *Symbol) bool { return len(s.Attrs) > 0 }) {
+	if c.version = firstVersion; len(m.Attrs)+len(m.Callers) > 0 || slices.ContainsFunc(m.Symbols, func(s *Symbol) bool { return len(s.Attrs) > 0 }) {
 		c.version, written = formatVersion, sections
 	}
 	for _, s := range written {

@@ -69,6 +69,7 @@ func (c *moduleCodec) attrs(attrs *[]Attr) {
 func (c *moduleCodec) attributes() {
 	c.attrs(&c.m.Attrs)
 	parallel(&c.codec, c.m.Symbols, func(s *Symbol) { c.attrs(&s.Attrs) })
+	list(&c.codec, &c.m.Callers, func(pos *uint32) { leb(&c.codec, pos) })
 }
 
 func (c *moduleCodec) native(n *Native) {

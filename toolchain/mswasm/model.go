@@ -11,6 +11,7 @@ const (
 	maxLanes       = 1 << 13
 	maxIntBits     = 1 << 16
 	spareLocals    = 1 << 16 // a module may declare one local per byte of its size, and this many more
+	maxInlining    = 100_000
 	maxAlign       = 1 << 30
 )
 
@@ -40,6 +41,16 @@ type Module struct {
 	Hooks       []Hook
 	Attrs       []Attr
 	Positions   []Position // Positions[0], if there is one, is the unknown position
+	// Callers is empty or parallel to Positions. Each entry is 0, or the earlier position of the call that was inlined.
+	Callers []uint32
+}
+
+// Caller returns the position of the inlined call that a position lies in, or 0.
+func (m *Module) Caller(index uint32) uint32 {
+	if int(index) >= len(m.Callers) {
+		return 0
+	}
+	return m.Callers[index]
 }
 
 // Word returns the integer type as wide as the target's pointers.

@@ -36,6 +36,20 @@ func Validate(m *Module) error {
 			return errors.New("a constructor or destructor must be a function of this module, with a priority up to 65535")
 		}
 	}
+	return validateCallers(m)
+}
+
+func validateCallers(m *Module) error {
+	depths := make([]int, len(m.Callers))
+	for i, caller := range m.Callers {
+		if caller == 0 {
+			continue
+		}
+		if int(caller) >= i || len(m.Callers) != len(m.Positions) || depths[caller] >= maxInlining {
+			return fmt.Errorf("position %d: its caller must be an earlier position, inlined less than %d deep", i, maxInlining)
+		}
+		depths[i] = depths[caller] + 1
+	}
 	return nil
 }
 

@@ -24,6 +24,7 @@ type function struct {
 	viewed    *ssa.Value        // the last check, if it gives a Checked C compiler a view
 	catches   bool
 	at, shown mswasm.Position
+	inlinedAt int // the place of at, if that is in an inlined call
 
 	objects    map[*ssa.Value]string
 	marked     bool   // the variable mark holds the list of stack objects as it was on entry
@@ -182,25 +183,6 @@ func (f *function) declareVariables() {
 		for names := range slices.Chunk(byType[ctype], 16) {
 			fmt.Fprintf(&f.code, "  %s %s;\n", ctype, strings.Join(names, ", "))
 		}
-	}
-}
-
-// directive writes the #line for the current position, naming the file only when it changes.
-func (f *function) directive(out *bytes.Buffer) {
-	line := min(max(f.at.Line, 1), 1<<31-1)
-	switch {
-	case f.at.File != f.shown.File || f.shown.Line == 0:
-		fmt.Fprintf(out, "#line %d %s\n", line, ctext.Quote(f.at.File))
-	case line != f.shown.Line:
-		fmt.Fprintf(out, "#line %d\n", line)
-	}
-	f.shown = mswasm.Position{File: f.at.File, Line: line + 1}
-}
-
-// moveTo sets the source line of the statements that follow.
-func (f *function) moveTo(pos uint32) {
-	if pos != 0 {
-		f.at = f.m.Position(pos)
 	}
 }
 
