@@ -96,6 +96,9 @@ func printFile(f report.File) {
 	fmt.Printf("\n%s (%s, %s)\n", nameOf(f), f.Safety, plural(len(f.Functions), "function"))
 	printWrapped(f.Functions)
 	fmt.Printf("  on_violation: %s%s\n", f.OnViolation, actions[f.OnViolation])
+	if f.Accesses == "writes" {
+		fmt.Println("  accesses: writes; reads are not checked")
+	}
 	for _, included := range f.Includes {
 		fmt.Printf("  includes: %s\n", cmp.Or(included.Path, included.Source))
 	}

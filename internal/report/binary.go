@@ -29,6 +29,8 @@ type contents struct {
 	legacy  record.Legacy
 	windows []firmware.Window
 	actions map[string]string // on_violation by source, where the record lacks it
+	// linkedByOthers says that the link was not Aegis's, and so wrapped no allocator.
+	linkedByOthers bool
 }
 
 func readBinary(path string) (*contents, error) {
@@ -81,6 +83,7 @@ func (b *contents) add(r *io.SectionReader) error {
 	b.objects, b.Warnings, b.Memory = append(b.objects, own.objects...), append(b.Warnings, own.Warnings...), append(b.Memory, own.Memory...)
 	if file.Type != elf.ET_REL && len(own.objects) > 0 && len(b.Memory) == 0 {
 		b.Memory = inferMemory(file, own)
+		b.linkedByOthers = !areFirstFormat(own.objects) && file.Section(firmware.RecordSection) == nil
 	}
 	debug := debugUnits(file, own.objects)
 	if own.Legacy != nil {

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"debug/elf"
 	"encoding/binary"
+	"io"
 	"slices"
 	"strings"
 
 	"aegis/internal/firmware"
+	"aegis/internal/observed"
 	"aegis/internal/record"
 )
 
@@ -25,8 +27,8 @@ var firstRuntime = []record.Memory{
 
 // inferMemory describes a program or library whose link recorded no memory.
 func inferMemory(file *elf.File, r records) []record.Memory {
-	isOld := !slices.ContainsFunc(r.objects, func(o record.Object) bool { return !isFirstFormat(o) })
-	bounds, detail := inferHeap(file, r.Warnings, isOld)
+	isOld := areFirstFormat(r.objects)
+	bounds, detail := inferHeap(file, r, isOld)
 	rows := []record.Memory{{Kind: "heap", Bounds: bounds, Detail: detail}}
 	if isOld && file.Section(firmware.RecordSection) == nil {
 		rows = append(rows, firstRuntime...)
@@ -34,8 +36,8 @@ func inferMemory(file *elf.File, r records) []record.Memory {
 	return rows
 }
 
-func inferHeap(file *elf.File, warnings []string, isOld bool) (bounds, detail string) {
-	for _, warning := range warnings {
+func inferHeap(file *elf.File, r records, isOld bool) (bounds, detail string) {
+	for _, warning := range r.Warnings {
 		if slices.ContainsFunc(lostHeap, func(text string) bool { return strings.Contains(warning, text) }) {
 			reason, _, _ := strings.Cut(warning, ":")
 			return "none", reason
@@ -52,22 +54,47 @@ func inferHeap(file *elf.File, warnings []string, isOld bool) (bounds, detail st
 	}
 	// Aegis's whole family is weak, so that a program's own malloc replaces it though the rest is linked in.
 	malloc, hasMalloc := binding("malloc")
-	pvalloc, _ := binding("pvalloc")
+	free, _ := binding("free")
 	_, hasAllocator := binding("__aegis_reallocate")
+	// Stripping leaves the names that protected code uses.
+	bundled := slices.IndexFunc(observed.Prefixes, func(prefix string) bool {
+		_, isDefined := binding(prefix + "malloc")
+		isImported := slices.ContainsFunc(dynamic, func(s elf.Symbol) bool { return s.Name == prefix+"malloc" })
+		return isDefined || !isImported && slices.ContainsFunc(r.objects, func(o record.Object) bool { return o.Signatures[prefix+"malloc"] != "" })
+	})
 	switch {
 	case file.Section(firmware.RecordSection) != nil:
 		return "exact", "malloc, FreeRTOS's allocator and the policy's heaps, wrapped by the link"
 	case isLibrary(file) && isOld:
 		return "none", "the library was built by an older Aegis, and has heap bounds only in a program that Aegis linked"
+	case bundled >= 0:
+		return "none", "it has its own " + observed.Prefixes[bundled] + "malloc, which only a link by Aegis observes"
+	case isLibrary(file) && hasMalloc:
+		return "none", "the library has its own malloc, which only a link by Aegis observes"
+	case isLibrary(file) && observesAtLoad(file):
+		return "at-load", "the host's allocator is observed when the library is loaded"
 	case isLibrary(file):
+		return "none", "the library lacks a runtime that observes the host's allocator"
 	case malloc == elf.STB_GLOBAL:
 		return "none", "the program has its own malloc"
-	case hasAllocator, malloc == elf.STB_WEAK && pvalloc == elf.STB_WEAK:
+	case hasAllocator, malloc == elf.STB_WEAK && free == elf.STB_WEAK:
 		return "exact", "Aegis's allocator"
 	case hasInterpreter(file) && !hasMalloc:
 		return "none", "the program does not use Aegis's allocator, and its link observed no other"
 	}
-	return "unknown", "the link did not record it"
+	return "unknown", "it is static and stripped, and another linker linked it"
+}
+
+// observesAtLoad reports whether the runtime's note has a version that observes other allocators.
+func observesAtLoad(file *elf.File) bool {
+	note := file.ByteOrder.(binary.AppendByteOrder).AppendUint32(nil, 3)
+	return slices.ContainsFunc(file.Progs, func(p *elf.Prog) bool {
+		if p.Type != elf.PT_NOTE {
+			return false
+		}
+		notes, _ := io.ReadAll(p.Open()) // what cannot be read has no note
+		return bytes.Contains(notes, append(note, "Aegis\x00"...))
+	})
 }
 
 func hasInterpreter(file *elf.File) bool {
@@ -81,6 +108,10 @@ func isLibrary(file *elf.File) bool {
 
 // isFirstFormat reports whether a record is from before they held the policy's settings.
 func isFirstFormat(o record.Object) bool { return o.OnViolation == "" }
+
+func areFirstFormat(objects []record.Object) bool {
+	return !slices.ContainsFunc(objects, func(o record.Object) bool { return !isFirstFormat(o) })
+}
 
 // siteActions names what bits 2 and 3 of a check's flags mean in an object of the first format.
 var siteActions = [...]string{"abort", "trap", "log", ""}

@@ -35,6 +35,7 @@ type File struct {
 	Unchecked     []record.Unchecked `json:"unchecked"`
 	Note          map[string]string  `json:"note,omitempty"`
 	OnViolation   string             `json:"on_violation"` // "unknown" if an old object does not show it
+	Accesses      string             `json:"accesses"`     // "all" or "writes"
 	Exempt        []Exemption        `json:"exempt"`
 	IndirectCalls bool               `json:"indirect_calls"`
 	record.Origin                    // only the entries whose functions the file uses, and all heaps
@@ -117,7 +118,8 @@ func nameOf(o record.Object) string { return cmp.Or(o.Note["path"], o.Source) }
 
 func fileOf(o record.Object, inferred string) File {
 	f := File{Source: o.Source, Safety: o.Safety, Functions: list(o.Functions), Unchecked: list(o.Unchecked), Note: o.Note,
-		OnViolation: cmp.Or(o.OnViolation, inferred, "unknown"), Exempt: []Exemption{}, IndirectCalls: o.IndirectCalls, Origin: o.Origin}
+		OnViolation: cmp.Or(o.OnViolation, inferred, "unknown"), Accesses: cmp.Or(o.Accesses, "all"),
+		Exempt: []Exemption{}, IndirectCalls: o.IndirectCalls, Origin: o.Origin}
 	f.Allocators = slices.DeleteFunc(list(o.Allocators), func(a record.Allocator) bool { return !slices.Contains(o.Met, a.Function) })
 	f.Bounds = slices.DeleteFunc(list(o.Bounds), func(b record.Bound) bool { return !slices.Contains(o.Met, b.Function) })
 	for _, u := range exemptIn(o) {

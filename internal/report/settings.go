@@ -20,6 +20,8 @@ func Shortfall(have, want policy.Settings) string {
 	switch {
 	case slices.Index(levels, have.Safety) < slices.Index(levels, want.Safety):
 		return fmt.Sprintf("safety %s, but the policy says %s", have.Safety, want.Safety)
+	case have.Accesses == "writes" && want.Accesses != "writes":
+		return "accesses: writes, which checks no read, but the policy says all"
 	case have.OnViolation == "log" && want.OnViolation != "log":
 		return "on_violation log, which stops nothing, but the policy says " + want.OnViolation
 	}
@@ -38,7 +40,7 @@ func NamesOtherLanguage(d policy.Decision) bool {
 // compare returns each way in which an object enforces less than the settings of one of its sources ask.
 // s is that source on disk, or nil.
 func (g *gate) compare(o record.Object, want policy.Settings, s *source) (reasons []string) {
-	have := policy.Settings{Safety: o.Safety, OnViolation: cmp.Or(o.OnViolation, g.actions[o.Source])}
+	have := policy.Settings{Safety: o.Safety, Accesses: o.Accesses, OnViolation: cmp.Or(o.OnViolation, g.actions[o.Source])}
 	if shortfall := Shortfall(have, want); shortfall != "" {
 		reasons = append(reasons, "it was built with "+shortfall)
 	}
@@ -110,6 +112,8 @@ func (g *gate) checkImage() {
 	for _, m := range g.Report.Memory {
 		if m.Kind == "heap" && m.Bounds == "none" {
 			g.fail("%s has a heap that nothing checks: %s", g.Binary, m.Detail)
+		} else if m.Kind == "heap" && m.Bounds == "unknown" {
+			g.fail("%s does not show that its heap is checked: %s", g.Binary, m.Detail)
 		}
 	}
 	if g.policy == nil {
@@ -117,7 +121,7 @@ func (g *gate) checkImage() {
 	}
 	for _, h := range g.policy.Heaps {
 		has := func(o record.Object) bool { return isFirstFormat(o) || slices.Contains(o.Heaps, record.Heap(h)) }
-		if len(g.objects) > 0 && !slices.ContainsFunc(g.objects, has) && g.inBinary(h.Allocate) {
+		if len(g.objects) > 0 && (g.linkedByOthers || !slices.ContainsFunc(g.objects, has)) && g.inBinary(h.Allocate) {
 			g.fail("%s was built without the policy's heaps entry for %s", g.Binary, h.Allocate)
 		}
 	}

@@ -28,7 +28,7 @@ func TestForms(t *testing.T) {
 	code, _ := generate(t, "forms")
 	last := map[string]string{}
 	for _, function := range functions.FindAllStringSubmatch(code, -1) {
-		for _, form := range regexp.MustCompile(`aegis_(check|leave_to|find_leave_to|note_store)\w*`).FindAllString(function[2], -1) {
+		for _, form := range regexp.MustCompile(`aegis_(check|leave_to|leave_extent|find_leave_to|note_store)\w*`).FindAllString(function[2], -1) {
 			last[function[1]] = form
 		}
 	}

@@ -19,6 +19,7 @@ var costs = map[string]string{
 	"aegis_check_descriptor": "descriptor", "aegis_check_linked": "descriptor", "aegis_check_range": "range", "aegis_check_range_packed": "range",
 	"aegis_find_check": "lookup check", "aegis_find_check_prefix": "lookup check", "aegis_find_leave_to": "lookup stray",
 	"aegis_recover": "lookup", "aegis_recover_hot": "lookup", "aegis_recover_cached": "cached",
+	"aegis_extent": "extent", "aegis_extent_check": "extent check", "aegis_check_extent": "check", "aegis_leave_extent": "stray", "aegis_leave_extent_to": "stray",
 	"aegis_leave": "stray", "aegis_leave_to": "stray", "__aegis_enter_frame": "frame",
 }
 
@@ -36,7 +37,7 @@ func spending(code string) map[string][]string {
 		into, hasCopy := &slow, false
 		for _, line := range strings.Split(function[2], "\n") {
 			name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "mark = "), "(")
-			switch name = strings.TrimSuffix(strings.TrimSuffix(name, "_called"), "_near"); {
+			switch name = strings.TrimSuffix(name, "_called"); {
 			case strings.TrimSpace(line) == "mark = 0;":
 				*into = append(*into, "late")
 			case strings.Contains(line, "aegis_skip("):

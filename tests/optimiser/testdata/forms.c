@@ -12,6 +12,8 @@ int lower(int *p) { int x = p[4]; unknown(); return x + p[0]; } // aegis_check_p
 int *constant_block(void) { int *p = malloc(16); p[1] = 1; return p; } // aegis_check
 int *variable_block(size_t n) { int *p = malloc(n); p[1] = 1; return p; } // aegis_check_packed
 
-void stepped(char **slot) { ++*slot; } // aegis_find_leave_to
-void given(char **slot, char *p) { *slot = p + 1; } // aegis_leave_to_near
-void copied(char **slot) { slot[1] = slot[0]; } // aegis_note_store_near
+void stepped(char **slot) { ++*slot; } // aegis_leave_extent_to
+void stepped_back(char **slot) { --*slot; } // aegis_leave_to
+__attribute__((cold)) void stepped_seldom(char **slot) { ++*slot; } // aegis_find_leave_to
+void given(char **slot, char *p) { *slot = p + 1; } // aegis_leave_to
+void copied(char **slot) { slot[1] = slot[0]; } // aegis_note_store

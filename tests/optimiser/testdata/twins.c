@@ -38,7 +38,7 @@ int below_start(unsigned char c) { return (table - 1)[c]; } // spends: check
 
 // Dominated checks.
 long inside(long *p) { long x = *p; unknown(); return x + ((int *)p)[1]; } // spends: check
-int between(int *p) { int x = p[0]; unknown(); x += p[4]; unknown(); return x + p[2]; } // spends: check check check
+int between(int *p) { int x = p[0]; unknown(); x += p[4]; unknown(); return x + p[2]; } // spends: descriptor descriptor descriptor
 int on_every_path(int *p, int c) { int x = *p; if (c) unknown(); return x + *(volatile int *)p; } // spends: check
 int on_one_path(int *p, int c) { if (c) *(volatile int *)p = 1; unknown(); return *p; } // spends: check check
 
@@ -58,7 +58,8 @@ void fields_before(volatile struct wide *p) { p[-1].f[4] = p[-1].f[0] + p[-1].f[
 
 // Bounds are looked up only where they are used.
 int compared(struct node *n) { return n->next == NULL; } // spends: check
-int followed(struct node *n) { return n->next->value; } // spends: check lookup check
+int followed(struct node *n) { return n->next->value; } // spends: check extent check
+int indexed(struct node *n, int i) { return n->next[i].value; } // spends: check lookup check
 static APART int is_odd(char *p) { return (size_t)p & 1; } // spends:
 static APART int second(char *p, int i) { return p[i]; } // spends: check
 int passed_unused(char **p) { return is_odd(*p); } // spends: check
@@ -66,7 +67,8 @@ int passed_used(char **p, int i) { return second(*p, i); } // spends: check look
 
 // Strays.
 void stored_unchanged(struct sink *s) { s[1].out = s->out; } // spends: check
-void stored_moved(struct sink *s) { s[1].out = s->out + 1; } // spends: check lookup stray
+void stored_moved(struct sink *s) { s[1].out = s->out + 1; } // spends: check extent stray
+void stored_back(struct sink *s) { s[1].out = s->out - 1; } // spends: check lookup stray
 
 // Only locals that escape are entered in the runtime's list.
 int local_lent(int i) { char b[8] = "abcdefg"; b[i & 7] = 0; return second(b, i); } // spends:
@@ -97,7 +99,7 @@ long to_five(char *p) { for (long n = 0;; n++) switch (p[n]) case 0: case 2: cas
 
 // A pointer that is loaded again on every pass.
 void reloaded(char **slot, long n) { for (long i = 0; i < n; i++) (*slot)[i * i] = 1; } // spends: covered cached check
-void reloaded_after_call(char **slot, long n) { for (long i = 0; i < n; i++) unknown(), (*slot)[i * i] = 1; } // spends: check lookup check
+void reloaded_after_call(char **slot, long n) { for (long i = 0; i < n; i++) unknown(), (*slot)[i * i] = 1; } // spends: descriptor lookup check
 
 void fixed_copy(void *from) { memcpy(table, from, 200); } // spends: check
 void variable_copy(void *from, size_t n) { memcpy(table, from, n); } // spends: range range

@@ -71,11 +71,11 @@
 #define aegis_leave(p, base, size)                                                                 \
     if (aegis_strays(p, base, size)) __aegis_stray(aegis_address(p), base, size, 0)
 #endif
+#define aegis_is_noted(p) AEGIS_UNLIKELY(!((u32)(aegis_address(p) - 1) & aegis_peek(__aegis_shadow.slot_bits, __ATOMIC_RELAXED)))
 /* For a pointer about to be stored that is in range, or else is unchanged since it was loaded from `from`. */
 #ifndef aegis_note_store
 #define aegis_note_store(slot, p, from)                                                            \
-    if (AEGIS_UNLIKELY(!((u32)(aegis_address(p) - 1) & aegis_peek(__aegis_shadow.slot_bits, __ATOMIC_RELAXED)))) \
-    __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
+    if (aegis_is_noted(p)) __aegis_stored(aegis_address(slot), aegis_address(p), aegis_address(from))
 #endif
 /* For any other pointer about to be stored. */
 #ifndef aegis_leave_to
@@ -113,6 +113,8 @@ AEGIS_INLINE aegis_word aegis_shadowed(aegis_word address) {
         extent = aegis_pointer(__aegis_extent_of(aegis_address(p), aegis_address(slot)));          \
         aegis_check_extent(extent, p, end, site);                                                  \
     }
+/* Something to stand for a slot that is about to be overwritten. Only a stray needs any. */
+#define aegis_save_slot(saved, p, slot) saved = aegis_pointer(aegis_is_noted(p) ? __aegis_extent_of(aegis_address(p), aegis_address(slot)) : 0)
 #define aegis_check_extent(extent, p, end, site)                                                   \
     if (aegis_exceeds(extent, end)) __aegis_miss_extent(site, aegis_address(p), aegis_address(extent))
 /* aegis_leave and aegis_leave_to, for a pointer at some distance after the one whose extent this is. */

@@ -136,6 +136,10 @@ __asm__(".ifndef .Laegis_register\n"
 #define aegis_extent_check(extent, p, slot, n, at)                                                 \
     AEGIS_EXTENT("cmp %[end],%0;", "extent_check", ".byte %c[end];" AEGIS_SITE, extent, p, slot, [end] "i"(n), [site] "i"(at))
 
+#define aegis_save_slot(result, p, slot)                                                           \
+    __asm__ volatile("xor %k0,%k0;" AEGIS_IS_NOTED(address) AEGIS_STUB("extent", AEGIS_PAIR(address, extent) AEGIS_SLOT(from)) \
+                     : [extent] "=&r"(result) : [address] "r"(p), AEGIS_SLOT_IN(from, slot), AEGIS_FUNCTION : "r11", AEGIS_VECTORS)
+
 #define aegis_check_extent(in_extent, p, end, at)                                                  \
     __asm__ volatile("cmp %0,%[extent];jle 8f" AEGIS_STUB("beyond", AEGIS_PAIR(address, extent) AEGIS_SITE) \
                      : : "i"(end), [address] "r"(p), [extent] "r"(in_extent), [site] "i"(at), AEGIS_FUNCTION)

@@ -41,11 +41,14 @@ static void allocate(void) {
   for (int i = 0; i < BLOCKS; i++) blocks[i] = run.first + i * STRIDE, freed[i] = 0;
 }
 
+long __aegis_extent_of(void *address, void *slot);
+
 int main(int argc, char **argv) {
   static const char *const names[] = {"ran", "stopped", "either", "MISSED", "FALSE ALARM"};
   static unsigned long long state = 1;
   pthread_t thread;
   aegis_set_handler(note);
+  for (int i = 0; i < 5000; i++) __aegis_extent_of(&state, 0); // so that the shadow answers from the start
   run.temporal = !strcmp(argv[2], "temporal");
   if (run.temporal && pthread_create(&thread, 0, free_on_request, 0)) return 1;
   for (; real_trials[run.trial]; run.trial++)

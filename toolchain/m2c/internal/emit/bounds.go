@@ -51,8 +51,13 @@ func (f *function) slot(v *ssa.Value) string {
 	return f.expr(v)
 }
 
-// saveSlot needs only the address of a place in the frame.
+// saveSlot uses a stray's extent, which holds its bounds. A word of 32 bits cannot, so there the record is copied
+// to a place in the frame.
 func (f *function) saveSlot(v *ssa.Value) {
+	if f.target.HasShadow() {
+		f.line("aegis_save_slot(%s, aegis_pointer(%s), %s);", f.name(v), f.expr(v.Args[0]), f.slot(v.Args[1]))
+		return
+	}
 	f.set(v, "aegis_object("+f.nameOf(v, "saved", "aegis_word")+")")
 	f.line("%s(%s, aegis_pointer(%s), %s);", f.form("aegis_note_store", v.Block), f.name(v), f.expr(v.Args[0]), f.slot(v.Args[1]))
 }

@@ -9,6 +9,7 @@ import (
 // with a cast or, at -O0, through a temporary. A stray among them would lose its slot, and so its bounds.
 // An exchange is noted afterwards, since the old value needs the old note.
 func exposeAtomicPointers(f *ssa.Func) {
+	pointers := findCastWords(f)
 	f.Each(func(v *ssa.Value) {
 		if v.Size != f.Module.WordBytes() || len(v.Args) < 2 || v.Args[1].Type != f.Word {
 			return
@@ -19,6 +20,12 @@ func exposeAtomicPointers(f *ssa.Func) {
 			v.Args[1] = word.Args[0]
 		case v.Op == ssa.Store && v.IsAtomic() && isFromTemporary(word) || isUnloading(f, v):
 			f.Insert(ssa.Before(v), ssa.StoredAsWord, ssa.None, pointerIn(f, ssa.Before(v), word), slot)
+		case v.Op == ssa.AtomicRMW && (v.Words[3] == "add" || v.Words[3] == "sub") && pointers[v]:
+			at := ssa.After(v)
+			if v.Words[3] == "sub" {
+				word = f.Insert(at, ssa.Sub, f.Word, f.Constant(f.Word, 0), word)
+			}
+			f.Insert(at, ssa.StoredAsWord, ssa.None, f.Insert(at, ssa.HandleAdd, mswasm.Handle, pointerIn(f, at, v), word), slot)
 		case word.Op != ssa.Address && !isFromTemporary(word):
 		case v.Op == ssa.AtomicRMW && v.Words[3] == "xchg":
 			at := afterResults(v)
@@ -30,6 +37,28 @@ func exposeAtomicPointers(f *ssa.Func) {
 			f.Insert(at, ssa.StoredAsWord, ssa.None, held, slot)
 		}
 	})
+}
+
+// findCastWords returns the words that become pointers, perhaps after a sum or through a temporary. Nothing else tells
+// an atomic addition to a pointer from one to a number.
+func findCastWords(f *ssa.Func) map[*ssa.Value]bool {
+	cast := map[*ssa.Value]bool{}
+	mark := func(word *ssa.Value) {
+		if cast[word] = true; word.Op == ssa.Add || word.Op == ssa.Sub {
+			cast[word.Args[0]] = true
+		}
+	}
+	f.Each(func(v *ssa.Value) {
+		if v.Op == ssa.FromAddress || v.Op == ssa.Load && v.Type == mswasm.Handle && v.Args[0].Op == ssa.Stack {
+			mark(v.Args[0])
+		}
+	})
+	f.Each(func(v *ssa.Value) {
+		if v.Op == ssa.Store && v.Args[0].Op == ssa.Stack && cast[v.Args[0]] {
+			mark(v.Args[1])
+		}
+	})
+	return cast
 }
 
 func isFromTemporary(word *ssa.Value) bool {

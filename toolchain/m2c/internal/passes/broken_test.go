@@ -44,6 +44,11 @@ func (f victim) sink(v *ssa.Value, b *ssa.Block) {
 	f.Replace(v, moved)
 }
 
+// measure has an extent supply a check.
+func (f victim) measure(check *ssa.Value) {
+	check.Supply(0, f.Insert(ssa.Before(check), ssa.Extent, mswasm.Handle, check.Args[0].Root, f.Null()))
+}
+
 const (
 	unproved  = "its witness does not prove the access"
 	absent    = "is not there on every path"
@@ -66,6 +71,12 @@ builtin flag: load 4 4 acquire: handle -> i32
 data ready 4
 func await: handle ->
 	loop; local.get 0; i32.load; drop; global.get ready; call flag; br_if 0; end
+`
+
+const acrossCall = `safety temporal
+import unknown: ->
+func freed: handle -> i32 | handle
+	local.get 0; handle.load; local.tee 1; i32.load; call unknown; local.get 1; i32.load; i32.add
 `
 
 const gap = `func gap: handle ->
@@ -145,6 +156,9 @@ var faults = []fault{
 	{"merge", "neighbours", unproved, func(f victim) { f.first(ssa.Check).Accesses = f.first(ssa.Check).Accesses[:1] }, ""},
 	{"merge", "apart", unproved, func(f victim) { f.Replace(f.nth(ssa.Check, 1), f.first(ssa.Check)) }, ""},
 	{"merge", "gap", unproved, func(f victim) { f.Replace(f.nth(ssa.Check, 1), f.first(ssa.Check)) }, gap},
+	{"extents", "far", "an extent cannot decide it", func(f victim) { f.measure(f.nth(ssa.Check, 1)) }, ""},
+	{"extents", "far", "an extent cannot decide it", func(f victim) { f.measure(f.first(ssa.LeaveTo)) }, ""},
+	{"extents", "near", "it replaces bounds that are exact", func(f victim) { f.measure(f.first(ssa.Check)) }, ""},
 	{"descriptors", "fields", "a descriptor cannot check it", func(f victim) { f.nth(ssa.Check, 4).Supply(0, f.first(ssa.Descriptor)) }, ""},
 
 	{"demand", "second", "bounds that nothing computes", func(f victim) { f.Params[1].HasBounds = false }, ""},
@@ -165,6 +179,7 @@ var faults = []fault{
 		lookup.Args = append(lookup.Args, f.Insert(ssa.End(f.Blocks[0]), ssa.Cache, ssa.None))
 	}, ""},
 	{"renewals", "block", freed, func(f victim) { f.Replace(f.first(ssa.Renew), f.first(ssa.NewSegment)) }, ""},
+	{"renewals", "freed", freed, func(f victim) { f.nth(ssa.Check, 2).Supply(0, f.first(ssa.Extent)) }, acrossCall},
 	{"renewals", "given", freed, func(f victim) { f.Replace(f.first(ssa.Renew), f.Params[0]) }, ""},
 	{"renewals", "block", "its stamp is not that of its bounds", func(f victim) {
 		renewal := f.first(ssa.Renew)
@@ -187,7 +202,9 @@ var faults = []fault{
 var unverified = map[string]string{
 	"provenance": "it writes what the module could have written, before any check is made",
 	"windows":    "it writes what the module could have written, before any check is made",
+	"rebase":     "it writes what the module could have written, before any check is made",
 	"atomics":    "without it a stray is still recorded, by its value",
+	"align":      "an object that is not aligned is only slower to look up",
 	"frequency":  "it only chooses among forms that decide alike",
 }
 

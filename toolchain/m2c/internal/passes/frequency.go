@@ -12,9 +12,9 @@ const maxHotValues = 200
 
 // guessFrequencies leaves cold the blocks on the way to a call that does not return, those behind an
 // unlikely branch, and those of main outside its loops. A function that is not optimised for speed
-// counts as main does, and a wrapper is cold throughout. Small loops that make no call are hot.
+// counts as main does, and a wrapper or an entry is cold throughout. Small loops that make no call are hot.
 func guessFrequencies(f *ssa.Func) {
-	if f.Role == ssa.Wrapper || f.Source.Has("minsize") || f.Source.Has("cold") {
+	if f.Role == ssa.Wrapper || f.Role == ssa.Entry || f.Source.Has("minsize") || f.Source.Has("cold") {
 		return
 	}
 	g, rare := f.Graph, make([]bool, len(f.Blocks))

@@ -21,6 +21,7 @@ var table = []pass{
 
 	{"windows", bare, false, each(settleWindows)},
 	{"atomics", unsealed, false, each(exposeAtomicPointers)},
+	{"rebase", unsealed, true, each(followRebasing)},
 	{"roots", unsealed, false, each(findRoots)},
 	{"frees", temporal, false, findFrees},
 	{"frequency", unsealed, false, each(guessFrequencies)},
@@ -33,6 +34,7 @@ var table = []pass{
 	{"dominated", unsealed, true, each(removeDominated)},
 	{"range-tests", unsealed, true, each(insertRangeTests)},
 	{"merge", unsealed, true, each(mergeChecks)},
+	{"extents", shadowed, true, each(chooseExtents)},
 	{"descriptors", roomy, true, each(chooseDescriptors)},
 
 	// Only now is it known which bounds are used.
@@ -43,6 +45,7 @@ var table = []pass{
 	{"renewals", temporal, false, each(placeRenewals)},
 
 	{"escapes", unsealed, false, findEscapes},
+	{"align", shadowed, true, alignObjects},
 	{"sink-frame", spatial, true, each(sinkFrame)},
 	{"move-locals", temporal, false, each(moveLocals)},
 	{"dead-code", always, false, each((*ssa.Func).DropUnused)},
@@ -55,6 +58,7 @@ func temporal(m *ssa.Module) bool { return m.Temporal }
 func spatial(m *ssa.Module) bool  { return !m.Sealed && !m.Temporal }
 func bare(m *ssa.Module) bool     { return m.Bare }
 func roomy(m *ssa.Module) bool    { return m.RoomyStack }
+func shadowed(m *ssa.Module) bool { return m.HasShadow() }
 func scanning(m *ssa.Module) bool { return m.HasFastForms() && m.Scans }
 
 func each(run func(*ssa.Func)) func(*ssa.Module) {

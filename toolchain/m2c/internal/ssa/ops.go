@@ -144,8 +144,8 @@ const (
 	// Extent finds, in the runtime's shadow, how far the bounds of the root Args[0] go on after it. Args[1] is as
 	// for a Lookup. Its result stands for that slot from then on, whatever is stored there.
 	Extent
-	// SaveSlot returns a slot in the frame, to which it copies what the runtime knows of the handle or word
-	// Args[0] in the slot Args[1]. Another pointer may be stored in that one before the copy is used.
+	// SaveSlot returns something to stand for the slot Args[1], which keeps what the runtime knows of the handle
+	// or word Args[0] there. Another pointer may be stored in the slot before that is used.
 	SaveSlot
 	// Cache remembers the last address that was looked up through it. It starts empty.
 	Cache

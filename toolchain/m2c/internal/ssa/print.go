@@ -79,7 +79,7 @@ func (f *Func) details(v *Value) (list []string) {
 	case Load, Store:
 		return []string{strings.TrimSuffix(fmt.Sprint(v.Size, " ", v.Mode), " plain")}
 	case Stack:
-		return []string{fmt.Sprint(v.Size)}
+		return []string{fmt.Sprint(v.Size), fmt.Sprint("align ", v.Align)}
 	case LastPass:
 		return []string{[...]string{"below", "at most", "different"}[v.Imm], fmt.Sprintf("tested in b%d", v.Stay.From.ID)}
 	case RangeTest, WrapTest:

@@ -55,9 +55,15 @@ static void shade(word address, struct object object) {
     else fill(from, end - from > SHADED_AT_ONCE ? from + SHADED_AT_ONCE : end, end);
 }
 
-word __aegis_look_up_extent(word address, word slot) {
+static NOINLINE word look_up_and_shade(word address, word slot) {
     struct object found = __aegis_look_up_object(address, slot);
-    if (!LOAD(SHADOW->active)) __aegis_count_slow_look_up();
-    else if (found.storage && reaches(found.bounds, address)) shade(address, found);
+    if (found.storage && reaches(found.bounds, address)) shade(address, found);
     return extent_in(found.bounds, address);
+}
+
+word __aegis_look_up_extent(word address, word slot) {
+    aegis_bounds bounds;
+    if (LOAD(SHADOW->active)) return look_up_and_shade(address, slot);
+    __aegis_count_slow_look_up();
+    return extent_in(!holds_bounds(slot) && aegis_heap_block(address, &bounds) ? bounds : __aegis_look_up(address, slot), address);
 }

@@ -75,18 +75,18 @@ void __aegis_count_landing(word value, int change) {
     if (change > 0 && LOAD(SHADOW->active) && LOAD(*shadow_of(SHADOW, value))) STORE(*shadow_of(SHADOW, value), NO_BYTES);
 }
 
-static bool is_limited(int resource) {
+static bool is_limited(void) {
     uint64_t limit[2];
-    return failed(SYSTEM(prlimit64, 0, resource, NULL, limit)) || limit[0] != UINT64_MAX;
+    return failed(SYSTEM(prlimit64, 0, RLIMIT_AS, NULL, limit)) || limit[0] != UINT64_MAX;
 }
 
 /* The first stack lies at the top of the address space, also under an emulator. The table is opened only once it is
- * unlocked, or mlockall would have the kernel fill it. */
+ * unlocked, or mlockall would have the kernel fill it. RLIMIT_DATA does not count a mapping that could grow down. */
 static bool make_table(void) {
     word top = (word)2 << (8 * sizeof(word) - 1 - __builtin_clzl(end_of(__aegis_first_stack) | 1));
     struct shadow made = {.mask = top / GRANULE - 1};
     word size = shadow_table(&made).size;
-    long table = is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA) ? -1 : map_file(top / 8, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+    long table = is_limited() ? -1 : map_file(top / 8, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_GROWSDOWN, -1);
     if (failed(table)) return false;
     SYSTEM(munlock, table, size);
     SYSTEM(madvise, table, size, MADV_DONTDUMP);

@@ -140,7 +140,7 @@ static bool counts_shadow(unsigned call, const word *a) {
     if (call == CALL_LOCK_ALL) return true;
     if (sizeof(word) < 8 || (call != CALL_SET_LIMIT && call != CALL_SWAP_LIMIT)) return false;
     a += call == CALL_SWAP_LIMIT;
-    return ((int)a[1] == RLIMIT_AS || (int)a[1] == RLIMIT_DATA) && a[2] >= NULL_PAGE && *(const word *)a[2] != ~(word)0;
+    return (int)a[1] == RLIMIT_AS && a[2] >= NULL_PAGE && *(const word *)a[2] != ~(word)0;
 }
 
 static void give_up_shadow(struct shadow *shadow) {
