@@ -1,4 +1,5 @@
 /* The slow path of a look-up in the shadow. It asks the map, and fills the shadow for the next time. */
+#include "../map/pools.h"
 #include "../map/records.h"
 #include "../map/stack.h"
 #include "../map/strays.h"
@@ -51,14 +52,14 @@ static void shade(word address, struct object object) {
     word first = granule_from(bounds.base), end = end_of(bounds), from = first + (granule - first) / SHADED_AT_ONCE * SHADED_AT_ONCE;
     for (word far = 0; first + far <= granule; far = far ? far * MILESTONE_RATIO : FIRST_MILESTONE)
         if (!LOAD(*shadow_of(SHADOW, first + far))) STORE(*shadow_of(SHADOW, first + far), NO_BYTES);
-    if (nested) fill(granule, granule + 1, end);
+    if (nested) fill(granule, granule + 1, LOAD(__aegis_has_pools) ? __aegis_end_in_pools(granule, end) : end);
     else fill(from, end - from > SHADED_AT_ONCE ? from + SHADED_AT_ONCE : end, end);
 }
 
 static NOINLINE word look_up_and_shade(word address, word slot) {
     struct object found = __aegis_look_up_object(address, slot);
     if (found.storage && reaches(found.bounds, address)) shade(address, found);
-    return extent_in(found.bounds, address);
+    return extent_in(within_pools(found.bounds, address, slot), address);
 }
 
 word __aegis_look_up_extent(word address, word slot) {

@@ -3,6 +3,7 @@
 #include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/image_data.h"
+#include "../map/pools.h"
 #include "../map/records.h"
 #include "../map/stack.h"
 #include "../map/strays.h"
@@ -35,7 +36,7 @@ INLINE struct object look_up(word address, word slot) {
 
 struct object __aegis_look_up_object(word address, word slot) { return look_up(address, slot); }
 
-static NOINLINE aegis_bounds look_up_slowly(word address, word slot) { return look_up(address, slot).bounds; }
+static NOINLINE aegis_bounds look_up_slowly(word address, word slot) { return within_pools(look_up(address, slot).bounds, address, slot); }
 
 /* Where another allocator provides malloc, every look-up of a block comes here. */
 aegis_bounds __aegis_look_up(word address, word slot) {

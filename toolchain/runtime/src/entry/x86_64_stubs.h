@@ -55,12 +55,12 @@ static word take_address(struct stub *stub) {
 
 #define HANDLER(name)                                                                              \
     __asm__("stub_entry " #name "\n.text");                                                        \
-    __attribute__((used)) static void handle_##name(struct stub *stub)
+    __attribute__((used)) static void __aegis_x86_handle_##name(struct stub *stub)
 
 __asm__(".macro stub_entry name\n"
         "begin __aegis_x86_stub_\\name\n"
         ".ifc \\name, stored; cmpl $0, __aegis_slot_strays(%rip); jne 1f; ret; 1:; .endif\n"
-        "sub $144, %rsp; .cfi_adjust_cfa_offset 144; mov %r11, 88(%rsp); lea handle_\\name(%rip), %r11; jmp run_handler\n"
+        "sub $144, %rsp; .cfi_adjust_cfa_offset 144; mov %r11, 88(%rsp); lea __aegis_x86_handle_\\name(%rip), %r11; jmp __aegis_x86_run_handler\n"
         "end __aegis_x86_stub_\\name\n"
         ".endm\n"
 
@@ -73,8 +73,8 @@ __asm__(".macro stub_entry name\n"
         ".macro put_register r; mov \\r, .Lat(%rsp); .endm\n"
         ".macro get_register r; mov .Lat(%rsp), \\r; .endm\n"
 
-        ".section .text.__aegis_x86_run_handler, \"ax\", @progbits; .p2align 4; .type run_handler, @function\n"
-        "run_handler: .cfi_startproc; .cfi_adjust_cfa_offset 144\n"
+        ".section .text.__aegis_x86_run_handler, \"ax\", @progbits; .p2align 4; .type __aegis_x86_run_handler, @function\n"
+        "__aegis_x86_run_handler: .cfi_startproc; .cfi_adjust_cfa_offset 144\n"
         "each_register put_register\n"
         "lea 152(%rsp), %rax; mov %rax, 32(%rsp)\n"
         "mov 144(%rsp), %rax; movslq 1(%rax), %rcx; add $5, %rax; mov %rax, 128(%rsp)\n"
@@ -83,7 +83,7 @@ __asm__(".macro stub_entry name\n"
         "mov %rsp, %rdi; and $-16, %rsp; call *%r11; mov %rbp, %rsp; .cfi_def_cfa_register %rsp\n"
         "each_register get_register\n"
         ".cfi_restore %rbp; .cfi_offset %rip, -8; mov 88(%rsp), %r11; add $144, %rsp; .cfi_def_cfa_offset 8; ret\n"
-        "end run_handler\n"
+        "end __aegis_x86_run_handler\n"
 
         "begin __aegis_x86_stub_outside; xor %r11d, %r11d; ret; end __aegis_x86_stub_outside\n"
 
@@ -98,7 +98,7 @@ _Static_assert(sizeof(struct stub) == 144 && offsetof(aegis_shadow_view, mask) =
                    offsetof(aegis_shadow_view, value_bits) == 20 && AEGIS_SHADOW_SHIFT == 4,
                "the assembly repeats these");
 
-static void miss_at(struct stub *stub, aegis_bounds bounds, word offset) {
+INLINE void miss_at(struct stub *stub, aegis_bounds bounds, word offset) {
     KEEPING_VECTORS(__aegis_miss, take_site(stub), bounds.base + offset, bounds.base, bounds.size);
 }
 
@@ -115,7 +115,7 @@ HANDLER(range) {
 }
 
 /* A stray's accesses may be in bounds, though its descriptor or its extent cannot say so. */
-static void check_each(const aegis_site *site, word address, aegis_bounds bounds) {
+INLINE void check_each(const aegis_site *site, word address, aegis_bounds bounds) {
     for (struct access access = {AEGIS_SITE_MORE, 0, 0, site}; access.flags & AEGIS_SITE_MORE;) {
         access = __aegis_access(access.next);
         if (!aegis_within(address + access.delta, access.size, bounds)) return KEEPING_VECTORS(__aegis_miss, site, address, bounds.base, bounds.size);
@@ -163,7 +163,7 @@ INLINE word find_extent(struct stub *stub, struct pair pair) {
 HANDLER(extent) { find_extent(stub, take_pair(stub)); }
 
 /* In a library, a look-up may use vector registers, which a plain check does not give up. */
-static void miss_extent(const aegis_site *site, word address, word extent) {
+INLINE void miss_extent(const aegis_site *site, word address, word extent) {
 #ifdef AEGIS_LIBRARY
     KEEPING_VECTORS(__aegis_miss_extent, site, address, extent);
 #else

@@ -52,7 +52,16 @@ void __aegis_share_view(const void *key, aegis_shadow_view *view) {
     if (view) update(view);
 }
 
+static bool wants_every_slot;
+
+void __aegis_want_every_slot(void) {
+    if (LOAD(wants_every_slot)) return;
+    STORE(wants_every_slot, true), STORE(__aegis_shadow.value_bits, 0);
+    update_views();
+}
+
 void __aegis_set_stray_bits(uint32_t slot_bits, uint32_t value_bits) {
+    if (LOAD(wants_every_slot)) value_bits = 0;
     if (slot_bits == __aegis_shadow.slot_bits && value_bits == __aegis_shadow.value_bits) return;
     STORE(__aegis_shadow.slot_bits, slot_bits), STORE(__aegis_shadow.value_bits, value_bits);
     update_views();

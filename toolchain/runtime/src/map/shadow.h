@@ -119,6 +119,8 @@ void __aegis_stop_shadow(void);
 /* Keeps a library's view up to date, until it is called with the same key and null. */
 void __aegis_share_view(const void *key, aegis_shadow_view *view);
 void __aegis_set_stray_bits(uint32_t slot_bits, uint32_t value_bits);
+/* From now on any value may be a stray, so that each slow look-up comes to the map, with its slot. Pools may need that. */
+void __aegis_want_every_slot(void);
 /* Counts a stray's record in or out. The caller holds the strays' lock. */
 void __aegis_count_landing(word value, int change);
 

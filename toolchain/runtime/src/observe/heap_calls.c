@@ -12,6 +12,11 @@ RESIDENT_PART(heap_calls);
 
 void __aegis_clear_heaps(enum heap first, aegis_bounds range) {
     for (enum heap heap = first; heap < HEAPS; heap++) __aegis_clear_blocks(&records->heaps[heap], range);
+    if (!LOAD(observer->forget_pieces)) return;
+    __atomic_fetch_add(&observer->vetting, 1, __ATOMIC_SEQ_CST);
+    void (*forget)(aegis_bounds) = __atomic_load_n(&observer->forget_pieces, __ATOMIC_SEQ_CST);
+    if (forget) forget(range);
+    __atomic_fetch_sub(&observer->vetting, 1, __ATOMIC_RELEASE);
 }
 
 void __aegis_observe_move(aegis_bounds from, word to) {

@@ -46,7 +46,8 @@ struct observer {
 
     /* These lead into the image that owns the state, and may be null. */
     bool (*vet_free)(const struct function *function, word address);
-    unsigned vetting; /* how many calls of it are under way */
+    unsigned vetting; /* how many calls of it, or of forget_pieces, are under way */
+    void (*forget_pieces)(aegis_bounds range);
     void (*nest)(aegis_bounds block);
     bool (*detain)(const struct function *function, struct block block);
     bool (*relieve)(enum heap heap);

@@ -193,6 +193,7 @@ bool __aegis_start_observing(bool has_own_malloc, const struct wrapped *wrapped)
 }
 
 void __aegis_stop_observing(void) {
+    __atomic_store_n(&__aegis_observer->forget_pieces, NULL, __ATOMIC_SEQ_CST);
     __atomic_store_n(&__aegis_observer->vet_free, NULL, __ATOMIC_SEQ_CST);
     /* After fork, the count may include a thread that is gone. */
     for (int tries = 0; __atomic_load_n(&__aegis_observer->vetting, __ATOMIC_SEQ_CST) && tries < 1000; tries++)
