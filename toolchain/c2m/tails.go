@@ -1,6 +1,7 @@
 package c2m
 
 import (
+	"cmp"
 	"slices"
 
 	"aegis/toolchain/internal/graph"
@@ -57,12 +58,20 @@ func (t *translator) findTailCalls() {
 
 // tailCalls returns the calls that use nothing in g's frame, and after which g returns at once.
 func tailCalls(g *llvmir.Global) (calls []*llvmir.Instr) {
+	merged := map[arrival]llvmir.Value{}
+	for _, b := range g.Blocks {
+		for _, phi := range b.Instrs {
+			for i := 0; phi.Op == "phi" && i < len(phi.Args); i++ {
+				merged[arrival{phi.Targets[i], phi.Args[i]}] = phi
+			}
+		}
+	}
 	for _, b := range g.Blocks {
 		for _, in := range slices.Backward(b.Instrs[:len(b.Instrs)-1]) {
 			if makesNoCode(in) {
 				continue
 			}
-			if in.Op == "call" && in.HasFlag("tail") && intrinsicName(in) == "" && returnsAtOnce(b, in) {
+			if in.Op == "call" && in.HasFlag("tail") && intrinsicName(in) == "" && returnsAtOnce(b, in, merged) {
 				calls = append(calls, in)
 			}
 			break
@@ -71,15 +80,24 @@ func tailCalls(g *llvmir.Global) (calls []*llvmir.Instr) {
 	return calls
 }
 
+// An arrival is a value on its way from a block to a phi.
+type arrival struct {
+	from  *llvmir.Block
+	value llvmir.Value
+}
+
 func makesNoCode(in *llvmir.Instr) bool {
 	return in.Op == "phi" || in.Op == "call" && intrinsicName(in) == "lifetime.end"
 }
 
-// maxExitBlocks bounds the way from a call to the return that the optimiser has made it share.
-const maxExitBlocks = 4
+// These bound the way from a call to the return that the optimiser has made it share.
+const (
+	maxExitBlocks = 4
+	maxExitWork   = 256 // instructions in each
+)
 
 // returnsAtOnce reports whether the end of b leads to a return, of value or of nothing, with no work on the way.
-func returnsAtOnce(b *llvmir.Block, value llvmir.Value) bool {
+func returnsAtOnce(b *llvmir.Block, value llvmir.Value, merged map[arrival]llvmir.Value) bool {
 	for range maxExitBlocks {
 		last := b.Instrs[len(b.Instrs)-1]
 		if last.Op == "ret" {
@@ -87,15 +105,10 @@ func returnsAtOnce(b *llvmir.Block, value llvmir.Value) bool {
 		} else if last.Op != "br" || len(last.Targets) != 1 {
 			return false
 		}
-		next, arriving := last.Targets[0], value
-		for _, in := range next.Instrs[:len(next.Instrs)-1] {
-			if !makesNoCode(in) {
-				return false
-			} else if in.Op == "phi" && in.Args[slices.Index(in.Targets, b)] == arriving {
-				value = in
-			}
+		b, value = last.Targets[0], cmp.Or(merged[arrival{b, value}], value)
+		if len(b.Instrs) > maxExitWork || slices.ContainsFunc(b.Instrs[:len(b.Instrs)-1], func(in *llvmir.Instr) bool { return !makesNoCode(in) }) {
+			return false
 		}
-		b = next
 	}
 	return false
 }

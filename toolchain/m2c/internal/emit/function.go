@@ -22,6 +22,7 @@ type function struct {
 	mentioned map[string]string // the same, with the parameters, while a guarded call is written
 	inlined   []bool            // by value: written where it is used
 	viewed    *ssa.Value        // the last check, if it gives a Checked C compiler a view
+	addresses *bool             // the answer of takesAddresses, once it was asked
 	catches   bool
 	at, shown mswasm.Position
 	inlinedAt int // the place of at, if that is in an inlined call

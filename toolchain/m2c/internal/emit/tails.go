@@ -27,7 +27,7 @@ func (f *function) tailCall(v *ssa.Value, callee string) string {
 		return fmt.Sprintf("{ %s__attribute__((musttail)) return %s; }", before, call)
 	case isPlain && f.target.HasMustTail() && s.String() == own.String():
 		return fmt.Sprintf("{ %s%s return %s; }", before, f.mustTail(), call)
-	case !isPlain || f.Has(mayTakeAddress): // clang would fear that the callee uses the frame
+	case !isPlain || f.takesAddresses(): // clang would fear that the callee uses the frame
 		marker = f.marker(v, true)
 	}
 	if result := f.NativeResult(own); result != "void" {
@@ -41,6 +41,14 @@ func (e *emitter) mustTail() string {
 		e.declarations.WriteString(tailMacro)
 	}
 	return "AEGIS_TAIL"
+}
+
+func (f *function) takesAddresses() bool {
+	if f.addresses == nil {
+		f.addresses = new(bool)
+		*f.addresses = f.Has(mayTakeAddress)
+	}
+	return *f.addresses
 }
 
 // mayTakeAddress reports whether the C for a value may hand on the address of something in the frame.

@@ -192,8 +192,7 @@ func (m *Module) routeCalls() {
 			return
 		}
 		v.Library = m.LibraryOf(v.Callee)
-		// A function with no parameters for bounds would have to keep its frame in order to pass some.
-		if v.Tail = v.Tail || v.WishesTail() && f.Role == Whole && !m.Symbols[v.Callee.Symbol].Defined; v.Library.hasRow() && v.Library.Row.Wrappable && !v.Tail {
+		if v.Library.hasRow() && v.Library.Row.Wrappable && !v.Tail {
 			checks := f.Insert(Before(v), Call, v.Type, slices.Clone(v.Args)...)
 			checks.Imm, checks.Callee, checks.Library = v.Imm, v.Callee, &Library{Row: v.Library.Row, ChecksOnly: true}
 			v.Library = nil
@@ -213,6 +212,7 @@ func (m *Module) routeCalls() {
 		}
 	}
 	for _, f := range m.Funcs { // which leaves out the wrappers, whose calls stay native
+		f.grantWishes()
 		f.Each(func(v *Value) { route(f, v) })
 		f.Commit()
 	}

@@ -37,3 +37,12 @@ func (f *Func) askForTail(v *Value, callee *mswasm.Func, request string) {
 		v.Words = []string{request}
 	}
 }
+
+// grantWishes makes calls of other files native in a function that takes no bounds, since to pass some it might
+// have to keep its frame. The callee looks up the same bounds, unless this function has narrowed them.
+func (f *Func) grantWishes() {
+	if f.Role != Whole || f.Has(func(v *Value) bool { return v.Op == SetBounds }) {
+		return
+	}
+	f.Each(func(v *Value) { v.Tail = v.Tail || v.WishesTail() && !f.Module.Symbols[v.Callee.Symbol].Defined })
+}
