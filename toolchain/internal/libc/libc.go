@@ -150,7 +150,7 @@ func (f *Function) Examines(i int) bool {
 	})
 }
 
-// IsFresh reports whether a non-null result is a new block of FreshSize bytes.
+// IsFresh reports whether a non-null result is the start of an object of FreshSize bytes.
 func (f *Function) IsFresh() bool { return f.fresh != nil }
 
 // IsRange reports whether the rule is a range, whose size Length gives.

@@ -75,7 +75,7 @@ func (r row) parseForm(fortified bool) (Function, error) {
 
 func splitCall(text string) (string, []string) {
 	name, rest, found := strings.Cut(strings.TrimSuffix(text, ")"), "(")
-	if !found {
+	if !found || rest == "" {
 		return name, nil
 	}
 	return name, strings.Split(rest, ",")

@@ -17,7 +17,7 @@ package libc
 //
 //	read(p,n) write(p,n)  n bytes at p; n is a product such as size*count
 //	into(p)               the result is null or points into p's object
-//	fresh(n)              the result is null or a new block of n bytes
+//	fresh(n)              the result is null or a new block of n bytes, or an object of the library's own of that size
 //	iso                   the forms __isoc99_NAME and __isoc23_NAME exist
 //	wrappable             called through its wrapper, since users may have written their own before it had a row
 //
@@ -47,6 +47,10 @@ var memoryRows = []row{
 	{"realloc", "ptr(kept, size n)", "fresh(n)"},
 	{"reallocarray", "ptr(kept, size n, size each)", "fresh(n*each)"},
 	{"aligned_alloc memalign", "ptr(size, size n)", "fresh(n)"},
+
+	// What errno and the macros of ctype.h call. A look-up of the library's thread-locals is slow.
+	{"__errno_location __h_errno_location", "ptr()", "fresh(4)"},
+	{"__ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc", "ptr()", "fresh(word)"},
 }
 
 var stringRows = []row{

@@ -3,6 +3,8 @@
  * With -DINDIRECT, F calls through a function pointer. */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
+#include <ctype.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
@@ -248,6 +250,8 @@ static void results(void) {
     CASE(char local[8]; stpcpy(local, text + 4)[4])
     CASE(REQUIRE(!strchr(text, 'x')), (over ? strchr(text, 'x') : text)[1])
     CASE(char local[8] = "12 ", *end; strtol(local, &end, 10); end[5 + over])
+    CASE(((volatile char *)&errno)[3 + over])
+    CASE(REQUIRE(isdigit(*text)), ((volatile char *)__ctype_b_loc())[sizeof(void *) - 1 + over])
     CASE(((volatile char *)calloc(n - over, 2))[15 + over])
     CASE(((volatile char *)realloc(big, 8))[7 + over])
     CASE(((volatile char *)aligned_alloc(8, 8))[7 + over])
