@@ -62,13 +62,19 @@ static void purge(uint32_t run) {
     head->purged = true;
 }
 
-/* A local whose cell no longer names it was left behind by longjmp, an exception or its thread's end. */
-static bool bury_if_abandoned(word block, word stride) {
+/* A local whose cell no longer names it was left behind by longjmp, an exception or its thread's end, or has just been ended. */
+static bool is_unnamed(word block, word stride) {
     word named;
     const aegis_cell *cell = ACQUIRE(*cell_of(block, stride));
-    if (__aegis_peek_word((word)&cell->block, &named) && named == block) return false;
+    return !__aegis_peek_word((word)&cell->block, &named) || named != block;
+}
+
+/* An abandoned local died before this sweep began, so it is due at once. */
+static bool bury_if_abandoned(word block) {
     __atomic_thread_fence(__ATOMIC_ACQUIRE);
-    if (LOAD(*header_of(block))) bury(block, 0);
+    if (!LOAD(*header_of(block))) return false;
+    bury(block, 0);
+    *epitaph_of(block) ^= ODD_EPOCH;
     return true;
 }
 
@@ -89,11 +95,13 @@ static word sort_group(word first, word stride, word count, word *due) {
     return live;
 }
 
-static void scan_block(const struct page *span, word block, word stride) {
-    if (span->locals && ++locals_seen > locals_trusted && bury_if_abandoned(block, stride)) return (void)locals_seen--;
+/* Returns whether the block has turned out to be due. */
+static bool scan_block(const struct page *span, word block, word stride) {
+    if (span->locals && ++locals_seen > locals_trusted && is_unnamed(block, stride)) return locals_seen--, bury_if_abandoned(block);
     word size = LOAD(*header_of(block));
     if (size < PROTECTABLE) __aegis_scan_words(block, size < stride ? size : stride);
     else __aegis_scan_warily(block, size < stride ? size : stride);
+    return false;
 }
 
 /* Scans the live blocks, and notes those that are due to leave quarantine. */
@@ -102,15 +110,16 @@ static void survey_span(uint32_t run) {
     word stride = stride_of(span->class), count = ACQUIRE(span->carved), *due = __aegis_span_bits(run), any = 0;
     word live[SPAN_WORDS];
     bool is_plain = stride < PROTECTABLE && !span->locals;
-    for (word i = 0; i < count; i += GROUP, any |= *due++) {
+    for (word i = 0; i < count; i += GROUP) {
         word first = first_block(run) + i * stride;
-        live[i / GROUP] = sort_group(first, stride, count - i < GROUP ? count - i : GROUP, due);
+        live[i / GROUP] = sort_group(first, stride, count - i < GROUP ? count - i : GROUP, &due[i / GROUP]);
         if (is_plain) __aegis_scan_blocks(first, stride, live[i / GROUP]);
     }
     /* A cell must be read after its local was seen live. */
     if (span->locals) __aegis_drop_copies();
-    for (word i = 0; !is_plain && i < count; i += GROUP)
-        for (word bits = live[i / GROUP]; bits; bits &= bits - 1) scan_block(span, first_block(run) + (i + lowest_bit(bits)) * stride, stride);
+    for (word i = 0; i < count; any |= due[i / GROUP], i += GROUP)
+        for (word bits = is_plain ? 0 : live[i / GROUP]; bits; bits &= bits - 1)
+            if (scan_block(span, first_block(run) + (i + lowest_bit(bits)) * stride, stride)) due[i / GROUP] |= bits & -bits;
     span->doomed = any ? (uint16_t)count : 0;
 }
 

@@ -10,6 +10,7 @@ enum {
     EXACT_BINS = 32,
     BINS = EXACT_BINS + 27,
     MIN_DIRTY = 32,   /* pages that are always worth keeping */
+    SWEPT_DIRTY = 128, /* and more under quarantine, since what a sweep frees is needed again before the next */
     MIN_CLEAN = 128,  /* pages that are always worth keeping mapped */
     LEAST_HOLE = 16,  /* pages; each hole splits a mapping, and the kernel allows only so many */
     MIN_GROWTH = 8,   /* pages mapped at once */
@@ -129,7 +130,7 @@ static void limit_dirty(void) {
         if (last_fade) allowance /= 2;
         last_fade = now.tv_sec;
     }
-    word limit = MIN_DIRTY + allowance + __aegis_totals.used / 16;
+    word limit = MIN_DIRTY + (__aegis_quarantining ? SWEPT_DIRTY : 0) + allowance + __aegis_totals.used / 16;
     if (__aegis_totals.dirty <= limit) return;
     purge_to(limit - MIN_DIRTY / 2);
     unmap_clean(MIN_CLEAN + __aegis_totals.used / 8, LEAST_HOLE);
