@@ -67,7 +67,8 @@ const maxClearedObject = 64
 // otherwise see two different values of an index that was never written.
 func (f *function) declareObject(v *ssa.Value) {
 	declaration := fmt.Sprintf("u8 object%d[%d] __attribute__((aligned(%d)))", v.ID, max(v.Size, 1), v.Align)
-	if v.Size <= maxClearedObject && f.IsForSpeed() {
+	// Clearing a word is as small as the assembly, which counts as an escape and so would rule out every tail call.
+	if v.Size <= maxClearedObject && f.IsForSpeed() || v.Size <= f.target.WordBytes() && !f.Source.Has("unoptimised") {
 		f.line("%s = {};", declaration)
 	} else {
 		f.line(`%s; __asm__("" : "=m"(object%d));`, declaration, v.ID)
