@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"aegis/internal/proc"
 	"aegis/toolchain/internal/amend"
 	"aegis/toolchain/internal/backend"
 	"aegis/toolchain/internal/terms"
@@ -66,22 +65,15 @@ func (c Clang) emitAmended(u Unit, code []byte, traits m2c.Traits, flags, output
 	if isNeeded {
 		return true, c.Run(args, ir)
 	}
-	if args, err = proc.Shorten(args); err != nil {
-		return true, err
-	}
 	var messages bytes.Buffer
-	cmd := proc.Command(c.Path, args...)
-	cmd.Stdin, cmd.Stderr = bytes.NewReader(ir), &messages
-	if status, err := proc.Run(cmd); status != 0 || err != nil {
-		return err != nil, err
+	if c.redirected(args, ir, os.Stdout, &messages) != nil {
+		return false, nil
 	}
 	_, err = os.Stderr.Write(messages.Bytes())
 	return true, err
 }
 
-func choosesProcessor(flag string) bool {
-	return strings.HasPrefix(flag, "-march=") || strings.HasPrefix(flag, "-mcpu=") || strings.HasPrefix(flag, "-mfpu=")
-}
+func choosesProcessor(flag string) bool { return hasPrefix(flag, "-march=", "-mcpu=", "-mfpu=") }
 
 // baseline returns what takes from a wrapper the instructions that the target has only by this file's
 // flags, or nil if there are none. The link keeps one file's wrapper for all files.

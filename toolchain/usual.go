@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -61,23 +62,40 @@ func usualSlot(key string) string {
 	return ""
 }
 
-// output runs clang with no launcher, and returns what it makes. Its side files go to a temporary folder.
+// output runs clang with no launcher and no side files, and returns what it makes. That goes through a
+// pipe, since the name of a temporary file would be recorded with the command line.
 func (c Clang) output(args []string, input []byte) ([]byte, error) {
-	dir, err := proc.TempDir()
+	args = slices.DeleteFunc(slices.Clone(args), func(flag string) bool {
+		return hasPrefix(flag, "-ftime-trace", "-fsave-optimization-record", "-foptimization-record-")
+	})
+	var out bytes.Buffer
+	err := c.redirected(append(args, "-o", "-"), input, &out, os.Stderr)
+	return out.Bytes(), err
+}
+
+// redirected is as Run, with no launcher and with other streams.
+func (c Clang) redirected(args []string, input []byte, stdout, stderr io.Writer) error {
+	args, err := proc.Shorten(args)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	path := filepath.Join(dir, "aside.ll")
-	if err := c.Direct().Run(slices.Concat(args, []string{"-o", path}), input); err != nil {
-		return nil, err
+	cmd := proc.Command(c.Path, args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(input), stdout, stderr
+	status, err := proc.Run(cmd)
+	if err == nil && status != 0 {
+		return Failed(status)
 	}
-	return os.ReadFile(path)
+	return err
+}
+
+func hasPrefix(flag string, prefixes ...string) bool {
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(flag, prefix) })
 }
 
 // isInstrumentation reports whether a flag asks for code that a function can opt out of.
 func isInstrumentation(flag string) bool {
-	prefixes := []string{"-finstrument-function", "-fxray", "-fno-xray", "-fsanitize", "-fno-sanitize", "-fprofile-generate", "-fcs-profile-generate"}
-	return flag == "-p" || flag == "-pg" || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(flag, prefix) })
+	return flag == "-p" || flag == "-pg" ||
+		hasPrefix(flag, "-finstrument-function", "-fxray", "-fno-xray", "-fsanitize", "-fno-sanitize", "-fprofile-generate", "-fcs-profile-generate")
 }
 
 // compare finds what c2m needs to tell the attributes of the source from those of the flags. Instrumentation
