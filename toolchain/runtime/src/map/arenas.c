@@ -86,6 +86,7 @@ static NOINLINE void learn(struct arena *record, const struct snapshot *before, 
         if (base == NO_SLOT && value == piece.base && (value == holder.base || record->address != arena)) base = (uint8_t)at, record->start = value;
         if (has_cursor && cursor == NO_SLOT && has_passed(before->words[i], cursor_of(arena, at), piece.size)) cursor = (uint8_t)at;
     }
+    if (base != NO_SLOT) __aegis_want_every_slot();
     STORE(record->address, 0);
     record->seen = cursor == NO_SLOT ? 0 : before->words[cursor / sizeof(uint32_t)];
     record->holder = holder, record->last = (aegis_bounds){0, 0}, record->cursor = cursor, record->base = base;

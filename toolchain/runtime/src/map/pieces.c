@@ -1,6 +1,6 @@
 #include "pieces.h"
 
-#include "../base/system.h"
+#include "records.h"
 
 enum { CELL = 8 * sizeof(word), LEAF = 64 << 10, NODE = 1 << 16, ROOTS = sizeof(word) == 8 ? 1 << 16 : 1 };
 
@@ -31,7 +31,7 @@ INLINE word bit_at(word address) { return (word)1 << address % CELL; }
 INLINE word lowest_bit(word bits) { return (word)__builtin_ctzl(bits); }
 INLINE word highest_bit(word bits) { return CELL - 1 - (word)__builtin_clzl(bits); }
 
-INLINE struct leaf *leaf_at(word address) {
+INLINE struct leaf *leaf_of(word address) {
     struct leaf **all = ACQUIRE(roots), *node = all && root_index(address) < ROOTS ? ACQUIRE(all[root_index(address)]) : NULL;
     return node ? &node[address / LEAF % NODE] : NULL;
 }
@@ -43,8 +43,8 @@ INLINE struct cell *cell_in(const struct leaf *leaf, word address) {
 
 static struct leaf *need_leaf(word address) {
     if (root_index(address) >= ROOTS || (!ACQUIRE(roots) && !make(&roots, ROOTS * sizeof *roots))) return NULL;
-    if (!leaf_at(address)) make(&roots[root_index(address)], NODE * sizeof(struct leaf));
-    return leaf_at(address);
+    if (!leaf_of(address)) make(&roots[root_index(address)], NODE * sizeof(struct leaf));
+    return leaf_of(address);
 }
 
 INLINE bool is_inside(word leaf, aegis_bounds piece) { return leaf > piece.base && end_of(piece) - leaf > LEAF; }
@@ -58,26 +58,47 @@ static NOINLINE bool make_room(aegis_bounds piece) {
     return true;
 }
 
-struct piece __aegis_find_piece(word address) {
-    const struct piece none = {{address, 0}, {0, 0, 0}};
-    const struct leaf *leaf = leaf_at(address);
-    if (leaf && unlikely(LOAD(leaf->covering))) leaf = leaf_at(address = LOAD(leaf->covering));
-    const struct cell *cell = cell_in(leaf, address);
-    if (!cell) return none;
+/* The bounds of the piece that holds a byte of a cell; of size 0 if there is none. */
+INLINE aegis_bounds piece_in(const struct cell *cell, word address) {
     word first = address & -(word)CELL, starts = ACQUIRE(cell->starts) & (2 * bit_at(address) - 1), lasts = LOAD(cell->lasts);
     word base = starts ? first + highest_bit(starts) : first - LOAD(cell->back);
     if (starts) lasts &= -bit_at(base);
-    else if (base == first) return none;
+    else if (base == first) return (aegis_bounds){0, 0};
     word end = lasts ? first + lowest_bit(lasts) + 1 : first + CELL + LOAD(cell->ahead);
-    if (address >= end || (!starts && !(cell = cell_in(leaf_at(base), base)))) return none;
-    return (struct piece){between(base, end), {LOAD(cell->arena), LOAD(cell->marks), LOAD(cell->pools[base % CELL / (CELL / 2)])}};
+    return address < end ? between(base, end) : (aegis_bounds){0, 0};
+}
+
+/* The cell of another address, which is most often in the same leaf. */
+INLINE const struct cell *cell_near(const struct cell *cell, word address, word other) {
+    return likely((address ^ other) < LEAF) ? cell + (intptr_t)(other / CELL - address / CELL) : cell_in(leaf_of(other), other);
+}
+
+struct piece __aegis_find_piece(word address) {
+    const struct piece none = {{address, 0}, {0, 0, 0}};
+    const struct leaf *leaf = leaf_of(address);
+    if (leaf && unlikely(LOAD(leaf->covering))) leaf = leaf_of(address = LOAD(leaf->covering));
+    const struct cell *cell = cell_in(leaf, address);
+    aegis_bounds found = cell ? piece_in(cell, address) : none.bounds;
+    if (!found.size || !(cell = cell_near(cell, address, found.base))) return none;
+    return (struct piece){found, {LOAD(cell->arena), LOAD(cell->marks), LOAD(cell->pools[found.base % CELL / (CELL / 2)])}};
+}
+
+aegis_bounds __aegis_find_plain_piece(word address) {
+    const aegis_bounds none = {0, 0};
+    const struct cell *cell = cell_in(leaf_of(address), address);
+    aegis_bounds found = cell ? piece_in(cell, address) : none;
+    if (!found.size || (address ^ (found.base - 1)) >= LEAF || !(LOAD(cell_near(cell, address, found.base)->marks) & PIECE_PLAIN)) return none;
+    const struct cell *previous = cell - (address % CELL == 0);
+    if (address != found.base || !(LOAD(previous->lasts) & bit_at(address - 1))) return found;
+    aegis_bounds before = piece_in(previous, address - 1);
+    return before.size ? between(before.base, end_of(found)) : none;
 }
 
 /* Writes a piece's distances, or with a mask of 0 clears them. */
 INLINE void write_distances(aegis_bounds piece, word mask) {
     word last = end_of(piece) - 1;
     for (word at = piece.base & -(word)CELL; at <= last && at;) {
-        struct leaf *leaf = leaf_at(at);
+        struct leaf *leaf = leaf_of(at);
         if (at % LEAF == 0 && is_inside(at, piece)) {
             STORE(leaf->covering, piece.base & mask), at += LEAF;
             continue;
@@ -95,27 +116,33 @@ INLINE void write_distances(aegis_bounds piece, word mask) {
 void __aegis_put_piece(struct piece piece) {
     word base = piece.bounds.base, last = end_of(piece.bounds) - 1;
     if (last < base || last - base >= UINT32_MAX) return;
-    if (((base ^ last) >= LEAF || !cell_in(leaf_at(base), base)) && !make_room(piece.bounds)) return;
-    struct cell *cell = cell_in(leaf_at(base), base);
+    if (((base ^ last) >= LEAF || !cell_in(leaf_of(base), base)) && !make_room(piece.bounds)) return;
+    struct cell *cell = cell_in(leaf_of(base), base);
     if ((base ^ last) >= CELL) write_distances(piece.bounds, ~(word)0);
-    uint16_t kept = LOAD(cell->starts) ? LOAD(cell->marks) & PIECE_GROWN : 0;
-    STORE(cell->arena, piece.from.arena), STORE(cell->marks, piece.from.marks | kept), STORE(cell->pools[base % CELL / (CELL / 2)], piece.from.pool);
-    __atomic_fetch_or(&cell_in(leaf_at(last), last)->lasts, bit_at(last), __ATOMIC_RELAXED);
+    uint16_t old = LOAD(cell->starts) ? LOAD(cell->marks) : PIECE_PLAIN;
+    uint16_t marks = (piece.from.marks | (old & PIECE_GROWN)) & (old | ~PIECE_PLAIN);
+    STORE(cell->arena, piece.from.arena), STORE(cell->marks, marks), STORE(cell->pools[base % CELL / (CELL / 2)], piece.from.pool);
+    __atomic_fetch_or(&cell_in(leaf_of(last), last)->lasts, bit_at(last), __ATOMIC_RELAXED);
     __atomic_fetch_or(&cell->starts, bit_at(base), __ATOMIC_RELEASE);
 }
 
 void __aegis_remove_piece(aegis_bounds bounds) {
     word last = end_of(bounds) - 1;
-    struct cell *first = cell_in(leaf_at(bounds.base), bounds.base), *final = cell_in(leaf_at(last), last);
+    struct cell *first = cell_in(leaf_of(bounds.base), bounds.base), *final = cell_in(leaf_of(last), last);
     if (!bounds.size || !first || !final) return;
     __atomic_fetch_and(&first->starts, ~bit_at(bounds.base), __ATOMIC_RELAXED);
+    if (LOAD(SHADOW->active) && last / GRANULE <= SHADOW->mask) {
+        uint8_t *entry = shadow_of(SHADOW, bounds.base), *end = shadow_of(SHADOW, bounds.size > PIECE_SHADED ? bounds.base + PIECE_SHADED : last);
+        for (; entry <= end; entry++)
+            if (LOAD(*entry)) STORE(*entry, NO_BYTES);
+    }
     if (first != final) write_distances(bounds, 0);
     __atomic_fetch_and(&final->lasts, ~bit_at(last), __ATOMIC_RELEASE);
 }
 
 word __aegis_next_piece(word from, word to) {
     for (word at = from; at < to && at >= from;) {
-        const struct cell *cell = cell_in(leaf_at(at), at);
+        const struct cell *cell = cell_in(leaf_of(at), at);
         if (!cell) {
             at = (at | (LEAF - 1)) + 1;
             continue;

@@ -13,10 +13,13 @@
 enum {
     PIECE_FOLLOWED = 1, /* its arena's cursor was seen to pass it */
     PIECE_GROWN = 2,    /* it has taken in what its arena handed out unseen */
-    PIECE_FLAG_BITS = 2
+    PIECE_PLAIN = 4,    /* it certainly goes with the block that holds it, and no arena points to it as its own */
+    PIECE_FLAG_BITS = 3
 };
 
-/* Pieces that begin close together share one of these: the newest's. */
+enum { PIECE_SHADED = 256 }; /* how far into a piece its removal clears the shadow */
+
+/* Pieces that begin close together share one of these. It is the newest's, but grown if any is, and plain if all are. */
 struct provenance {
     uint32_t arena; /* the low bits of its address */
     uint16_t marks; /* flags, and above them a hash of the stack object that holds the piece, or 0 */
@@ -30,6 +33,8 @@ struct piece {
 
 /* The piece that holds the byte at an address. */
 struct piece __aegis_find_piece(word address);
+/* Nearly the same in fewer steps, for a plain piece. If another ends at the address, the bounds take in both. */
+aegis_bounds __aegis_find_plain_piece(word address);
 /* The first piece that begins from one address on and before another, or that second address. */
 word __aegis_next_piece(word from, word to);
 /* Nothing else may be on record there. It is left out if it has 4 GB or more, or there is no memory. */

@@ -4,6 +4,8 @@
 
 #include "map.h"
 #include "pieces.h"
+#include "records.h"
+#include "strays.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -26,6 +28,12 @@ uint8_t __aegis_number_pool(const char *name);
 aegis_bounds __aegis_bounds_in_pool(aegis_bounds found, word address, word slot);
 static inline aegis_bounds within_pools(aegis_bounds found, word address, word slot) {
     return unlikely(LOAD(__aegis_has_pools)) && address >= NULL_PAGE ? __aegis_bounds_in_pool(found, address, slot) : found;
+}
+
+/* Most look-ups in a pool need not ask what holds the piece. It may fail, with a size of 0. */
+static inline aegis_bounds find_piece_quickly(word address, word slot) {
+    bool is_no_stray = LOAD(SHADOW->active) ? !LOAD(SHADOW->strays) || !LOAD(*landings_at(SHADOW, address)) : !may_be_stray(address);
+    return is_no_stray && !holds_bounds(slot) ? __aegis_find_plain_piece(address) : (aegis_bounds){0, 0};
 }
 
 /* How far every pointer into a granule of the shadow may go, in an object with that end. */

@@ -1,6 +1,8 @@
 #include "pool_calls.h"
 
+#include "../map/answers.h"
 #include "../map/arenas.h"
+#include "../map/pages.h"
 #include "observer.h"
 
 enum {
@@ -16,17 +18,31 @@ static THREAD_LOCAL struct {
 
 static void forget(aegis_bounds range) { __aegis_remove_pieces(range); }
 
-/* Makes look-ups there take the slow path, and the holder's end be told. */
+/* Makes look-ups of a piece go round every short cut, and has its holder's end be told. */
 static void claim(aegis_bounds piece, struct object holder) {
-    (void)holder;
+    static bool has_image_pools;
+    struct observer *observer = __aegis_observer;
     if (!LOAD(__aegis_has_pools)) STORE(__aegis_has_pools, true);
-    if (__aegis_observer->nest) __aegis_observer->nest(piece);
-    (void)forget;
+    /* The pointer to its end may be in the next granule. */
+    unshade_outer(SHADOW, (aegis_bounds){piece.base, piece.size + (end_of(piece) < end_of(holder.bounds))});
+    const struct page *page = heap_page_at(piece.base);
+    if (page && observer->nest) {
+        bool is_nested = LOAD(page->nested) && page == page_at(end_of(piece)) && LOAD(page_at(holder.bounds.base)->watched) & WATCH_NESTED;
+        if (!is_nested) observer->nest(piece);
+    } else if (holder.storage == HEAP || holder.storage == MAPPING) {
+        if (!LOAD(observer->forget_pieces)) STORE(observer->forget_pieces, forget), STORE(observer->watchful, true);
+    } else if (holder.storage == STACK || holder.storage == FRAME) {
+        __aegis_want_every_slot();
+    } else if (!LOAD(has_image_pools)) {
+        STORE(has_image_pools, true);
+        __aegis_forget_answers(true);
+    }
 }
 
 void __aegis_watch_pool_array(struct pool_array *array) {
-    claim(array->bounds, __aegis_object_at(array->bounds.base));
+    claim(array->bounds, (struct object){array->bounds, GLOBAL});
     __aegis_add_pool_array(array);
+    clear_shadow(SHADOW, array->bounds);
 }
 
 void __aegis_begin_pool_call(word arena, word freed) {
@@ -58,6 +74,8 @@ void __aegis_end_pool_call(word base, word size, const char *name, word is_freed
     if (__aegis_remove_pieces(piece) && !is_freed && !is_followed && !is_outer && call.last.base - end_of(piece) > NEIGHBOURLY)
         __aegis_remove_arena_pieces(between(end_of(piece), end_of(holder.bounds)), arena, WIDEST_GAP);
     claim(piece, holder);
-    __aegis_put_piece((struct piece){piece, {arena, __aegis_stack_hash(holder) | (is_followed ? PIECE_FOLLOWED : 0), __aegis_number_pool(name)}});
+    struct provenance from = {arena, __aegis_stack_hash(holder) | (is_followed ? PIECE_FOLLOWED : 0), __aegis_number_pool(name)};
+    if (holder.storage == HEAP && !__aegis_base_slot(from, base)) from.marks |= PIECE_PLAIN;
+    __aegis_put_piece((struct piece){piece, from});
     call.last = piece;
 }
