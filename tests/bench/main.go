@@ -20,6 +20,7 @@ var programs embed.FS
 
 // A benchmark is one program with its arguments.
 type benchmark struct {
+	group   string // of programs that spend their time alike
 	name    string
 	source  workload.Workload // its library, and its program unless that is in programs/
 	program string
@@ -27,15 +28,17 @@ type benchmark struct {
 }
 
 var benchmarks = []benchmark{
-	{name: "matrices", program: "matrices", args: []string{"40"}},
-	{name: "sequences", program: "sequences", args: []string{"8"}},
-	{name: "lookup", program: "lookup", args: []string{"6"}},
-	{name: "churn", program: "churn", args: []string{"15"}},
-	{name: "churn, 2 threads", program: "churn", args: []string{"8", "2"}},
-	{name: "zlib", source: workload.Zlib, program: "compression", args: []string{"3"}},
-	{name: "Duktape", source: workload.Duktape, program: "scripts", args: []string{"6"}},
-	{name: "stb_image", source: workload.StbImage, program: "images", args: []string{"12"}},
-	{name: "xxHash", source: workload.XXHash, program: "hashes", args: []string{"60"}},
+	{group: "loops", name: "matrices", program: "matrices", args: []string{"40"}},
+	{group: "loops", name: "sequences", program: "sequences", args: []string{"8"}},
+	{group: "loops", name: "lookup", program: "lookup", args: []string{"6"}},
+	{group: "codecs", name: "zlib", source: workload.Zlib, program: "compression", args: []string{"3"}},
+	{group: "codecs", name: "stb_image", source: workload.StbImage, program: "images", args: []string{"12"}},
+	{group: "codecs", name: "xxHash", source: workload.XXHash, program: "hashes", args: []string{"60"}},
+	{group: "pointer-heavy", name: "Duktape", source: workload.Duktape, program: "scripts", args: []string{"6"}},
+	{group: "pointer-heavy", name: "trees", program: "trees", args: []string{"10"}},
+	{group: "pointer-heavy", name: "expressions", program: "expressions", args: []string{"4000"}},
+	{group: "allocation", name: "churn", program: "churn", args: []string{"15"}},
+	{group: "allocation", name: "churn, 2 threads", program: "churn", args: []string{"8", "2"}},
 }
 
 // A variant is one way to build. The first is the baseline.
@@ -51,6 +54,7 @@ var variants = []variant{
 	{name: "clang"},
 	{name: "Aegis", policy: "version: 1\nprotect: ['**/*.c']\n"},
 	{name: "temporal", policy: "version: 1\nprotect: ['**/*.c']\nsafety: temporal\n"},
+	{name: "writes", policy: "version: 1\nprotect: ['**/*.c']\naccesses: writes\n"},
 	{name: "ASan", flags: []string{"-fsanitize=address"}},
 	// Only an empty file is protected, so this is legacy code on our allocator.
 	{name: "allocator", policy: "version: 1\nprotect: ['empty.c']\n"},
@@ -63,8 +67,8 @@ var (
 	dir     = flag.String("dir", "build/bench", "where to build")
 	level   = flag.String("level", "-O2", "the optimisation level")
 	rounds  = flag.Int("rounds", 9, "how often to run each build; the median of the rounds' ratios counts")
-	only    = flag.String("only", "", "a regular expression for the workloads to run")
-	builds  = flag.String("builds", "Aegis|temporal|ASan|allocator", "a regular expression for the builds to compare with clang's; there is also one called observed")
+	only    = flag.String("only", "", "a regular expression for the workloads or groups to run")
+	builds  = flag.String("builds", "Aegis|temporal|writes|ASan|allocator", "a regular expression for the builds to compare with clang's; there is also one called observed")
 	preload = flag.String("preload", "", "an allocator's library, such as libjemalloc.so.2, for the builds that clang links")
 	svgPath = flag.String("chart", "", "write a chart of the times to this SVG file")
 )
@@ -96,7 +100,7 @@ func run() error {
 	}
 	t := table{variants: append(variants[:1:1], slices.DeleteFunc(variants[1:], func(v variant) bool { return !compared.MatchString(v.name) })...)}
 	for _, b := range benchmarks {
-		if !wanted.MatchString(b.name) {
+		if !wanted.MatchString(b.name) && !wanted.MatchString(b.group) {
 			continue
 		}
 		fmt.Fprintln(os.Stderr, "measuring", b.name)
@@ -104,7 +108,7 @@ func run() error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", b.name, err)
 		}
-		t.rows = append(t.rows, row{b.name, costs})
+		t.rows = append(t.rows, row{b.group, b.name, costs})
 	}
 	if len(t.rows) == 0 {
 		return fmt.Errorf("no workload matches %q", *only)

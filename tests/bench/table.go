@@ -9,8 +9,8 @@ import (
 )
 
 type row struct {
-	name  string
-	costs []cost // by variant
+	group, name string
+	costs       []cost // by variant
 }
 
 type table struct {
@@ -30,39 +30,49 @@ var metrics = []metric{
 	{"Compile time", "%.2f s", func(c cost) float64 { return c.compileSeconds }},
 }
 
-// ratios returns a variant's cost against clang's for each row, and then their geometric mean.
-func (t table) ratios(m metric, variant int) []float64 {
-	var list []float64
-	product := 1.0
-	for _, r := range t.rows {
-		list = append(list, m.of(r.costs[variant])/m.of(r.costs[0]))
-		product *= list[len(list)-1]
-	}
-	return append(list, math.Pow(product, 1/float64(len(list))))
+// A line of a table is a workload, or the geometric mean of the group that ends there.
+type line struct {
+	label  string
+	rows   []row
+	isMean bool
 }
 
-func (t table) labels() []string {
-	var names []string
-	for _, r := range t.rows {
-		names = append(names, r.name)
+func (t table) lines() (lines []line) {
+	first := 0
+	for i, r := range t.rows {
+		if lines = append(lines, line{r.name, t.rows[i : i+1], false}); i+1 == len(t.rows) || t.rows[i+1].group != r.group {
+			lines, first = append(lines, line{r.group + ", mean", t.rows[first : i+1], true}), i+1
+		}
 	}
-	return append(names, "geometric mean")
+	return lines
+}
+
+// ratios returns a variant's cost against clang's for each line.
+func (t table) ratios(m metric, variant int) (list []float64) {
+	for _, l := range t.lines() {
+		product := 1.0
+		for _, r := range l.rows {
+			product *= m.of(r.costs[variant]) / m.of(r.costs[0])
+		}
+		list = append(list, math.Pow(product, 1/float64(len(l.rows))))
+	}
+	return list
 }
 
 func (t table) markdown() string {
 	var b strings.Builder
 	for _, m := range metrics {
-		fmt.Fprintf(&b, "\n| %-16s |", m.title)
+		fmt.Fprintf(&b, "\n| %-23s |", m.title)
 		for _, v := range t.variants {
 			fmt.Fprintf(&b, " %9s |", v.name)
 		}
-		b.WriteString("\n|------------------|" + strings.Repeat("----------:|", len(t.variants)))
-		for i, label := range t.labels() {
-			own := ""
-			if i < len(t.rows) {
-				own = fmt.Sprintf(m.format, m.of(t.rows[i].costs[0]))
+		b.WriteString("\n|-------------------------|" + strings.Repeat("----------:|", len(t.variants)))
+		for i, l := range t.lines() {
+			label, own := "**"+l.label+"**", ""
+			if !l.isMean {
+				label, own = l.label, fmt.Sprintf(m.format, m.of(l.rows[0].costs[0]))
 			}
-			fmt.Fprintf(&b, "\n| %-16s | %9s |", label, own)
+			fmt.Fprintf(&b, "\n| %-23s | %9s |", label, own)
 			for v := 1; v < len(t.variants); v++ {
 				fmt.Fprintf(&b, " %8.2fx |", t.ratios(m, v)[i])
 			}
@@ -85,7 +95,7 @@ func (t table) chart() string {
 		}
 	}
 	scale, group := room/longest, len(shown)*bar+gap
-	height := top + group*len(t.labels())
+	height := top + group*len(t.lines())
 	var b strings.Builder
 	text := func(x float64, y int, anchor, words string) {
 		fmt.Fprintf(&b, "<text x='%.0f' y='%d' text-anchor='%s'>%s</text>\n", x, y, anchor, html.EscapeString(words))
@@ -104,8 +114,8 @@ func (t table) chart() string {
 			text(left+ratio*scale+4, top+i*group+n*bar+bar-2, "start", fmt.Sprintf("%.2fx", ratio))
 		}
 	}
-	for i, label := range t.labels() {
-		text(left-8, top+i*group+(group-gap)/2+4, "end", label)
+	for i, l := range t.lines() {
+		text(left-8, top+i*group+(group-gap)/2+4, "end", l.label)
 	}
 	fmt.Fprintf(&b, "<path d='M%.1f %dV%d' stroke='black' stroke-dasharray='3'/>\n</svg>\n", left+scale, top-4, height-gap+4)
 	return b.String()

@@ -6,10 +6,10 @@
 
 enum { WIDTH = 317, HEIGHT = 203, CHANNELS = 3, SAMPLES = WIDTH * HEIGHT * CHANNELS, DECODES = 4 };
 
-static struct { unsigned char *bytes; int length; } file;
+static struct { unsigned char *bytes; int length, capacity; } file;
 
 static void append(void *unused, void *bytes, int n) {
-  file.bytes = realloc(file.bytes, file.length + n);
+  if (file.length + n > file.capacity) file.bytes = realloc(file.bytes, file.capacity = 2 * (file.length + n));
   memcpy(file.bytes + file.length, bytes, n);
   file.length += n;
 }

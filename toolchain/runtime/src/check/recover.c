@@ -38,13 +38,23 @@ struct object __aegis_look_up_object(word address, word slot) { return look_up(a
 
 static NOINLINE aegis_bounds look_up_slowly(word address, word slot) { return within_pools(look_up(address, slot).bounds, address, slot); }
 
-/* Where another allocator provides malloc, every look-up of a block comes here. */
+/* Whether a block may serve as a stack, as far as can be told quickly. */
+INLINE bool may_hold_locals(aegis_bounds block, word address) {
+    if (block.size < LEAST_STACK) return false;
+    return reaches(block, STACK_POINTER) || LOAD(*hint_for(address)) || (address >= __aegis_stack->top->frame && address < __aegis_stack->bottom->frame);
+}
+
+/* The usual cases outside our own heap come first. Where another allocator provides malloc, all its blocks are among them. */
 aegis_bounds __aegis_look_up(word address, word slot) {
     const struct records *records = __aegis_records;
     aegis_bounds found;
-    bool is_plain = !holds_bounds(slot) && !may_be_stray(address) && !has_inner_heaps(records) && !LOAD(records->shadow.cleared);
-    if (is_plain && find_live_block_quickly(&records->heaps[PROCESS_HEAP], address, &found) && found.size < LEAST_STACK) return found;
-    return is_plain && recall_answer(address, &found) ? found : look_up_slowly(address, slot);
+    if (unlikely(holds_bounds(slot) || !__aegis_has_started || LOAD(records->shadow.cleared))) return look_up_slowly(address, slot);
+    if (unlikely(may_be_stray(address))) return slot && __aegis_stray_in_slot(address, slot, &found) ? found : look_up_slowly(address, slot);
+    if (reaches(__aegis_first_stack, address)) return find_on_own_stack(address, &found) ? found : look_up_slowly(address, slot);
+    if (recall_answer(address, &found)) return found;
+    if (!find_live_block_quickly(&records->heaps[PROCESS_HEAP], address, &found) || may_hold_locals(found, address)) return look_up_slowly(address, slot);
+    if (address == found.base && found.size >= SMALL_LIMIT) __aegis_remember_block(&records->heaps[PROCESS_HEAP], found);
+    return found;
 }
 
 aegis_bounds __aegis_look_up_symbol(word address, uint32_t hash) {

@@ -46,7 +46,8 @@ struct entries {
     /* From version 4. */
     void (*share_view)(const void *key, aegis_shadow_view *view);
     word (*extent)(word address, word slot);
-    struct image_answer **image_answers;
+    struct kept_answer **kept_answers;
+    struct records **records;
     const struct inner_entries *inner;
 };
 

@@ -135,7 +135,8 @@ __attribute__((used)) const struct entries __aegis_entries = {
     .observe_call = __aegis_call_for_wrapper,
     .share_view = __aegis_share_view,
     .extent = __aegis_look_up_extent,
-    .image_answers = &__aegis_image_answers,
+    .kept_answers = &__aegis_kept_answers,
+    .records = &__aegis_owners_records,
     .inner = &__aegis_inner_entries,
 };
 
@@ -211,7 +212,10 @@ static void start(int argc, char **argv) {
     survey.owner->attach(&(struct library){origin_of(&__aegis_globals), __aegis_globals.extent, &__aegis_globals, &__aegis_slot_strays});
     __aegis_heap = *survey.owner->heap;
     __aegis_shadow.slot_bits = __aegis_shadow.value_bits = 0;
-    if (__aegis_owner_has_shadow) survey.owner->share_view(&__aegis_globals, &__aegis_shadow), __aegis_image_answers = *survey.owner->image_answers;
+    if (__aegis_owner_has_shadow) {
+        survey.owner->share_view(&__aegis_globals, &__aegis_shadow);
+        __aegis_kept_answers = *survey.owner->kept_answers, __aegis_owners_records = *survey.owner->records;
+    }
     __aegis_owner = survey.owner;
     if (__aegis_wrapped.count && !__aegis_owner_is_older && survey.owner->watch(&__aegis_wrapped)) keep_loaded(own_name);
 }

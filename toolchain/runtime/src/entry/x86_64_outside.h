@@ -1,17 +1,32 @@
 /* The usual cases of __aegis_object_outside, without the cost of calling C. The address is in rax, and is no stray.
  * Each returns bounds in rax and rdx, falls through, or gives up by a jump to the next label 3. */
-_Static_assert(IMAGE_ANSWER_BITS == 9 && IMAGE_ANSWER_HASH == 0x61c88647 && sizeof(struct image_answer) == 32, "the assembly below repeats these");
-__asm__(".macro recover_in_image\n"
-        "imul $0x61c88647, %eax, %ecx; shr $23, %ecx; shl $5, %ecx; add __aegis_image_answers(%rip), %rcx\n"
-        "mov 8(%rcx), %r11; mov 16(%rcx), %rdx; mov (%rcx), %rcx; xor %rax, %rcx; sub %rdx, %rcx\n"
-        "mov %r11, -8(%rsp); imul $0x61c88647, %r11; cmp %rcx, %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
+_Static_assert(KEPT_ANSWER_BITS == 9 && KEPT_ANSWER_HASH == 0x61c88647 && sizeof(struct kept_answer) == 32, "the assembly below repeats these");
+__asm__(".macro recall_answer\n"
+        "imul $0x61c88647, %eax, %ecx; shr $23, %ecx; shl $5, %ecx; mov __aegis_kept_answers(%rip), %rdx; add %rdx, %rcx\n"
+        "add 56(%rcx), %rdx; imul $0x61c88647, (%rdx), %r11; add 8(%rdx), %r11\n"
+        "mov 40(%rcx), %rdx; mov %rdx, -8(%rsp); add %rdx, %r11; imul $0x61c88647, %r11; mov 48(%rcx), %rdx; add %rdx, %r11\n"
+        "xor %rax, %r11; cmp 32(%rcx), %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
+        ".endm\n");
+
+/* See find_live_block_quickly. This takes only a block that begins at the address's granule, and gives up once objects nest. */
+_Static_assert(offsetof(struct records, heaps[PROCESS_HEAP].first_leaves) == 144 && offsetof(struct records, shadow.cleared) == 35 && BLOCK_LIVE == 1 &&
+                   SMALL_SHIFT + SMALL_LEAF_BITS == 20 && BLOCK_STATE_BITS == 4,
+               "the assembly below repeats these");
+__asm__(".macro recover_observed\n"
+        "mov __aegis_owners_records(%rip), %rcx; xor %edx, %edx; cmpb $0, 35(%rcx); jne 3f\n"
+        "mov %eax, %edx; shr $16, %edx; and $0xff0, %edx\n"
+        "mov %rax, %r11; or $0xfffff, %r11; cmp 144(%rcx, %rdx), %r11; jne 18f\n"
+        "mov 152(%rcx, %rdx), %rcx; mov %eax, %edx; shr $4, %edx; movzwl %dx, %edx; movzwl (%rcx, %rdx, 2), %edx\n"
+        "lea -1(%rdx), %ecx; test $0xf3, %cl; jnz 18f; shr $8, %edx; mov %eax, %ecx; and $15, %ecx; cmp %edx, %ecx; ja 18f\n"
+        "and $-16, %rax; ret; 18:\n"
         ".endm\n");
 
 #ifdef AEGIS_LIBRARY /* whose state may be another image's */
 __asm__(".macro recover_local\n.endm\n");
 #else
 _Static_assert(sizeof(struct entry) == 32 && offsetof(struct entry, what) == 8 && offsetof(struct entry, pc) == 24 &&
-                   offsetof(struct stack, top) == 0 && offsetof(struct stack, bottom) == 16 && sizeof(aegis_local) == 24 &&
+                   offsetof(struct stack, top) == 0 && offsetof(struct stack, bottom) == 16 &&
+                   offsetof(struct stack, finger) == 24 && sizeof(aegis_local) == 24 &&
                    offsetof(aegis_local, offset) == 8 && offsetof(aegis_local, size) == 16,
                "the assembly below repeats these");
 
@@ -30,8 +45,11 @@ __asm__(/* Returns if the entry in rcx lists an object at the address. */
         "cmpb $0, __aegis_has_started(%rip); je 13f\n"
         "mov %fs:__aegis_stack@tpoff, %r11; mov (%r11), %rcx; cmp (%rcx), %rax; jb 13f\n"
         "mov 16(%r11), %r11; cmp (%r11), %rax; jae 13f\n"
-        ".rept 6; cmp -32(%rcx), %rax; jb 12f; sub $32, %rcx; .endr; jmp 16f\n"
-        "12: try_entry\n"
+        "cmp -32(%rcx), %rax; jb 14f\n"
+        "mov %fs:__aegis_stack@tpoff, %r11; mov 24(%r11), %rdx; cmp %rcx, %rdx; ja 17f; cmp (%rdx), %rax; cmovae %rdx, %rcx\n"
+        "17: .rept 6; cmp -32(%rcx), %rax; jb 12f; sub $32, %rcx; .endr; jmp 16f\n"
+        "12: mov %rcx, 24(%r11)\n"
+        "14: try_entry\n"
         "mov %fs:__aegis_stack@tpoff, %r11; cmp (%r11), %rcx; jae 13f; add $32, %rcx; try_entry\n"
         "jmp 13f; 16: xor %edx, %edx; jmp 3f; 13:\n"
         ".endm\n");

@@ -1,15 +1,28 @@
 #include "answers.h"
 
-static struct image_answer rows[1 << IMAGE_ANSWER_BITS];
-struct image_answer *__aegis_image_answers = rows;
+static struct kept_answer rows[1 + (1 << KEPT_ANSWER_BITS)] __attribute__((aligned(sizeof(struct kept_answer))));
+struct kept_answer *__aegis_kept_answers = rows;
 static bool keeps_none, has_any;
 
 /* An object that serves as a stack has locals inside it. */
-void __aegis_remember_answer(word address, aegis_bounds found) {
-    struct image_answer *row = image_answer_for(address);
+static void remember(word address, aegis_bounds found, const struct span *place, struct span entry) {
+    struct kept_answer *row = kept_answer_for(address);
     if (LOAD(keeps_none) || (reaches(found, STACK_POINTER) && !is_unknown(found))) return;
     if (!LOAD(has_any)) STORE(has_any, true);
-    STORE(row->base, found.base), STORE(row->size, found.size), STORE(row->check, check_of_answer(address, found));
+    STORE(row->base, found.base), STORE(row->size, found.size), STORE(row->entry, place ? (word)place - (word)__aegis_kept_answers : 0);
+    STORE(row->check, check_of_answer(address, found, entry));
+}
+
+void __aegis_remember_answer(word address, aegis_bounds found) { remember(address, found, NULL, (struct span){0, 0}); }
+
+void __aegis_remember_block(const struct block_map *map, aegis_bounds block) {
+    unsigned level = level_for(block.size);
+    word boundary = boundary_from(level, block.base);
+    const struct span *place = span_at(map, level, boundary);
+    if (!place) return;
+    struct span entry = {LOAD(place->head), LOAD(place->tail)};
+    struct block now = read_span(&entry, boundary);
+    if (life_of(now.state) == BLOCK_LIVE && same_bounds(now.bounds, block)) remember(block.base, block, place, entry);
 }
 
 void __aegis_forget_answers(bool for_good) {

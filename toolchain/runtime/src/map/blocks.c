@@ -7,12 +7,6 @@ RESIDENT_PART(blocks);
 
 #define NO_BLOCK ((struct block){{0, 0}, 0})
 
-INLINE unsigned level_for(word size) {
-    unsigned level = 0;
-    for (size /= SMALL_LIMIT; size; size >>= LEVEL_BITS) level++;
-    return level;
-}
-
 /* With 64-bit addresses, tables keep away from where the kernel puts the program's mappings,
  * so that they take no gap which the program has made for itself. */
 static NOINLINE void *grow(struct block_map *map, void **link, word size) {
@@ -32,16 +26,6 @@ static NOINLINE void *make_leaf(struct block_map *map, unsigned level, word numb
     void **node = ACQUIRE(root[number >> NODE_BITS]);
     if (!node && !(node = grow(map, (void **)&root[number >> NODE_BITS], sizeof(word) << NODE_BITS))) return NULL;
     return grow(map, &node[number % (1 << NODE_BITS)], level ? sizeof(struct span_leaf) : sizeof(uint16_t) << SMALL_LEAF_BITS);
-}
-
-INLINE struct span *span_at(const struct block_map *map, unsigned level, word boundary) {
-    struct span_leaf *leaf = span_leaf_at(map, level, boundary);
-    return leaf ? &leaf->spans[span_index(level, boundary)] : NULL;
-}
-
-INLINE struct block read_span(const struct span *span, word boundary) {
-    word tail = span ? ACQUIRE(span->tail) : 0, head = tail ? LOAD(span->head) : 0, before = head >> BLOCK_STATE_BITS;
-    return (struct block){{boundary - before, before + tail}, head % (1 << BLOCK_STATE_BITS)};
 }
 
 /* The block whose entry a boundary leads back to. */
@@ -122,9 +106,11 @@ INLINE struct block find_small_before(const struct block_map *map, const uint16_
 }
 
 static NOINLINE struct block find_large(const struct block_map *map, word address, struct block ending) {
+    struct block guessed = guess_block(map, address);
+    if (holds_live(guessed, address)) return guessed;
     for (unsigned level = 2, levels = ACQUIRE(map->levels); levels >> level; level++) {
         struct block block = levels >> level & 1 ? find_in_level(map, level, address) : NO_BLOCK;
-        if (block.state && address != end_of(block.bounds)) return block;
+        if (block.state && address != end_of(block.bounds)) return STORE(*guess_for(map, address), boundary_from(level, block.bounds.base) + level), block;
         if (block.state) ending = block;
     }
     return ending;

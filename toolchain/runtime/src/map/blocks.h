@@ -37,7 +37,8 @@ enum {
     NODE_BITS = 12,
     SMALL_SHIFT = 4, /* blocks must begin at least this many bits of address apart */
     SMALL_LEAF_BITS = 16,
-    SMALL_LIMIT = 256
+    SMALL_LIMIT = 256,
+    BLOCK_GUESS_UNIT = 16
 };
 
 struct block_map {
@@ -50,6 +51,8 @@ struct block_map {
         word key;
         uint16_t *leaf;
     } first_leaves[256];
+    /* By page: the entry of the large block that was last found there, as its boundary plus its level. It is only a guess. */
+    word guesses[1024];
 };
 
 /* The leaf with a number, or null. */
@@ -91,6 +94,12 @@ struct span_leaf {
     uint8_t back[1 << NODE_BITS];
 };
 
+INLINE unsigned level_for(word size) {
+    unsigned level = 0;
+    for (size /= SMALL_LIMIT; size; size >>= LEVEL_BITS) level++;
+    return level;
+}
+
 INLINE unsigned shift_of(unsigned level) { return level ? 2 + LEVEL_BITS * level : SMALL_SHIFT; }
 INLINE unsigned leaf_shift(unsigned level) { return shift_of(level) + (level ? NODE_BITS : SMALL_LEAF_BITS); }
 INLINE word boundary_from(unsigned level, word address) { return (((address - 1) >> shift_of(level)) + 1) << shift_of(level); }
@@ -106,18 +115,39 @@ INLINE struct span_leaf *span_leaf_at(const struct block_map *map, unsigned leve
 /* The head of the block that begins at base. */
 INLINE word span_head(unsigned level, word base, unsigned state) { return (boundary_from(level, base) - base) << BLOCK_STATE_BITS | state; }
 
-/* The usual cases of __aegis_find_block: the start of a small block, and the inside of one at level 1 whose leaf is at hand. */
+INLINE word *guess_for(const struct block_map *map, word address) { return (word *)&map->guesses[(address >> 12) % COUNT(map->guesses)]; }
+
+INLINE struct block read_span(const struct span *span, word boundary) {
+    word tail = span ? ACQUIRE(span->tail) : 0, head = tail ? LOAD(span->head) : 0, before = head >> BLOCK_STATE_BITS;
+    return (struct block){{boundary - before, before + tail}, head % (1 << BLOCK_STATE_BITS)};
+}
+
+INLINE struct span *span_at(const struct block_map *map, unsigned level, word boundary) {
+    struct span_leaf *leaf = span_leaf_at(map, level, boundary);
+    return leaf ? &leaf->spans[span_index(level, boundary)] : NULL;
+}
+
+INLINE bool holds_live(struct block block, word address) { return life_of(block.state) == BLOCK_LIVE && address - block.bounds.base < block.bounds.size; }
+
+INLINE struct block guess_block(const struct block_map *map, word address) {
+    word guess = LOAD(*guess_for(map, address)), boundary = guess & -(word)BLOCK_GUESS_UNIT;
+    return read_span(guess ? span_at(map, guess % BLOCK_GUESS_UNIT, boundary) : NULL, boundary);
+}
+
+/* The usual cases of __aegis_find_block: the start of a small block, the inside of one that was guessed, and of one at level 1. */
 INLINE bool find_live_block_quickly(const struct block_map *map, word address, aegis_bounds *found) {
     const uint16_t *entry = quick_small_entry(map, address);
     unsigned value = entry ? LOAD(*entry) : 0;
     *found = (aegis_bounds){(address & -(word)16) + (value >> BLOCK_STATE_BITS) % 16, value >> 8};
     if (life_of(value) == BLOCK_LIVE) return reaches(*found, address);
+    struct block block = guess_block(map, address);
+    if (holds_live(block, address)) return *found = block.bounds, true;
     word boundary = boundary_from(1, address), index = span_index(1, boundary);
     const struct span_leaf *leaf = span_leaf_at(map, 1, boundary);
     for (int tries = 0; leaf && tries < 2 && index > 1 << LEVEL_BITS; tries++, index--, boundary -= SMALL_LIMIT) {
-        word back = LOAD(leaf->back[index]), tail = ACQUIRE(leaf->spans[index - back].tail), head = LOAD(leaf->spans[index - back].head);
-        *found = (aegis_bounds){boundary - back * SMALL_LIMIT - (head >> BLOCK_STATE_BITS), (head >> BLOCK_STATE_BITS) + tail};
-        if (tail && life_of((unsigned)head) == BLOCK_LIVE && address - found->base < found->size) return true;
+        word back = LOAD(leaf->back[index]);
+        block = read_span(&leaf->spans[index - back], boundary - back * SMALL_LIMIT);
+        if (holds_live(block, address)) return *found = block.bounds, true;
     }
     return false;
 }

@@ -126,6 +126,9 @@ static struct image *image_from(struct image_list *list, word base) {
     return NULL;
 }
 
+static word *vacancy_for(struct image_list *list, word address) { return &list->vacant[(address >> PAGE_SHIFT) % COUNT(list->vacant)]; }
+static word vacancy_key(word address) { return (address >> PAGE_SHIFT) + LOAD(__aegis_records->unloads); }
+
 /* The list must be locked. What a replaced image had mapped stays, since another thread may be reading it. */
 static struct image *add_image(struct image_list *list, const struct loaded *loaded, const char *path, const char *other_path) {
     aegis_bounds extent = __aegis_extent(loaded);
@@ -141,6 +144,8 @@ static struct image *add_image(struct image_list *list, const struct loaded *loa
         if (image == &list->images[list->count]) PUBLISH(list->count, list->count + 1);
     }
     image->loaded = *loaded;
+    for (word at = extent.base; at < end_of(extent) && at - extent.base < COUNT(list->vacant) << PAGE_SHIFT; at += 1 << PAGE_SHIFT)
+        if (LOAD(*vacancy_for(list, at))) STORE(*vacancy_for(list, at), 0);
     return __aegis_put_block(&__aegis_records->images, extent, BLOCK_LIVE) ? image : NULL;
 }
 
@@ -201,12 +206,10 @@ void __aegis_survey_images(void) {
 
 /* Only _dl_find_object is safe wherever a look-up may run. */
 static NOINLINE struct image *discover(struct image_list *list, word address) {
-    word *vacant = &list->vacant[(address >> PAGE_SHIFT) % COUNT(list->vacant)];
-    word key = (address >> PAGE_SHIFT) + LOAD(__aegis_records->unloads);
-    if (!find_object || LOAD(*vacant) == key) return NULL;
+    if (!find_object) return NULL;
     struct location location;
     locate(&location, address);
-    if (!location.loaded.count || !reaches(__aegis_extent(&location.loaded), address)) return STORE(*vacant, key), NULL;
+    if (!location.loaded.count || !reaches(__aegis_extent(&location.loaded), address)) return STORE(*vacancy_for(list, address), vacancy_key(address)), NULL;
     if (!SWAP(list->lock, 0, 1)) return NULL;
     struct image *image = add_image(list, &location.loaded, location.path, NULL);
     PUBLISH(list->lock, 0);
@@ -215,7 +218,7 @@ static NOINLINE struct image *discover(struct image_list *list, word address) {
 
 struct image *__aegis_image_at(word address) {
     struct image_list *list = ACQUIRE(__aegis_records->image_list);
-    if (!list) return NULL;
+    if (!list || LOAD(*vacancy_for(list, address)) == vacancy_key(address)) return NULL;
     struct block block = __aegis_find_block(&__aegis_records->images, address);
     struct image *image = block.state ? image_from(list, block.bounds.base) : NULL;
     word unloads = LOAD(__aegis_records->unloads);

@@ -1,6 +1,6 @@
 #include "records.h"
 
-struct records __aegis_own_records;
+struct records __aegis_own_records, *__aegis_owners_records = &__aegis_own_records;
 #ifdef AEGIS_LIBRARY
 struct records *__aegis_records = &__aegis_own_records;
 #endif

@@ -31,6 +31,7 @@ struct observed_move {
 };
 
 struct records {
+    struct shadow shadow;
     struct block_map heaps[HEAPS], mappings, images;
     struct observed_move moves[1 << MOVE_BITS];
     struct image_list *image_list;
@@ -38,7 +39,6 @@ struct records {
     bool late;      /* the process had run for a while when observing began */
     bool sandboxed; /* a system call that the program does not expect may end it */
     void (*before_sandbox)(void); /* leads into the image that owns the state, and may be null */
-    struct shadow shadow;
 };
 
 extern struct records __aegis_own_records;
@@ -47,6 +47,9 @@ extern struct records *__aegis_records;
 #else
 #define __aegis_records (&__aegis_own_records)
 #endif
+
+/* The same, even in a library that does not own the state. */
+extern struct records *__aegis_owners_records;
 
 #define SHADOW (&__aegis_records->shadow)
 

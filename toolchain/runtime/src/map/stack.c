@@ -19,8 +19,8 @@ enum {
 
 /* Every frame is at or above this list's top, so a thread's first one takes the slow path. */
 static struct entry no_entry;
-static struct stack unstarted = {.top = &no_entry, .limit = &no_entry, .bottom = &no_entry, .row = MAX_THREADS};
-static struct stack finished = {.top = &no_entry, .limit = &no_entry, .bottom = &no_entry, .row = MAX_THREADS};
+static struct stack unstarted = {.top = &no_entry, .limit = &no_entry, .bottom = &no_entry, .finger = &no_entry, .row = MAX_THREADS};
+static struct stack finished = {.top = &no_entry, .limit = &no_entry, .bottom = &no_entry, .finger = &no_entry, .row = MAX_THREADS};
 THREAD_LOCAL struct stack *__aegis_stack = &unstarted;
 
 /* Lists are reused but never unmapped, because other threads read them. high is 0 in a free row. */
@@ -139,7 +139,7 @@ static struct stack *new_stack(word entries) {
     if (turn < STOCKED_LISTS) entries = STOCKED_ENTRIES;
     struct stack *stack = turn < STOCKED_LISTS ? (void *)(stock + turn * size_of_list(entries)) : map_table(size_of_list(entries));
     if (!stack) return NULL;
-    stack->top = stack->bottom = (struct entry *)(stack + 1);
+    stack->top = stack->finger = stack->bottom = (struct entry *)(stack + 1);
     stack->limit = stack->bottom + entries - 1;
     return stack;
 }

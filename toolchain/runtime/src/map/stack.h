@@ -23,6 +23,7 @@ struct entry {
 struct stack {
     struct entry *top, *limit;
     struct entry *bottom; /* lists nothing; its frame is the high end of the thread's stack */
+    struct entry *finger; /* where the thread's own last look-up ended, which may be above the top by now */
     word floor;           /* hints lead other threads to this list from here up */
     unsigned row, oldest_stale;
     struct entry stale[8]; /* dropped lately: handles made from them may still be in use */
@@ -190,6 +191,15 @@ static inline __attribute__((always_inline)) struct entry *find_on_stack(const s
     if (likely((even_disproved || high->pc) && find_in_entry(high, address, found))) return high;
     /* A stale entry may begin inside a newer frame. */
     return high < top && (even_disproved || high[1].pc) && find_in_entry(high + 1, address, found) ? high + 1 : NULL;
+}
+
+/* The same for the running thread. A walk up a chain of frames goes on from the finger. */
+INLINE bool find_on_own_stack(word address, aegis_bounds *found) {
+    struct stack *stack = __aegis_stack;
+    struct entry *entry = stack->finger - 1;
+    bool is_next = entry > stack->bottom && entry <= stack->top && entry->frame <= address && address < entry[-1].frame;
+    if (!(is_next && entry->pc && find_in_entry(entry, address, found)) && !(entry = find_on_stack(stack, address, found, false))) return false;
+    return stack->finger = entry, true;
 }
 
 #pragma GCC visibility pop

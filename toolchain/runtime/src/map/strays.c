@@ -360,6 +360,12 @@ static aegis_bounds by_value(word address, struct object landing) {
     return only ? either(address, only, landing) : landing.bounds;
 }
 
+bool __aegis_stray_in_slot(word address, word slot, aegis_bounds *found) {
+    unsigned seen = ACQUIRE(sequence);
+    const struct stray *record = ACQUIRE(tables) ? find(tables->slots, slot) : NULL;
+    return record && record->value == address && is_current(record) && (*found = record->bounds, unchanged(seen));
+}
+
 aegis_bounds __aegis_apply_strays(word address, word slot, struct object landing) {
     aegis_bounds found = landing.bounds;
     if (!ACQUIRE(tables)) return found;

@@ -26,6 +26,8 @@ aegis_bounds __aegis_bounds_in_extent(word extent);
 void __aegis_record_stray(word address, word base, word size, word slot);
 void __aegis_record_store(word slot, word address, word from);
 
+/* Whether a pointer is on record for the slot that it was loaded from. */
+bool __aegis_stray_in_slot(word address, word slot, aegis_bounds *found);
 /* The bounds of a pointer, given the object that it points into. */
 aegis_bounds __aegis_apply_strays(word address, word slot, struct object found);
 /* The bounds that a handle which may be a stray has for an access in the target. They are the same if it is none. */

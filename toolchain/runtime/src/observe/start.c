@@ -139,7 +139,7 @@ static struct observer *find_copy(void) {
 static void use(struct observer *observer) {
 #ifdef AEGIS_LIBRARY
     __aegis_observer = observer;
-    __aegis_records = observer->records;
+    __aegis_owners_records = __aegis_records = observer->records;
 #endif
     PUBLISH(observer->vet_free, __aegis_vet_free);
 }
