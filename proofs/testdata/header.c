@@ -15,7 +15,8 @@ void __aegis_miss_range(const aegis_site *site, aegis_word address, aegis_word b
 #undef aegis_stop
 #define aegis_stop(text) refuse()
 #ifdef AEGIS_NO_RED_ZONE
-__asm__(".text; __aegis_x86_stub: __aegis_x86_miss_here: __aegis_x86_miss_range: __aegis_x86_missed_offset:"
+__asm__(".text; __aegis_x86_stub_outside: xor %r11d, %r11d; ret\n"
+        "__aegis_x86_stub_miss: __aegis_x86_stub_check: __aegis_x86_stub_range: __aegis_x86_stub_described: __aegis_x86_miss_here:"
         "and $-16, %rsp; call refuse");
 #endif
 
@@ -25,10 +26,11 @@ __asm__(".macro begin name; \\name: .cfi_startproc; .endm\n"
         ".macro end name; .cfi_endproc; .endm\n"
         ".macro entry name, rest:vararg; \\name: jmp __aegis_x86_miss_here; .endm\n"
         "__aegis_x86_recover: mov found(%rip), %rax; mov found + 8(%rip), %rdx; ret");
+#include "x86_64_macros.h"
 #include "x86_64_called.h"
 __attribute__((used)) static aegis_bounds found;
 aegis_heap_view __aegis_heap; /* empty, so that every look-up gives `found` */
-int __aegis_slot_strays;
+aegis_shadow_view __aegis_shadow;
 __thread aegis_bounds __aegis_pending_free;
 #define aegis_check_byte aegis_check_packed
 #define aegis_check_range_packed aegis_check_range_called
@@ -36,11 +38,10 @@ __thread aegis_bounds __aegis_pending_free;
 #ifdef CALLED
 #define aegis_check_packed aegis_check_called
 #define aegis_describe aegis_describe_called
-#define aegis_check_descriptor aegis_check_descriptor_called
 #elif defined FOUND
 #define FIND(macro, ...) ({ volatile aegis_bounds *to = &found; to->base = base, to->size = size; macro(base, size, p, 0, 0, __VA_ARGS__); })
 #define aegis_check_packed(q, n, base, size, site) FIND(aegis_find_check, q, n, site)
-#define aegis_check_descriptor(descriptor, end, site) FIND(aegis_find_check_prefix, end, site)
+#define aegis_check_descriptor(descriptor, p, end, site) FIND(aegis_find_check_prefix, end, site)
 #endif
 
 static const struct { u32 packed[1]; } aegis_table;
@@ -54,10 +55,10 @@ const char __aegis_link_with_aegis_cc_or_add_the_library_from_aegis_ld_print_run
 #define PACKED(macro, length) \
     if (n == length) { macro(p, length, base, size, SITE); }
 #define ROOM(end) \
-    if (n == end) { aegis_check_descriptor(descriptor, end, SITE); }
+    if (n == end) { aegis_check_descriptor(descriptor, p, end, SITE); }
 
 static void check(const char *name, aegis_ptr p, aegis_word n, aegis_word base, aegis_word size) {
-    aegis_word scratch;
+    aegis_begin();
     if (ASKED("check")) { aegis_check(p, n, base, size, SITE); }
     if (ASKED("check_or_stop")) { aegis_check_or_stop(p, n, base, size, 0); }
     if (ASKED("check_range")) aegis_check_range(p, n, base, size, SITE);

@@ -38,7 +38,8 @@ func (c *checker) checkBounds(v *ssa.Value) {
 	case ssa.Result:
 		c.require(!v.HasBounds || v.Args[0].Target == nil || v.Args[0].Target.ReturnsBounds(), "the callee returns no bounds")
 	case ssa.Lookup, ssa.Extent:
-		c.require(v.Args[0].Root == v.Args[0] && c.Origin(v.Args[0]).NeedsLookup() && (v.Op == ssa.Lookup || c.Origin(v.Args[0]) == ssa.Recovered), "it replaces bounds that are exact")
+		origin := c.Origin(v.Args[0])
+		c.require(v.Args[0].Root == v.Args[0] && (origin == ssa.Recovered || origin == ssa.Linked && v.Op == ssa.Lookup), "it replaces bounds that are exact")
 		c.require(c.isSlotOf(v.Args[1], v.Args[0]), "the pointer was loaded from another slot")
 		if len(v.Args) > 2 {
 			c.checkCache(v, v.Args[2])

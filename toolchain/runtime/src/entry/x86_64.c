@@ -4,6 +4,7 @@
 #if defined __x86_64__ && defined __LP64__
 #include "../base/sites.h"
 #include "../base/vectors.h"
+#include "../base/x86_64_macros.h"
 #include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/pages.h"
@@ -12,7 +13,8 @@
 #include "x86_64_macros.h"
 #include "x86_64_outside.h"
 
-void __aegis_x86_stored_or_stray(word slot, word address, word base, word size) {
+/* For a pointer that is about to be stored, or with a slot of 0 to leave. */
+AEGIS_HIDDEN void __aegis_x86_stored_or_stray(word slot, word address, word base, word size) {
     if (address - base > size) __aegis_stray(address, base, size, slot);
     else if (LOAD(__aegis_slot_strays)) __aegis_stored(slot, address, 0);
 }

@@ -26,8 +26,8 @@ __asm__(".macro is_noted p\n"
 
         /* The number of bytes follows the site. */
         "begin __aegis_x86_find_prefix\n"
-        "find; mov (%rsp), %r11; movzbl 6(%r11), %r11d; add %rsi, %r11; jc 8f; sub %rax, %r11; cmp %rdx, %r11; ja 8f\n"
-        "cmp %rax, %rsi; jb 8f; ret\n"
+        "find; mov (%rsp), %r11; movzbl 6(%r11), %r11d; mov %r11, -8(%rsp)\n"
+        "locate %rsi; ja 8f; neg %r11; cmp -8(%rsp), %r11; jb 8f; ret\n"
         "8: missed %rsi; ret; find_elsewhere\n"
         "end __aegis_x86_find_prefix\n"
 

@@ -1,10 +1,5 @@
 /* Assembler macros for the checks that are calls. Bounds are in rax and rdx, the address of an access or of a slot in rcx,
- * and a pointer in rsi. Each entry keeps every register but r11 and its results. */
-#include "../base/x86_64_macros.h"
-
-/* For a pointer with bounds that is about to be stored, or with a slot of 0 to leave. */
-AEGIS_HIDDEN void __aegis_x86_stored_or_stray(word slot, word address, word base, word size);
-
+ * and a pointer in rsi. Each entry keeps every register but r11 and its results. base/x86_64_macros.h must come first. */
 __asm__(".macro save operand:vararg\n"
         "push \\operand; .cfi_adjust_cfa_offset 8\n"
         ".endm\n"

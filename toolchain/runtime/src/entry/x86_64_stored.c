@@ -1,6 +1,7 @@
 /* The entries that only objects from earlier releases call. Those push their operands, so their unwind tables are wrong meanwhile. */
 #if defined __x86_64__ && defined __LP64__
 #include "../base/sites.h"
+#include "../base/x86_64_macros.h"
 #include "x86_64_macros.h"
 
 __attribute__((used)) static void miss_room(const aegis_site *site, const aegis_descriptor *descriptor) {

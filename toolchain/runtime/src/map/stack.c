@@ -178,7 +178,7 @@ static void lower_floor(struct stack *stack, word frame) {
     word from = stack->floor - 1, floor = frame >> HINT_SHIFT << HINT_SHIFT;
     if (stack->bottom->frame - frame > LARGEST_STACK) return;
     STORE(stack->floor, floor);
-    for (word at = floor; at <= from; at += (word)1 << HINT_SHIFT) {
+    for (word at = floor; at >= floor && at <= from; at += (word)1 << HINT_SHIFT) {
         uint16_t old, hint;
         do {
             old = LOAD(*hint_for(at));
