@@ -30,7 +30,7 @@ INLINE struct object outside_heaps(word address) {
 }
 
 struct object __aegis_object_outside(word address) {
-    if (unlikely(!__aegis_has_started)) return NO_OBJECT;
+    if (unlikely(!__aegis_has_started)) return __aegis_table_of(address) ? outside_heaps(address) : NO_OBJECT;
     struct block block = {{0, 0}, 0};
     if (!in_first_stack(address)) {
         if (unlikely(has_inner_heaps(__aegis_records))) block = __aegis_observed_block(address).block;
