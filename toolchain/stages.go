@@ -71,7 +71,7 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 
 // origin returns what the object records of its policy, beyond what m2c enforces itself.
 func (o Options) origin() record.Origin {
-	origin := record.Origin{Includes: o.Includes}
+	origin := record.Origin{Includes: o.Includes, Inner: inner.Record(o.Settings)}
 	for _, a := range o.Allocators {
 		origin.Allocators = append(origin.Allocators, record.Allocator(a))
 	}
@@ -80,9 +80,6 @@ func (o Options) origin() record.Origin {
 	}
 	for _, h := range o.Firmware.Heaps {
 		origin.Heaps = append(origin.Heaps, record.Heap(h))
-	}
-	for _, p := range o.Pools {
-		origin.Pools = append(origin.Pools, inner.RecordOf(p))
 	}
 	return origin
 }

@@ -13,6 +13,7 @@ import (
 
 	ccwrapper "aegis/cc-wrapper"
 	"aegis/internal/clangargs"
+	"aegis/internal/inner"
 	"aegis/internal/report"
 	"aegis/policy"
 )
@@ -149,28 +150,12 @@ func explainDecision(file string, d policy.Decision) {
 		for _, e := range d.Exempt {
 			fmt.Printf("  a function named %s is exempt: %s\n", e.Function, e.Reason)
 		}
-		explainInnerBounds(d)
+		for _, line := range inner.Record(d.Settings).Lines() {
+			fmt.Printf("  %s\n", line)
+		}
 	}
 	if _, err := os.Stat(file); err != nil && file != "-" {
 		fmt.Println("  the file does not exist")
-	}
-}
-
-func explainInnerBounds(d policy.Decision) {
-	say := func(line int, format string, args ...any) {
-		fmt.Printf("  %s:%d: %s\n", d.Policy.Path, line, fmt.Sprintf(format, args...))
-	}
-	if d.Members != "" {
-		say(d.MembersLine, "an array member reaches only itself")
-		for _, e := range d.ExemptMembers {
-			say(e.Line, "but not %s of struct %s: %s", e.Member, e.Struct, e.Reason)
-		}
-	}
-	for _, f := range d.Fields {
-		say(f.Line, "%s of struct %s reaches as many %s as %s says", f.Pointer, f.Struct, map[bool]string{false: "bytes", true: "elements"}[f.InElements], f.Length)
-	}
-	for _, p := range d.Pools {
-		say(p.Line, "each piece from %s is an object", p.Allocate+p.Array)
 	}
 }
 

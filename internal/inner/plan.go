@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"aegis/internal/csource"
-	"aegis/internal/record"
 	"aegis/policy"
 )
 
@@ -91,11 +90,6 @@ func (p *Plan) Errorf(line int, format string, args ...any) error {
 
 // Cite returns how a report names a line of a policy. It has no folder, so that objects do not depend on theirs.
 func Cite(path string, line int) string { return fmt.Sprintf("%s:%d", filepath.Base(path), line) }
-
-// RecordOf returns what an object records of an entry.
-func RecordOf(p policy.Pool) record.Pool {
-	return record.Pool{Heap: record.Heap(p.Heap), Array: p.Array, Piece: p.Piece, Cite: Cite(p.Policy, p.Line)}
-}
 
 func anyHas(texts [][]byte, word string) bool {
 	return slices.ContainsFunc(texts, func(text []byte) bool { return csource.HasWord(text, word) })

@@ -43,8 +43,8 @@ type Origin struct {
 	Allocators []Allocator `json:"allocators,omitempty"`
 	Bounds     []Bound     `json:"bounds,omitempty"`
 	Heaps      []Heap      `json:"heaps,omitempty"`
-	Pools      []Pool      `json:"pools,omitempty"`
 	Includes   []Included  `json:"includes,omitempty"`
+	Inner
 }
 
 // Included is a matched C file that the source includes.
