@@ -115,7 +115,7 @@ var intrinsicPatterns = sync.OnceValue(func() (patterns []*regexp.Regexp) {
 // IsPure reports whether an intrinsic builtin touches no memory, and is declared with its true type.
 func IsPure(words []string, s *mswasm.Signature) bool {
 	if strings.HasPrefix(words[0], "llvm.experimental.constrained.") { // clang holds these to their types
-		return slices.Contains(words, "exact") && !slices.Contains(s.Type().Params, mswasm.Handle)
+		return slices.Contains(words, "exact") && !slices.Contains(slices.Concat(s.Type().Params, s.Type().Results), mswasm.Handle)
 	}
 	if len(words) != 1 {
 		return false

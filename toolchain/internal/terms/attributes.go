@@ -7,18 +7,17 @@ import (
 	"aegis/toolchain/llvmir"
 )
 
-// The attributes that are Compared, by what a module could do with them. The first are LLVM's keywords,
-// and the others its strings.
+// The attributes that are Compared. Some are LLVM's keywords and the others its strings. The powerful
+// ones can change how a function is called, or make it call or write something.
 const (
-	comparedKeywords = `speculative_load_hardening fn_ret_thunk_extern shadowcallstack noimplicitfloat uwtable vscale_range
-		nosanitize_coverage skipprofile optforfuzzing`
-	comparedStrings = `sign-return-address sign-return-address-key branch-target-enforcement branch-protection-pauth-lr guarded-control-stack
-		hw-shadow-stack ptrauth-returns ptrauth-calls ptrauth-auth-traps ptrauth-indirect-gotos aarch64-jump-table-hardening
+	powerfulKeywords = `fn_ret_thunk_extern shadowcallstack vscale_range`
+	comparedKeywords = powerfulKeywords + ` speculative_load_hardening noimplicitfloat uwtable nosanitize_coverage skipprofile optforfuzzing`
+	comparedStrings  = `sign-return-address sign-return-address-key branch-target-enforcement branch-protection-pauth-lr guarded-control-stack
+		ptrauth-returns ptrauth-auth-traps ptrauth-indirect-gotos aarch64-jump-table-hardening
 		disable-tail-calls no-jump-tables frame-pointer no-builtin-* tune-cpu prefer-vector-width
 		unsafe-fp-math no-infs-fp-math no-nans-fp-math no-signed-zeros-fp-math approx-func-fp-math less-precise-fpmad no-trapping-math
 		denormal-fp-math denormal-fp-math-f32 reciprocal-estimates`
-	// These can change how a function is called, or make it call something.
-	comparedPowers = `target-cpu target-features use-soft-float split-stack save-fp
+	powerfulStrings = `hw-shadow-stack ptrauth-calls target-cpu target-features use-soft-float split-stack save-fp
 		patchable-function patchable-function-entry patchable-function-prefix patchable-function-entry-section
 		instrument-function-entry-inlined instrument-function-exit-inlined fentry-call mnop-mcount mrecord-mcount
 		function-instrument xray-instruction-threshold xray-log-args xray-skip-entry xray-skip-exit xray-ignore-loops
@@ -32,7 +31,7 @@ var attributes = []Row{
 		ssp sspstrong sspreq`, "it is an attribute of the module's function"},
 	{Carried, `bss-section data-section rodata-section relro-section implicit-section-name`, "it is the symbol's section"},
 	{Carried, `allocsize`, "it gives the result its bounds"},
-	{Compared, comparedKeywords + " " + comparedStrings + " " + comparedPowers, "the source or a flag may ask for it"},
+	{Compared, comparedKeywords + " " + comparedStrings + " " + powerfulStrings, "the source or a flag may ask for it"},
 
 	{ByFlag, `nonlazybind trap-func-name stack-protector-buffer-size stack-probe-size no-stack-arg-probe warn-stack-size backchain packed-stack
 		use-sample-profile profile-sample-accurate sample-profile-suffix-elision-policy no-inline-line-tables`, "no source can ask for it"},
@@ -71,5 +70,7 @@ func SpellAttribute(name, value string) (string, bool) {
 	return llvmir.Quote(name) + "=" + llvmir.Quote(value), true
 }
 
-// IsPowerful reports whether an attribute could change how a function is called, or make it call something.
-func IsPowerful(name string) bool { return slices.Contains(strings.Fields(comparedPowers), name) }
+// IsPowerful reports whether an attribute could change how a function is called, or make it call or write something.
+func IsPowerful(name string) bool {
+	return slices.Contains(strings.Fields(powerfulKeywords+" "+powerfulStrings), name)
+}

@@ -71,8 +71,14 @@ func (e *emitter) integers(a mswasm.Attr, count int) string {
 // changesSealedCode reports whether an attribute could take a sealed function outside its checks.
 func changesSealedCode(a mswasm.Attr) bool {
 	name, _, _ := strings.Cut(a.Value, "=")
-	return (a.Name == mswasm.Set || a.Name == mswasm.Unset) && terms.IsPowerful(name) || a.Name == mswasm.DropFeatures ||
+	return a.Name == mswasm.Set && terms.IsPowerful(name) || a.Name == mswasm.DropFeatures ||
 		slices.Contains([]string{"naked", "interrupt", "cmse_nonsecure_entry", "no_caller_saved_registers"}, a.Name)
+}
+
+// optsOut reports whether an attribute takes from a function something that the flags give it, other than fast math.
+func optsOut(a mswasm.Attr) bool {
+	name, value, _ := strings.Cut(a.Value, "=")
+	return (a.Name == mswasm.Unset || a.Name == mswasm.Set && (value == "none" || value == "false")) && !strings.HasSuffix(name, "-math")
 }
 
 // describeModule applies the attributes that belong to no function.

@@ -85,9 +85,10 @@ func (e *emitter) distrustSymbols() {
 }
 
 // sealedAttributes are those that a sealed function keeps.
-var sealedAttributes = []string{mswasm.WordCopies, "strict_fp", mswasm.Set, mswasm.Unset, mswasm.Precise, mswasm.FunctionType, mswasm.KCFI}
+var sealedAttributes = []string{mswasm.WordCopies, "strict_fp", "optnone", "zero_call_used_regs",
+	mswasm.Set, mswasm.Unset, mswasm.Precise, mswasm.FunctionType, mswasm.KCFI}
 
-// distrustFunctions drops the attributes that are hints, and refuses those that change the code.
+// distrustFunctions drops the attributes that are hints or that opt out of a defence, and refuses those that change the code.
 func (e *emitter) distrustFunctions() {
 	for i, f := range e.m.Funcs {
 		e.attributesOf(f)
@@ -95,7 +96,7 @@ func (e *emitter) distrustFunctions() {
 			e.refuse(0, "the %.80s function %.80q in a sealed file", strings.TrimSpace(f.Attrs[j].Name+" "+f.Attrs[j].Value), e.m.FuncName(i))
 		}
 		f.Attrs = slices.DeleteFunc(f.Attrs, func(a mswasm.Attr) bool {
-			return !slices.Contains(sealedAttributes, a.Name) && (a.Name != "returns_twice" || f.Import == nil)
+			return optsOut(a) || !slices.Contains(sealedAttributes, a.Name) && (a.Name != "returns_twice" || f.Import == nil)
 		})
 		types := slices.Concat(f.Type.Params, f.Type.Results, f.Locals)
 		if i := slices.IndexFunc(types, e.lacksFloat); i >= 0 {

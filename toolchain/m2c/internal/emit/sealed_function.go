@@ -80,7 +80,11 @@ func (e *emitter) writeSealed(u *ssa.Func, declarator string, write func(*functi
 	f := &function{emitter: e, Func: u, body: &bytes.Buffer{}, variables: map[string]string{}}
 	f.at = e.m.Position(e.m.Symbols[u.Source.Symbol].Pos)
 	f.directive(&e.code)
-	e.code.WriteString(declarator + " {\n")
+	attrs := e.attributesOf(u.Source)
+	if u.Source.Has("optnone") {
+		attrs = append(attrs, "noinline", "optnone")
+	}
+	e.code.WriteString(strings.TrimSpace(ctext.Attributes(attrs)+" "+declarator) + " {\n")
 	f.shown = mswasm.Position{}
 	write(f)
 	f.finish()
