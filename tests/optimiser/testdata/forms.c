@@ -1,6 +1,7 @@
 // Each function is one line. Its comment names the form of its last check.
 #include <stdlib.h>
 
+#define COLD __attribute__((cold))
 void unknown(void);
 
 // One end is enough only for one byte, since the second look may have let an earlier access through.
@@ -14,6 +15,6 @@ int *variable_block(size_t n) { int *p = malloc(n); p[1] = 1; return p; } // aeg
 
 void stepped(char **slot) { ++*slot; } // aegis_leave_extent_to
 void stepped_back(char **slot) { --*slot; } // aegis_leave_to
-__attribute__((cold)) void stepped_seldom(char **slot) { ++*slot; } // aegis_find_leave_to
+COLD void stepped_seldom(char **slot) { ++*slot; } // aegis_find_leave_to
 void given(char **slot, char *p) { *slot = p + 1; } // aegis_leave_to
 void copied(char **slot) { slot[1] = slot[0]; } // aegis_note_store

@@ -62,9 +62,21 @@ static NOINLINE word look_up_and_shade(word address, word slot) {
     return extent_in(within_pools(found.bounds, address, slot), address);
 }
 
+/* A plain piece clears its first entries itself, so they need nothing of what holds it. */
+static NOINLINE word look_up_in_pools(word address, word slot) {
+    aegis_bounds piece = find_piece_quickly(address, slot);
+    if (!piece.size || address - piece.base >= PIECE_SHADED) return look_up_and_shade(address, slot);
+    word granule = address & -(word)GRANULE;
+    if (LOAD(*shadow_of(SHADOW, address)) <= NO_BYTES && address / GRANULE <= SHADOW->mask) {
+        aegis_bounds first = granule == address ? piece : __aegis_find_plain_piece(granule);
+        if (first.size && granule - first.base < PIECE_SHADED) fill(granule, granule + 1, end_of(first));
+    }
+    return extent_in(piece, address);
+}
+
 word __aegis_look_up_extent(word address, word slot) {
     aegis_bounds bounds;
-    if (LOAD(SHADOW->active)) return look_up_and_shade(address, slot);
+    if (LOAD(SHADOW->active)) return unlikely(LOAD(__aegis_has_pools)) ? look_up_in_pools(address, slot) : look_up_and_shade(address, slot);
     __aegis_count_slow_look_up();
     return extent_in(!holds_bounds(slot) && aegis_heap_block(address, &bounds) ? bounds : __aegis_look_up(address, slot), address);
 }

@@ -48,6 +48,7 @@ INLINE bool may_hold_locals(aegis_bounds block, word address) {
 aegis_bounds __aegis_look_up(word address, word slot) {
     const struct records *records = __aegis_records;
     aegis_bounds found;
+    if (unlikely(LOAD(__aegis_has_pools)) && (found = find_piece_quickly(address, slot)).size) return found;
     if (unlikely(holds_bounds(slot) || !__aegis_has_started || LOAD(records->shadow.cleared))) return look_up_slowly(address, slot);
     if (unlikely(may_be_stray(address))) return slot && __aegis_stray_in_slot(address, slot, &found) ? found : look_up_slowly(address, slot);
     if (reaches(__aegis_first_stack, address)) return find_on_own_stack(address, &found) ? found : look_up_slowly(address, slot);
