@@ -102,6 +102,9 @@ func printFile(f report.File) {
 	for _, included := range f.Includes {
 		fmt.Printf("  includes: %s\n", cmp.Or(included.Path, included.Source))
 	}
+	for _, line := range f.Inner.Lines() {
+		fmt.Printf("  %s\n", line)
+	}
 	for _, a := range f.Allocators {
 		fmt.Printf("  allocator: %s\n", a.Function)
 	}

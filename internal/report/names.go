@@ -43,7 +43,7 @@ func (g *gate) checkPatterns(p *policy.Policy) {
 	base := p.Decide("").Settings
 	for i, o := range p.Overrides {
 		weaker := slices.ContainsFunc(p.Overrides[:i], func(earlier policy.Override) bool { return tightens(o.Settings, earlier.Settings) })
-		check("overrides", o.Files, weaker || tightens(o.Settings, base) || len(o.Allocators)+len(o.Bounds) > 0)
+		check("overrides", o.Files, weaker || tightens(o.Settings, base) || len(o.Allocators)+len(o.Bounds)+len(o.Fields) > 0 || o.Members == "arrays")
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"aegis/internal/inner"
 	"aegis/internal/record"
 	"aegis/policy"
 )
@@ -42,6 +43,9 @@ func NamesOtherLanguage(d policy.Decision) bool {
 func (g *gate) compare(o record.Object, want policy.Settings, s *source) (reasons []string) {
 	have := policy.Settings{Safety: o.Safety, Accesses: o.Accesses, OnViolation: cmp.Or(o.OnViolation, g.actions[o.Source])}
 	if shortfall := Shortfall(have, want); shortfall != "" {
+		reasons = append(reasons, "it was built with "+shortfall)
+	}
+	if shortfall := inner.Shortfall(o.Inner, want); shortfall != "" {
 		reasons = append(reasons, "it was built with "+shortfall)
 	}
 	lacks := func(key, function string) {
