@@ -1,6 +1,7 @@
 package frontend
 
 import (
+	"fmt"
 	"slices"
 
 	"aegis/toolchain/internal/marking"
@@ -27,7 +28,10 @@ func (j Job) markInnerBounds(flags []string) (marked []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return source.Mark(j.Name, ir)
+	if marked, err = source.Mark(j.Name, ir); marked != nil && slices.Contains(flags, "-fcoverage-mapping") {
+		return nil, fmt.Errorf("%s: -fcoverage-mapping would describe the preprocessed text of a file that uses fields, members or counted_by; use --coverage", j.Name)
+	}
+	return marked, err
 }
 
 func changesPreprocessedText(flag string) bool {

@@ -117,7 +117,7 @@ word __aegis_base_slot(struct provenance from, word address) {
 
 bool __aegis_is_at_cursor(struct provenance from, word address) {
     const struct arena *record = record_for(from.arena);
-    return address == end_of(record->last) && !record->slack;
+    return address == end_of(record->last) && (!record->slack || (uint32_t)address == record->seen);
 }
 
 bool __aegis_is_abandoned(struct piece piece) {
