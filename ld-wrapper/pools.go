@@ -19,7 +19,9 @@ func (im *image) variablesNamed(name string) (found []elf.Symbol) {
 			continue
 		}
 		// A protected object's own symbol may count its padding.
-		if i := slices.IndexFunc(im.symbols, func(exact elf.Symbol) bool { return exact.Value == s.Value && strings.HasPrefix(exact.Name, objectPrefix) }); i >= 0 {
+		if i := slices.IndexFunc(im.symbols, func(exact elf.Symbol) bool {
+			return exact.Value == s.Value && strings.HasPrefix(exact.Name, objectPrefix)
+		}); i >= 0 {
 			s.Size = im.symbols[i].Size
 		}
 		if elf.ST_BIND(s.Info) != elf.STB_LOCAL {

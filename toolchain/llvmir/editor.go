@@ -93,10 +93,10 @@ func Local(v Value) string {
 	return ""
 }
 
-// NewName returns a local name that C cannot have given rise to.
+// NewName returns a local name that neither C nor an earlier editor, whose text was shorter, can have given rise to.
 func (e *Editor) NewName() string {
 	e.names++
-	return fmt.Sprint("%aegis-", e.names)
+	return fmt.Sprintf("%%aegis-%x-%d", len(e.src), e.names)
 }
 
 // FirstArgument returns the type and value of a call's first argument, as they are written.

@@ -51,6 +51,9 @@ func Compile(j Job) ([]byte, error) {
 	}
 	plain, err := j.markInnerBounds(flags)
 	if err == nil {
+		plain, err = j.markPieces(flags, ir, plain)
+	}
+	if err == nil {
 		plain, err = j.keepNarrowedCalls(flags, ir, plain)
 	}
 	if err != nil || plain == nil {

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"aegis/internal/csource"
+	"aegis/policy"
 	"aegis/toolchain/internal/marking"
 )
 
@@ -32,6 +34,31 @@ func (j Job) markInnerBounds(flags []string) (marked []byte, err error) {
 		return nil, fmt.Errorf("%s: -fcoverage-mapping would describe the preprocessed text of a file that uses fields, members or counted_by; use --coverage", j.Name)
 	}
 	return marked, err
+}
+
+// markPieces takes the IR of the first run, and the unoptimised IR if that has been edited already. It returns
+// the second, edited further if the code chooses pieces of a pool's array.
+func (j Job) markPieces(flags []string, ir, edited []byte) ([]byte, error) {
+	isUsed := func(p policy.Pool) bool { return p.Array != "" && csource.HasWord(ir, p.Array) }
+	if j.Inner == nil || !slices.ContainsFunc(j.Inner.Pools, isUsed) {
+		return edited, nil
+	}
+	plain, err := j.unoptimised(flags, edited)
+	if err != nil {
+		return nil, err
+	}
+	if plain, err = marking.MarkPieces(j.Inner, j.Name, plain); plain == nil && err == nil {
+		return edited, nil
+	}
+	return plain, err
+}
+
+// unoptimised returns edited, or if that is nil the source's IR before any pass.
+func (j Job) unoptimised(flags []string, edited []byte) ([]byte, error) {
+	if edited != nil {
+		return edited, nil
+	}
+	return j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil)
 }
 
 func changesPreprocessedText(flag string) bool {

@@ -43,11 +43,9 @@ func (j Job) keepNarrowedCalls(flags []string, ir, edited []byte) ([]byte, error
 	if !mayDefine(optimised, isNarrowed) {
 		return edited, nil
 	}
-	plain := edited
-	if plain == nil {
-		if plain, err = j.compileAgain(slices.Concat(flags, []string{"-Xclang", "-disable-llvm-passes"}, j.Input), nil); err != nil {
-			return nil, err
-		}
+	plain, err := j.unoptimised(flags, edited)
+	if err != nil {
+		return nil, err
 	}
 	outline, err := llvmir.ParseOutline(j.Name+" (as LLVM IR)", plain)
 	if err != nil {

@@ -2,6 +2,7 @@ package marking
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"aegis/internal/inner"
@@ -21,7 +22,8 @@ type marker struct {
 
 type function struct {
 	*marker
-	uses map[*llvmir.Instr][]use
+	uses         map[*llvmir.Instr][]use
+	storesTravel bool // the bounds being marked hold in memory too
 }
 
 type use struct {
@@ -59,11 +61,18 @@ func (s *Source) Mark(name string, ir []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
+	return m.finish(), nil
+}
+
+// finish returns the IR with what its marks call, or nil if it has none.
+func (m *marker) finish() []byte {
 	if m.changes == 0 {
-		return nil, nil
+		return nil
 	}
-	m.Add(strings.NewReplacer("WORD", m.word, "NARROW", c2m.NarrowCall, "WIDEN", c2m.WidenCall, "OUTSIDE", c2m.OutsideCall).Replace(helpers))
-	return m.Text(), nil
+	if !slices.ContainsFunc(m.Functions, func(g *llvmir.Global) bool { return g.Name == c2m.NarrowCall }) {
+		m.Add(strings.NewReplacer("WORD", m.word, "NARROW", c2m.NarrowCall, "WIDEN", c2m.WidenCall, "OUTSIDE", c2m.OutsideCall).Replace(helpers))
+	}
+	return m.Text()
 }
 
 // An access within one expression is tested in plain IR, which the optimiser can often prove needless,
@@ -108,9 +117,9 @@ func (m *marker) memberAt(in *llvmir.Instr) *member {
 	return nil
 }
 
-func (m *marker) markFunction(g *llvmir.Global) error {
-	f := &function{m, map[*llvmir.Instr][]use{}}
-	var all []*llvmir.Instr
+// newFunction also returns the instructions, in order.
+func (m *marker) newFunction(g *llvmir.Global) (f *function, all []*llvmir.Instr) {
+	f = &function{marker: m, uses: map[*llvmir.Instr][]use{}}
 	for _, b := range g.Blocks {
 		all = append(all, b.Instrs...)
 	}
@@ -121,6 +130,11 @@ func (m *marker) markFunction(g *llvmir.Global) error {
 			}
 		}
 	}
+	return f, all
+}
+
+func (m *marker) markFunction(g *llvmir.Global) error {
+	f, all := m.newFunction(g)
 	// What defines a name anew must come before the tests that use it, so those are written last.
 	var tests []func()
 	for _, in := range all {

@@ -110,7 +110,7 @@ func (f *function) follow(pointer *llvmir.Instr, at offset, result *fate) {
 			accessed(f.Layout.StoreSize(in.Args[0].Type()), true)
 		case in.Op == "store":
 			// In memory a pointer is a plain address. One that is outside narrow bounds would keep them, as a stray.
-			result.travels = result.travels || isVariable(in.Args[1])
+			result.travels = result.travels || f.storesTravel || isVariable(in.Args[1])
 		case in.Op == "icmp", in.Op == "ptrtoint", callee == "free", callee == "realloc", strings.HasPrefix(callee, "llvm.objectsize"):
 		case isCopy(callee):
 			length, isConstant := integer(in.Args[2])
