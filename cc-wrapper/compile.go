@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"aegis/internal/clangargs"
+	"aegis/internal/firmware"
 	"aegis/internal/lazy"
 	"aegis/internal/proc"
 	"aegis/toolchain"
@@ -131,6 +132,13 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	if err := v.planInner(&u, s, v.emitsModule(output)); err != nil {
 		return err
 	}
+	if v.isForBoard() && u.IRPath == "" {
+		dir, err := proc.TempDir()
+		if err != nil {
+			return err
+		}
+		u.IRPath = filepath.Join(dir, "unit.ll")
+	}
 	module, err := c.Module(u)
 	if err != nil {
 		return err
@@ -142,6 +150,9 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	code, err := toolchain.CheckedC(u.Name, module, u.Options)
 	if err != nil {
 		return err
+	}
+	if v.isForBoard() {
+		code, u.Back = append(code, v.baseline(u)...), append(u.Back, "-fstack-size-section")
 	}
 	if err := v.writeSideFiles(s, u, code, output); err != nil {
 		return err
@@ -184,6 +195,13 @@ func (v *invocation) unit(s source) (toolchain.Unit, error) {
 	}
 	if level, ok := v.line.Last("-O"); ok {
 		u.Level = "-O" + level.Value
+	}
+	if flags := firmware.Restrictions(u.Back); len(flags) > 0 { // The link's line may lack them.
+		u.Back = append(u.Back, `-DAEGIS_RESTRICTIONS=" `+strings.Join(flags, " ")+`"`)
+	}
+	if target, ok := v.line.Last("--target=", "-target"); ok {
+		tuning := firmware.Tuning(target.Value, u.Level, u.Back)
+		u.Front, u.Back = append(u.Front, tuning...), append(u.Back, tuning...)
 	}
 	if s.Policy != nil && s.Protected {
 		u.Note, u.Firmware = map[string]string{"path": s.Path}, s.Policy.Firmware

@@ -92,7 +92,7 @@ func run(role Role, args []string) error {
 	if err != nil {
 		return err
 	}
-	if role == LD && isRawLink(words) {
+	if role == LD && isRawLink(words) && !slices.Contains(words, "--print-runtime") {
 		return v.link(ldwrapper.Job{Args: words, Raw: true})
 	}
 	if outer := os.Getenv(activeVariable); outer != "" {

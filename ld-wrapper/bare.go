@@ -34,10 +34,17 @@ type firmwareLink struct {
 	options        []string
 	wrappers       string // as C
 	wrapped        []string
-	allocators     []string        // the wrapped heap functions, and their wrappers
+	allocators     []string        // the wrapped heap functions and their wrappers, if one may call another
 	chains         int             // how many the runtime keeps the records of heap blocks in
+	unwinds        bool            // look-ups narrow to legacy frames
 	protected      []record.Object // those that the probe holds
 	warnings       []string
+}
+
+// A bareImage is small enough to be held whole.
+type bareImage struct {
+	*image
+	file []byte
 }
 
 // linkFirmware is not done if the link turns out to hold no protected code after all.
@@ -64,16 +71,16 @@ func (l *firmwareLink) prepare() (err error) {
 	if l.record, err = firmware.Merge(l.inputs.firmware); err != nil {
 		return err
 	}
-	l.target = []string{"--target=" + l.record.Triple, "-mfloat-abi=soft"}
+	restrictions := firmware.Restrictions(slices.Concat(l.record.Restrictions, l.machine))
+	l.target = []string{"--target=" + l.record.Triple, "-mfloat-abi=soft", "-fforce-dwarf-frame"}
 	if arch, abi, isRISCV := strings.Cut(l.record.Machine, "/"); isRISCV {
-		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0"}
-		if strings.HasPrefix(abi, "ilp32") && abi != "ilp32e" {
-			// The runtime's saves.c has the shared prologues. A debugger needs tables to see past them.
-			// Doing without s7 to s11 spares the two longest.
-			l.target = append(l.target, "-msave-restore", "-fforce-dwarf-frame",
-"-ffixed-x23", "-ffixed-x24", "-ffixed-x25", "-ffixed-x26", "-ffixed-x27")
+		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0", "-fforce-dwarf-frame"}
+		if strings.HasPrefix(abi, "ilp32") && abi != "ilp32e" && !slices.ContainsFunc(restrictions, func(flag string) bool { return strings.HasPrefix(flag, "-ffixed-") }) {
+			// The runtime's saves.c has the shared prologues. Doing without s7 to s11 spares the two longest.
+			l.target = append(l.target, "-msave-restore", "-ffixed-x23", "-ffixed-x24", "-ffixed-x25", "-ffixed-x26", "-ffixed-x27")
 		}
 	}
+	l.target = slices.Concat(l.target, restrictions, []string{"-fstack-size-section"})
 	if l.job.Target != nil {
 		// GCC's objects for a board say nothing of the stack and clang's do, a mixture that GNU ld warns of.
 		l.options = []string{"-z", "noexecstack"}
@@ -85,6 +92,8 @@ func (l *firmwareLink) prepare() (err error) {
 	return err
 }
 
+var cLibraries = []string{"libc.a", "libc_nano.a", "libg.a", "libg_nano.a"}
+
 // libcHeaders looks above the C library on the line, since a link is seldom told of headers.
 func (l *firmwareLink) libcHeaders() string {
 	for _, arg := range l.line.args {
@@ -92,7 +101,7 @@ func (l *firmwareLink) libcHeaders() string {
 		if arg.role == library {
 			path = findIn(l.line.libraryDirs, "lib"+arg.value+".a")
 		}
-		if !slices.Contains([]string{"libc.a", "libc_nano.a", "libg.a"}, filepath.Base(path)) {
+		if !slices.Contains(cLibraries, filepath.Base(path)) {
 			continue
 		}
 		path, _ = filepath.Abs(path)
@@ -112,8 +121,13 @@ func (l *firmwareLink) words(table string, without ...role) []string {
 func (l *firmwareLink) trialPath() string { return filepath.Join(l.dir, "trial") }
 
 // trial links to a scratch file, silently and with all symbols. It returns nil if the link fails.
-func (l *firmwareLink) trial(table string, options ...string) (*image, error) {
-	return linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect, dependencyFile), options...), l.trialPath())
+func (l *firmwareLink) trial(table string, options ...string) (*bareImage, error) {
+	im, err := linkSilently(l.linker, append(l.words(table, output, hidesSymbols, sideEffect, dependencyFile), options...), l.trialPath())
+	if im == nil {
+		return nil, err
+	}
+	file, err := os.ReadFile(l.trialPath())
+	return &bareImage{im, file}, err
 }
 
 // lookUpSymbol is in every image that looks bounds up by address.
@@ -129,11 +143,11 @@ var wideHelpers = []struct{ checked, helpers []string }{
 	{[]string{"swprintf"}, []string{"vswprintf"}},
 }
 
-func definesAny(im *image, names []string) bool {
+func definesAny(im *bareImage, names []string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return findDefined(im.symbols, name) != nil })
 }
 
-func (l *firmwareLink) decide(probe *image) error {
+func (l *firmwareLink) decide(probe *bareImage) error {
 	if definesAny(probe, semihostingSymbols) {
 		l.objects = append(l.objects, l.runtime.Semihost)
 	}
@@ -151,19 +165,23 @@ func (l *firmwareLink) decide(probe *image) error {
 		}
 	}
 	l.protected = readObjectRecords(l.trialPath())
-	l.wrapFunctions(probe)
-	l.addPools(probe, l.wrapped)
-	if l.inputs.mention("aegis_crash_record") {
-		l.options = append(l.options, "-u", "__aegis_keep_crash")
+	if err := l.warnOfCallsFromRAM(probe); err != nil {
+		return err
 	}
-	if !l.record.Compact && (len(l.allocators) > 0 || findDefined(probe.symbols, "aegis_on_violation") != nil) {
+	l.wrapFunctions(probe)
+	l.addPools(probe.image, l.wrapped)
+	if l.inputs.mention("aegis_crash_record") {
+		l.options = append(l.options, "--wrap=__aegis_react", "-u", "__aegis_react", "-u", "__wrap___aegis_react")
+	}
+	l.boundLegacyFrames(probe)
+	if !l.record.Compact && (l.chains > 0 || findDefined(probe.symbols, "aegis_on_violation") != nil) {
 		l.options = append(l.options, "-u", "__aegis_describe")
 	}
 	return l.redirect(probe, slices.Concat(l.wrapped, l.line.wrapped, l.inputs.overridden()))
 }
 
 // sectionsBegunByObjects returns the kinds of section that the runtime should have the first byte of.
-func sectionsBegunByObjects(im *image) []string {
+func sectionsBegunByObjects(im *bareImage) []string {
 	var names []string
 	for _, s := range im.symbols {
 		if section := im.sectionOf(s); section != nil && section.Flags&elf.SHF_WRITE != 0 && s.Size > 0 && s.Value == section.Addr {
@@ -181,7 +199,7 @@ func sectionsBegunByObjects(im *image) []string {
 
 // redirect sends protected calls of wrapped functions through their native names. What it redirects
 // them to is unused so far, so a second probe has to ask for it.
-func (l *firmwareLink) redirect(probe *image, wrapped []string) error {
+func (l *firmwareLink) redirect(probe *bareImage, wrapped []string) error {
 	var wanted []string
 	for _, s := range probe.symbols {
 		if function, _, isEntry := strings.Cut(s.Name, ".aegis1."); isEntry && slices.Contains(wrapped, function) {
@@ -198,14 +216,14 @@ func (l *firmwareLink) redirect(probe *image, wrapped []string) error {
 	im, err := l.trial(table, wanted...)
 	if im != nil {
 		im.symbols = slices.DeleteFunc(im.symbols, func(s elf.Symbol) bool { return s.Section == elf.SHN_UNDEF })
-		l.options = append(l.options, redirectWrapped(im, wrapped)...)
+		l.options = append(l.options, redirectWrapped(im.image, wrapped)...)
 	}
 	return err
 }
 
 // finish makes the output, going round again while the table outgrows its room.
 // After a failed probe the real link runs only to show its errors.
-func (l *firmwareLink) finish(probe *image) (int, error) {
+func (l *firmwareLink) finish(probe *bareImage) (int, error) {
 	if probe == nil {
 		if status, err := run(l.linker, l.words(l.runtime.NoGlobals)); status != 0 || err != nil {
 			return status, err
@@ -238,19 +256,15 @@ func (l *firmwareLink) finish(probe *image) (int, error) {
 }
 
 // fillIn writes into the output, which may have no symbols, what its twin shows.
-func (l *firmwareLink) fillIn(twin *image) error {
+func (l *firmwareLink) fillIn(twin *bareImage) error {
 	out, err := readImage(l.line.output)
 	if err != nil {
 		return fmt.Errorf("%w; link protected firmware as ELF, and convert it with objcopy", err)
 	}
-	if twin == nil || !out.sameLayout(twin) {
+	if twin == nil || !out.sameLayout(twin.image) {
 		return errUnsteadyLayout
 	}
-	contents, err := os.ReadFile(l.trialPath())
-	if err != nil {
-		return err
-	}
-	patches := resolveLinked(twin, contents, l.record.Windows)
+	patches := l.resolveLinked(twin)
 	if symbol := findDefined(twin.symbols, tableSymbol); symbol != nil {
 		patches = append(patches, patch{*symbol, l.buildTable(twin)})
 	}

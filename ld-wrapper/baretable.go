@@ -45,9 +45,10 @@ func withoutUnseen(symbols []elf.Symbol) []elf.Symbol {
 	return kept
 }
 
-// bareObjects returns the objects and the markers of an image, less the runtime's own.
-func bareObjects(im *image) ([]extent, []marker) {
-	plain := *im
+// objectsOf returns the objects and the markers of an image, less the runtime's own. A pointer to one of the
+// addresses in walked may be on its way through a whole section.
+func (l *firmwareLink) objectsOf(im *bareImage) (objects []extent, markers []marker, walked []uint64) {
+	plain := *im.image
 	plain.sections = slices.Clone(im.sections)
 	plain.symbols = slices.DeleteFunc(withoutUnseen(im.symbols), func(s elf.Symbol) bool {
 		return strings.HasPrefix(s.Name, "__aegis_") && !strings.HasPrefix(s.Name, objectPrefix) ||
@@ -59,7 +60,8 @@ func bareObjects(im *image) ([]extent, []marker) {
 			section.Name = ".data"
 		}
 	}
-	objects, _, markers := collect(&plain)
+	objects, _, markers = collect(&plain)
+	objects, walked = l.splitBuffers(im, plain.symbols, objects)
 	// Between a pair of markers with no object, such as those of the heap, there is no table.
 	var starts []uint64
 	for _, s := range plain.symbols {
@@ -71,11 +73,11 @@ func bareObjects(im *image) ([]extent, []marker) {
 	return slices.DeleteFunc(objects, func(o extent) bool {
 		i, _ := slices.BinarySearch(starts, o.start)
 		return i == len(starts) || starts[i] >= max(o.end, o.start+1)
-	}), markers
+	}), markers, walked
 }
 
 // loadedExtents returns where the sections of an image are, and where their first contents are kept.
-func loadedExtents(im *image) []extent {
+func loadedExtents(im *bareImage) []extent {
 	var extents []extent
 	for _, s := range im.sections {
 		if s.Flags&elf.SHF_ALLOC != 0 && s.Size > 0 {
@@ -105,7 +107,7 @@ func join(extents []extent, gap uint64) []extent {
 
 // memories guesses at the flash and RAM of an image. Stacks and heaps often have no section, and
 // show only as symbols of the linker script.
-func memories(im *image) []extent {
+func memories(im *bareImage) []extent {
 	extents := loadedExtents(im)
 	for _, s := range im.symbols {
 		if s.Section != elf.SHN_UNDEF && s.Size == 0 && s.Value != 0 && elf.ST_BIND(s.Info) != elf.STB_LOCAL &&
@@ -132,7 +134,7 @@ func windowExtents(windows []firmware.Window) []extent {
 }
 
 // flashOf returns the code and constants of an image, but for any that are far from the rest.
-func flashOf(im *image) extent {
+func flashOf(im *bareImage) extent {
 	var fixed []extent
 	for _, s := range im.sections {
 		if s.Flags&(elf.SHF_ALLOC|elf.SHF_WRITE) == elf.SHF_ALLOC && s.Size > 0 && s.Type != elf.SHT_NOBITS {
@@ -155,7 +157,7 @@ func flashOf(im *image) extent {
 }
 
 // codeOf returns where some functions are.
-func codeOf(im *image, names []string) []extent {
+func codeOf(im *bareImage, names []string) []extent {
 	var code []extent
 	for _, name := range names {
 		if s := findDefined(im.symbols, name); s != nil {
@@ -174,15 +176,16 @@ const (
 	memoryList
 	flashList
 	allocatorList
+	frameList
 	listCount
 )
 
-func (l *firmwareLink) buildTable(im *image) []byte {
+func (l *firmwareLink) buildTable(im *bareImage) []byte {
 	var lists [listCount][]extent
-	objects, _ := bareObjects(im)
+	objects, _, walked := l.objectsOf(im)
 	// A pointer to the first byte of flash, where a checksum begins, is not to the vector table alone.
 	flash := flashOf(im)
-	lists[objectList] = slices.DeleteFunc(objects, func(o extent) bool { return o.start == flash.start })
+	lists[objectList] = slices.DeleteFunc(objects, func(o extent) bool { return o.start == flash.start || slices.Contains(walked, o.start) })
 	if windows := l.record.Windows; len(windows) > 0 {
 		lists[windowList], lists[sectionList], lists[memoryList] = windowExtents(windows), loadedExtents(im), memories(im)
 	}
@@ -190,6 +193,9 @@ func (l *firmwareLink) buildTable(im *image) []byte {
 		lists[flashList] = []extent{flash}
 	}
 	lists[allocatorList] = codeOf(im, l.allocators)
+	if l.unwinds {
+		lists[frameList] = frameRules(im)
+	}
 	header, entries := []uint32{uint32(l.chains - 1), 0}, []uint64{}
 	for _, list := range lists {
 		for _, e := range list {
@@ -198,11 +204,11 @@ func (l *firmwareLink) buildTable(im *image) []byte {
 		header = append(header, uint32(len(entries)/2))
 	}
 	data, _ := binary.Append(nil, im.header.ByteOrder, header) // cannot fail for numbers
-	return append(data, im.words(append(entries, poolRows[uint64](im, 0)...)...)...)
+	return append(data, im.words(append(entries, poolRows[uint64](im.image, 0)...)...)...)
 }
 
 // words encodes numbers as wide as the image's pointers.
-func (im *image) words(values ...uint64) []byte {
+func (im *bareImage) words(values ...uint64) []byte {
 	var data []byte
 	for _, v := range values {
 		if im.header.Class == elf.ELFCLASS64 {
@@ -214,17 +220,23 @@ func (im *image) words(values ...uint64) []byte {
 	return data
 }
 
-// wordAt returns the first word of a symbol, or 0 if the file does not hold it.
-func (im *image) wordAt(contents []byte, symbol elf.Symbol) uint64 {
-	section := im.sectionOf(symbol)
-	if section == nil || section.Offset+symbol.Value-section.Addr+8 > uint64(len(contents)) {
+// wordIn returns the word at an offset in the image's file, or 0 past its end.
+func (im *bareImage) wordIn(offset uint64) uint64 {
+	switch {
+	case offset+4*uint64(im.header.Class) > uint64(len(im.file)):
 		return 0
+	case im.header.Class == elf.ELFCLASS64:
+		return im.header.ByteOrder.Uint64(im.file[offset:])
 	}
-	data := contents[section.Offset+symbol.Value-section.Addr:]
-	if im.header.Class == elf.ELFCLASS64 {
-		return im.header.ByteOrder.Uint64(data)
+	return uint64(im.header.ByteOrder.Uint32(im.file[offset:]))
+}
+
+// wordAt returns the first word of a symbol.
+func (im *bareImage) wordAt(symbol elf.Symbol) uint64 {
+	if section := im.sectionOf(symbol); section != nil {
+		return im.wordIn(section.Offset + symbol.Value - section.Addr)
 	}
-	return uint64(im.header.ByteOrder.Uint32(data))
+	return 0
 }
 
 // A patch is the contents that a symbol is to have.
@@ -234,9 +246,9 @@ type patch struct {
 }
 
 // resolveLinked gives their bounds to the records of globals whose size only the linker knows.
-// contents is the image's file, in which each record holds the address of its global.
-func resolveLinked(im *image, contents []byte, windows []firmware.Window) []patch {
-	objects, markers := bareObjects(im)
+// So far, each record holds the address of its global.
+func (l *firmwareLink) resolveLinked(im *bareImage) []patch {
+	objects, markers, _ := l.objectsOf(im)
 	byName, marked := map[string][]elf.Symbol{}, map[string]marker{}
 	for _, s := range im.symbols {
 		if s.Section != elf.SHN_UNDEF {
@@ -257,9 +269,9 @@ func resolveLinked(im *image, contents []byte, windows []firmware.Window) []patc
 			}
 		} else if name, ok := strings.CutPrefix(record.Name, firmware.LinkedPrefix); !ok {
 			continue
-		} else if address := im.wordAt(contents, record); address == 0 && len(byName[name]) == 0 {
+		} else if address := im.wordAt(record); address == 0 && len(byName[name]) == 0 {
 			size = 0 // a weak symbol that nothing defines
-		} else if e := boundsOfGlobal(address, byName[name], marked[name], objects, windows); e != nil {
+		} else if e := boundsOfGlobal(address, byName[name], marked[name], objects, l.record.Windows); e != nil {
 			base, size = e.start, e.end-e.start
 		}
 		patches = append(patches, patch{record, im.words(base, size)})

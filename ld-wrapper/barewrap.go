@@ -3,6 +3,7 @@ package ldwrapper
 import (
 	"debug/elf"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -18,14 +19,16 @@ var taskCreators = []struct{ name, stack, bytes string }{
 	{"rt_thread_init", "a5", "a6"},    // RT-Thread
 }
 
+var bit = map[bool]int{true: 1}
+
 // wrap has calls of a function go to some code, if the image has the function.
-func (l *firmwareLink) wrap(probe *image, name, code string) {
+func (l *firmwareLink) wrap(probe *bareImage, name, code string) {
 	if canWrap(probe, name) && !slices.Contains(l.wrapped, name) && !slices.Contains(l.line.wrapped, name) {
 		l.wrapped, l.options, l.wrappers = append(l.wrapped, name), append(l.options, "--wrap="+name), l.wrappers+code
 	}
 }
 
-func canWrap(probe *image, name string) bool {
+func canWrap(probe *bareImage, name string) bool {
 	symbol := findDefined(probe.symbols, name)
 	// A linker makes a hidden symbol local.
 	return symbol != nil && elf.ST_TYPE(symbol.Info) != elf.STT_OBJECT &&
@@ -34,7 +37,7 @@ func canWrap(probe *image, name string) bool {
 
 // wrapFunctions has the runtime see the allocators, longjmp and new tasks of an image.
 // Nothing is wrapped unless the image looks bounds up by address.
-func (l *firmwareLink) wrapFunctions(probe *image) {
+func (l *firmwareLink) wrapFunctions(probe *bareImage) {
 	if findDefined(probe.symbols, lookUpSymbol) == nil {
 		return
 	}
@@ -56,6 +59,13 @@ func (l *firmwareLink) wrapFunctions(probe *image) {
 			i < len(l.record.Heaps))
 	}
 	if len(l.allocators) > 0 {
+		nests := slices.ContainsFunc(l.wrapped, func(name string) bool {
+			p := l.inputs.providerOf(name)
+			return slices.Contains(l.allocators, name) && (p == nil || p.routesOwnCalls || slices.ContainsFunc(p.uses, func(used string) bool { return slices.Contains(l.allocators, used) }))
+		})
+		if l.wrappers = fmt.Sprintf("#define NESTS %d\n", bit[nests]) + l.wrappers; !nests {
+			l.allocators = nil
+		}
 		l.chains = chainsFor(probe)
 		l.wrappers += fmt.Sprintf("void *__aegis_chains[%d];\n", l.chains)
 	}
@@ -65,7 +75,7 @@ func (l *firmwareLink) wrapFunctions(probe *image) {
 }
 
 // chainsFor returns a power of two in proportion to an image's RAM. That is only a guess, hence the upper limit.
-func chainsFor(im *image) int {
+func chainsFor(im *bareImage) int {
 	const bytesForEach, least, most = 2 << 10, 16, 256
 	var ram uint64
 	for _, m := range memories(im) {
@@ -85,14 +95,16 @@ func chainsFor(im *image) int {
 }
 
 // wrapFamily uses the macros in the runtime's wrappers.h, where the arguments are a1 to a4. isOwn says that the policy names the family.
-func (l *firmwareLink) wrapFamily(probe *image, family []firmware.HeapFunction, isOwn bool) {
+func (l *firmwareLink) wrapFamily(probe *bareImage, family []firmware.HeapFunction, isOwn bool) {
 	if len(family) == 0 {
 		return
 	}
 	flags := l.badFreeFlags(probe, family)
 	checked := isOwn || slices.ContainsFunc(family, func(f firmware.HeapFunction) bool { return l.isProtectedFunction(f.Name) })
-	bit := map[bool]int{true: 1}
-	l.wrappers += fmt.Sprintf("#undef CHECKED\n#undef SEALED\n#define CHECKED %d\n#define SEALED %d\n", bit[checked], bit[!checked && flags != 0])
+	provider := l.inputs.providerOf(family[0].Name)
+	aligned := family[0].Name == "pvPortMalloc" || provider != nil && slices.Contains(cLibraries, filepath.Base(provider.path))
+	l.wrappers += fmt.Sprintf("#undef CHECKED\n#undef SEALED\n#undef ALIGNED\n#define CHECKED %d\n#define SEALED %d\n#define ALIGNED %d\n",
+		bit[checked], bit[!checked && flags != 0], bit[aligned])
 	for _, f := range family {
 		macro, roles := "ALLOCATE", fmt.Sprint("a", f.Size)
 		switch {
@@ -133,7 +145,7 @@ const (
 )
 
 // badFreeFlags is 0 if a family may have blocks that the runtime has not seen.
-func (l *firmwareLink) badFreeFlags(probe *image, family []firmware.HeapFunction) int {
+func (l *firmwareLink) badFreeFlags(probe *bareImage, family []firmware.HeapFunction) int {
 	if way := l.wayRound(probe, family); way != "" {
 		l.warnings = append(l.warnings, fmt.Sprintf("a bad free of a block from %s is not reported, since %s", family[0].Name, way))
 		return 0
@@ -152,7 +164,7 @@ var notAllocating = []string{"malloc_usable_size", "_malloc_usable_size_r", "mal
 	"vPortDefineHeapRegions", "vPortInitialiseBlocks", "vPortHeapResetState"}
 
 // wayRound says how a family's blocks could be handed out unseen, or returns "". --wrap does not act on a call within an object.
-func (l *firmwareLink) wayRound(probe *image, family []firmware.HeapFunction) string {
+func (l *firmwareLink) wayRound(probe *bareImage, family []firmware.HeapFunction) string {
 	all := l.record.HeapFunctions()
 	isOurs := func(name string) bool {
 		return slices.ContainsFunc(family, func(f firmware.HeapFunction) bool { return f.Name == name })

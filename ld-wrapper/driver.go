@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 
+	"aegis/internal/locate"
 	"aegis/internal/proc"
 )
 
@@ -68,12 +69,12 @@ func planRaw(job *Job) (*plan, error) {
 	p := &plan{line: parseLine(job.Args)}
 	p.inputs = scanInputs(p.line, job.Translator)
 	machine := machines[p.inputs.machine]
-	if len(p.inputs.firmware) > 0 {
+	if p.isForBoard() {
 		machine = bareMachines[p.inputs.machine.code]
 	}
 	if job.Driver == "" {
 		var err error
-		if job.Driver, err = findLinker(job.Clang, machine); err != nil {
+		if job.Driver, err = findLinker(job.Clang, machine, p.inputs.machine.code); err != nil {
 			return nil, err
 		}
 	}
@@ -89,6 +90,17 @@ func planRaw(job *Job) (*plan, error) {
 	}
 	p.target = targetFlags(machine.triple, p.target)
 	return p.withoutModules(job)
+}
+
+// isForBoard reports whether a raw line for a machine that may have either is for bare metal, and not for Linux.
+func (p *plan) isForBoard() bool {
+	_, mayBeBare := bareMachines[p.inputs.machine.code]
+	if _, mayBeLinux := machines[p.inputs.machine]; !mayBeBare || !mayBeLinux || len(p.inputs.firmware) > 0 {
+		return mayBeBare
+	}
+	return !p.inputs.mentionRuntime && !p.line.shared && len(p.inputs.libraries) == 0 && !slices.ContainsFunc(p.line.args, func(a argument) bool {
+		return a.role != output && strings.Contains(strings.Join(a.words, " "), "linux")
+	})
 }
 
 type machineID struct {
@@ -108,9 +120,19 @@ var machines = map[machineID]machine{
 }
 
 // findLinker returns the system's linker for a machine, which is never this program.
-func findLinker(clang string, m machine) (string, error) {
+func findLinker(clang string, m machine, code elf.Machine) (string, error) {
+	// A GCC that runs us in the place of its linker says where its own programs are.
+	for _, dir := range filepath.SplitList(os.Getenv("COMPILER_PATH")) {
+		for path := range locate.Programs(filepath.Join(dir, "ld")) {
+			if filepath.IsAbs(dir) {
+				return path, nil
+			}
+		}
+	}
 	names := []string{"ld", "ld.bfd", "ld.lld"}
-	if m.triple != "" && m.goArch != goruntime.GOARCH {
+	if m.triple == "" && code != elf.EM_NONE {
+		names = []string{"ld.lld"} // which serves every machine
+	} else if m.triple != "" && m.goArch != goruntime.GOARCH {
 		arch, rest, _ := strings.Cut(m.triple, "-unknown")
 		prefix := strings.TrimSuffix(arch, "v7") + rest
 		names = []string{prefix + "-ld", "ld.lld"}

@@ -89,14 +89,27 @@ func run(program string, args []string) (int, error) {
 	return proc.Run(proc.Command(program, args...))
 }
 
-func printPlainRuntime(job Job) error {
-	triple, _, _ := askDriver(job.Clang, append(targetFlags("", job.Args), "-x", "c", "-fsyntax-only", os.DevNull))
-	if firmware.IsBare(triple) {
+// boardFlags name a processor that the host's runtime would not suit, even where no flag names a target.
+var boardFlags = []string{"-mcpu=cortex-m", "-mcpu=cortex-r", "-march=rv32", "-mabi=ilp32", "-marmelf", "-melf32lriscv", "-specs=n", "--specs=n", "--specs=picolibc"}
+
+func printPlainRuntime(job Job) (err error) {
+	flags := job.Args
+	var headers []string
+	if job.Target != nil {
+		if flags, headers, err = job.Target(); err != nil {
+			return err
+		}
+	}
+	triple, _, _ := askDriver(job.Clang, append(targetFlags("", flags), "-x", "c", "-fsyntax-only", os.DevNull))
+	p := plan{line: parseLine(job.Args)}
+	p.inputs = scanInputs(p.line, nil)
+	if firmware.IsBare(triple) || len(p.inputs.firmware) > 0 ||
+		slices.ContainsFunc(job.Args, func(arg string) bool { return hasAnyPrefix(arg, boardFlags) && arg != "-marmelf_linux_eabi" }) {
 		return errors.New("firmware needs a table that only Aegis's own link makes; link with aegis-cc or aegis-ld")
 	}
 	built, err := runtime.Build(runtime.Target{
 		Clang:  job.Clang,
-		Flags:  targetFlags(triple, job.Args),
+		Flags:  append(targetFlags(triple, flags), headers...),
 		Shared: slices.Contains(job.Args, "-shared"),
 	})
 	if err == nil {

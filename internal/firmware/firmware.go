@@ -40,6 +40,12 @@ func IsBare(triple string) bool {
 	return isSupported && len(parts) > 2 && (parts[2] == "none" || parts[2] == "unknown")
 }
 
+// NamesBoard is IsBare for a triple as users write it, which may lack the vendor.
+func NamesBoard(triple string) bool {
+	arch, rest, _ := strings.Cut(triple, "-")
+	return IsBare(triple) || IsBare(arch+"-unknown-"+strings.Replace(rest, "elf", "none", 1)) && !strings.Contains(rest, "linux")
+}
+
 // The names by which the link finds a record that wants the bounds of a global. The global's name follows.
 const (
 	LinkedPrefix       = "__aegis_linked."
@@ -64,7 +70,8 @@ type Record struct {
 	Options
 	// ParameterBits gives the width of each parameter of the policy's allocators, where the file declares them. 0 is not an integer.
 	ParameterBits map[string][]int `json:",omitempty"`
-	Machine       string           // on RISC-V, as in "rv32imc/ilp32"
+	Machine       string           // on RISC-V, as in "rv32imc/ilp32"; in a line, the object's Restrictions follow, each after a space
+	Restrictions  []string         `json:"-"`
 }
 
 // RecordText returns a record's line in two parts. Machine goes between them, since only the
@@ -100,6 +107,8 @@ func Merge(lines [][]byte) (Record, error) {
 		} else if err != nil {
 			return all, fmt.Errorf("an object has a damaged firmware record: %w", err)
 		}
+		machine, flags, _ := strings.Cut(r.Machine, " ")
+		r.Machine, all.Restrictions = machine, Restrictions(append(all.Restrictions, strings.Fields(flags)...))
 		// Of processors that can be linked together, the older sorts first, and its code runs on both.
 		if all.Triple == "" || r.Triple < all.Triple || r.Triple == all.Triple && len(r.Machine) < len(all.Machine) {
 			all.Triple, all.Machine = r.Triple, r.Machine

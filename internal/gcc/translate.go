@@ -64,7 +64,7 @@ var harmlessForAssembler = lazy.Regexp(`^(-a[cdghilmns]*(=.*)?|--listing-.*|-W|-
 
 // quietOptions would have a run that only reads the source write a file, or print what was not asked for.
 var quietOptions = strings.Fields(`-c -S -o -x -E -M -MM -MD -MMD -MF -MT -MQ -MP -MG -v --verbose -P -C -CC -dD -dI -dM -save-temps -fstack-usage
-	--coverage -coverage -ftest-coverage -fprofile-arcs -l -Wl, -Xlinker -Wa, -Xassembler`)
+	--coverage -coverage -ftest-coverage -fprofile-arcs -l --print-runtime -Wl, -Xlinker -Wa, -Xassembler`)
 
 // isChecked reports whether an argument bears on how GCC reads a source, and has it write nothing.
 func isChecked(arg clangargs.Arg) bool {

@@ -19,7 +19,7 @@ func (e *emitter) bareHeader() string {
 	}
 	before, after := firmware.RecordText(firmware.Record{Triple: e.m.Triple, Options: e.options.Firmware, ParameterBits: e.parameterBits()})
 	record := ctext.QuoteLong(".pushsection "+firmware.RecordSection+",\"\",%progbits\n.ascii "+ctext.Quote(before)+", \"") +
-		" AEGIS_MACHINE " + ctext.Quote("\", "+ctext.Quote(after)+"\n.popsection")
+		" AEGIS_MACHINE AEGIS_RESTRICTIONS " + ctext.Quote("\", "+ctext.Quote(after)+"\n.popsection")
 	return "__asm__(" + record + ");\n" + e.unseenMarkers() + e.table.Frames() + e.compactHeader()
 }
 

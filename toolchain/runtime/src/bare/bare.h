@@ -51,11 +51,6 @@ struct frame {
     word seal;
 };
 
-struct block {
-    word base, size;
-    struct block *next;
-};
-
 /* A range that only grows. It includes both its ends. */
 struct hull {
     word not_low, high;
@@ -85,7 +80,7 @@ extern struct runtime_state __aegis_state;
 #define MAGIC 0xaeaeaeaeu
 
 /* Searches take no lock, so that interrupts are masked only for a few stores. Each change is made under the lock, and
- * changes state.version. A search reads that first, and counts only if it is the same once the lock is held.
+ * changes state.version. A search reads that first, and counts only if it is the same afterwards.
  * Meanwhile it may meet a record that is gone, so it follows no link that could lead outside RAM. */
 
 /* state.c */
@@ -93,10 +88,10 @@ word __aegis_begin_search(void); /* makes the state valid, and returns its versi
 /* Comes after a change, and empties the places in state.recent of a range. */
 void __aegis_forget(word low, word high);
 INLINE volatile aegis_bounds *recent_of(word address) { return &state.recent[(address >> RECENT_SHIFT) % RECENT]; }
-/* Needs the lock. No place may answer for a stray. */
+/* Needs the lock, and that there is no stray, for which no place may answer. */
 INLINE void remember(word address, word base, word size) {
     volatile aegis_bounds *place = recent_of(address);
-    place->base = base, place->size = state.strays ? 0 : size;
+    place->base = base, place->size = size;
 }
 /* A function that ends in a tail call cannot share the epilogues of saves.c. */
 __attribute__((not_tail_called)) void aegis_unlock(uintptr_t saved);
@@ -109,7 +104,7 @@ INLINE void widen(struct hull *hull, word low, word high) {
 }
 
 /* The table that the link makes. ld-wrapper/baretable.go has the other half of the format. */
-enum list { OBJECTS, WINDOWS, SECTIONS, MEMORIES, FLASH, ALLOCATORS, LISTS };
+enum list { OBJECTS, WINDOWS, SECTIONS, MEMORIES, FLASH, ALLOCATORS, FRAMES, LISTS };
 struct entry {
     word start;
     word size_and_flag; /* the size, doubled; plus 1 for a padded object or a read-only window */
@@ -121,25 +116,22 @@ struct table {
 };
 extern const struct table __aegis_globals;
 /* The link makes these too, in proportion to RAM. See blocks.c. */
-extern struct block *__aegis_chains[] __attribute__((weak));
+extern struct record *__aegis_chains[] __attribute__((weak));
 /* The entry that holds address or ends at it, or null. */
 const struct entry *__aegis_search(word address, enum list list);
 INLINE bool has_windows(void) { return __aegis_globals.first[WINDOWS] != __aegis_globals.first[WINDOWS + 1]; }
 
-/* find.c. In place of a slot, these ask for what a heap block was cut from, and for the memory that an object lies in. */
-enum { UNDER_BLOCKS = 2, WHOLE_AREA = 3 };
+/* find.c. In place of a slot, UNDER_BLOCKS asks for what a heap block was cut from. */
+enum { UNDER_BLOCKS = 2 };
 pair __aegis_look_up(word address, word slot);
 
 /* Where there is a range, it has both its ends. The first three are searches. */
 const struct frame *__aegis_frame_in(word low, word high);
-const struct block *__aegis_block_in(word low, word high);
+pair __aegis_block_in(word low, word high); /* its bounds, or 0 */
 pair __aegis_apply_strays(word address, word slot, pair found);
 void __aegis_drop_frames(word low, word high);
 void __aegis_drop_strays(word low, word high);
 INLINE struct stray *record_of(word address) { return &state.records[(address >> 2 ^ address >> 5) % COUNT(state.records)]; }
-
-/* Nothing smaller can be a task's stack. */
-enum { LEAST_STACK = 64 };
 
 /* An allocator is not shown the blocks that it has handed out, since its pool may begin with one. */
 enum { ALLOCATOR_STACK = 1024 };
@@ -159,9 +151,6 @@ __attribute__((weak)) const char *__aegis_name_of(word base, word size);
 /* pools.c, which is linked if there are pools. Null unless the bounds are a piece's, or two neighbours'. It leaves the one that the address is outside. */
 __attribute__((weak)) const char *__aegis_pool_name(word address, aegis_bounds *bounds);
 __attribute__((weak)) void __aegis_drop_pieces(word low, word high);
-
-/* crash.c, which is linked if the firmware defines aegis_crash_record. */
-__attribute__((weak)) void __aegis_keep_crash(void);
 
 /* stop.c. The violation is not on the stack, since the task at fault may have none to spare. */
 extern struct aegis_violation __aegis_violation;

@@ -7,103 +7,127 @@
 #include "bare.h"
 
 #define NONE (~(word)0)
-enum { LEAST_SHIFT = 7, SHIFT_STEP = 4, EXTRA = sizeof(struct block) + sizeof(word) - 1 };
 
-INLINE struct block **chain_of(word page) { return &__aegis_chains[page & __aegis_globals.chain_mask]; }
+/* It follows its block, at the next multiple of the word. */
+struct record {
+    struct record *next;
+    word place; /* the distance from the block's base times the word, plus the gap from its end; disguised by MAGIC */
+};
+/* The last size of page has a shift of one less than the width, which no block's length reaches. */
+enum { LEAST_SHIFT = 7, SHIFT_STEP = 4, EXTRA = sizeof(struct record) + sizeof(word) - 1 };
 
-/* Unchecked code may have overwritten a record. The blocks behind it lose their bounds. */
-static __attribute__((noinline)) void cut(struct block **link, word version) {
+/* Keeps clang from spreading MAGIC into constants that take more room. */
+INLINE word opaque(word value) {
+    __asm__("" : "+r"(value));
+    return value;
+}
+INLINE word distance_of(const struct record *r) { return opaque(r->place ^ MAGIC) / sizeof(word); }
+INLINE struct record **chain_of(word page) { return &__aegis_chains[page & __aegis_globals.chain_mask]; }
+
+/* Returns a record in a range, and above it the link that leads there. A block's end may be its record's address.
+ * The first record mostly decides, so nothing is worth loading before the loops. */
+static __attribute__((noinline)) pair search_chains(word low, word high, word version) {
+    const volatile struct runtime_state *s = &state;
+    struct record **link, *r;
+    for (word shift = LEAST_SHIFT;; shift += SHIFT_STEP) {
+        word page = high >> shift, left = *(const volatile uint32_t *)&__aegis_globals.chain_mask;
+        do {
+            for (link = chain_of(page); (r = *(struct record *volatile *)link); link = &r->next) {
+                if ((word)r % sizeof(word) || ~(word)r > s->heap.not_low || (word)r > s->heap.high || distance_of(r) > s->largest) goto overwritten;
+                if ((word)r - distance_of(r) <= high && (word)(r + 1) > low) return make_pair((word)r, (word)link);
+            }
+            __asm__("" : "+r"(low));
+        } while (page-- >= low >> shift && left--);
+        if (!(s->largest >> shift)) return 0;
+    }
+
+overwritten:; /* by unchecked code. The blocks behind it lose their bounds. */
     word saved = aegis_lock();
     if (state.version++ == version) *link = 0, state.unrecorded = NONE / 2;
     aegis_unlock(saved);
-}
-
-/* Returns a record in a range, and above it the link that leads there. A block's end may be its record's address. */
-static __attribute__((noinline)) pair search(word low, word high) {
-    word version = state.version, shift = LEAST_SHIFT;
-    do {
-        word page = high >> shift, left = __aegis_globals.chain_mask;
-        do {
-            for (struct block **link = chain_of(page), *b; (b = *(struct block *volatile *)link); link = &b->next) {
-                if ((word)b % sizeof(word) || !is_in(&state.heap, (word)b) || (word)b - b->base - b->size >= sizeof(word)) return cut(link, version), 0;
-                if (b->base <= high && (word)(b + 1) > low) return make_pair((word)b, (word)link);
-            }
-        } while (page-- >= low >> shift && left--);
-    } while (state.largest >> shift && (shift += SHIFT_STEP) < WORD_BITS);
     return 0;
 }
 
-const struct block *__aegis_block_in(word low, word high) {
-    return low >= state.heap.high || ~high > state.heap.not_low ? 0 : (const struct block *)base_of(search(low, high));
+pair __aegis_block_in(word low, word high) {
+    const struct record *r = low >= state.heap.high || ~high > state.heap.not_low ? 0 : (struct record *)base_of(search_chains(low, high, state.version));
+    if (!r) return 0;
+    word place = opaque(r->place ^ MAGIC);
+    return make_pair((word)r - place / sizeof(word), place / sizeof(word) - place % sizeof(word));
 }
 
 /* Returns the base of a block in a range, or 0. Its record is taken out, unless only one that begins at low is to be. */
 INLINE word take_out(word low, word high, bool any) {
-    struct block *b;
+    struct record *r;
     word base, version;
-    do {
-        version = state.version;
-        pair found = search(low, high);
-        b = (struct block *)base_of(found), base = b ? b->base : 0;
-        if (base != low && !any) b = 0;
+    for (;;) {
+        pair found = search_chains(low, high, version = state.version);
+        r = (struct record *)base_of(found), base = r ? (word)r - distance_of(r) : 0;
+        if (any ? !r : base != low) {
+            if (version == state.version) return base;
+            continue;
+        }
         word saved = aegis_lock();
-        if (!(version -= state.version) && b) *(struct block **)size_of(found) = b->next, state.version++;
+        word now = state.version;
+        if (!(version -= now)) *(struct record *volatile *)size_of(found) = r->next, state.version = now + 1;
         aegis_unlock(saved);
-    } while (version);
-    if (!b) return base;
-    __aegis_forget(base, (word)b);
-    /* The block may have been a task's stack, or a pool. */
-    if ((word)b - base >= LEAST_STACK) __aegis_drop_frames(base, (word)b);
-    if (state.strays) __aegis_drop_strays(base, (word)b);
-    if (__aegis_drop_pieces) __aegis_drop_pieces(base, (word)b);
+        if (!version) break;
+    }
+    __aegis_forget(base, (word)r);
+    /* The block may have been a task's stack, or a pool. Nothing smaller can be a stack. */
+    if ((word)r - base >= 64) __aegis_drop_frames(base, (word)r);
+    if (state.strays) __aegis_drop_strays(base, (word)r);
+    if (__aegis_drop_pieces) __aegis_drop_pieces(base, (word)r);
     return base;
 }
 
 /* The link's wrappers, in wrappers.h, call the rest on either side of an allocator. */
 
-word __aegis_open_heap(word freed, word caller, unsigned flags) {
-    word extra = EXTRA;
-    if (!in_allocator()) {
-        state.allocator_sp = stack_pointer() + 64;
-    } else {
-        if (__aegis_search(caller, ALLOCATORS)) return 0;
-        extra = 0, state.unrecorded++; /* This may also be another task, whose stack is just below. */
-    }
-    if (!freed) return extra;
-    word base = take_out(freed, freed, !flags);
-    if (base == freed || !flags || __aegis_search(caller, ALLOCATORS)) return extra;
-    if (state.unrecorded) return state.unrecorded--, extra;
+bool __aegis_is_allocator(word caller) { return __aegis_search(caller, ALLOCATORS); }
+
+word __aegis_open_heap(void) {
+    /* The caller is an allocator's helper, or another task whose stack is just below. */
+    if (in_allocator()) return state.unrecorded++, 0;
+    state.allocator_sp = stack_pointer() + 64;
+    return EXTRA;
+}
+
+bool __aegis_free_block(word block, word caller, unsigned flags) {
+    word base = take_out(block, block, false);
+    if (base == block || !flags) return true;
+    if (state.unrecorded) return state.unrecorded--, true;
     state.allocator_sp = 0;
-    __aegis_begin_report(base || !is_in(&state.heap, freed) ? AEGIS_INVALID_FREE : AEGIS_DOUBLE_FREE, ~caller, caller);
-    violation.address = (const void *)freed;
+    __aegis_begin_report(AEGIS_INVALID_FREE, ~caller, caller);
+    if (!base && is_in(&state.heap, block)) violation.kind = AEGIS_DOUBLE_FREE;
+    violation.address = (const void *)block;
     if (__aegis_describe) __aegis_describe(0, 0, flags |= DESCRIBED);
     __aegis_react(flags);
-    return NONE;
+    return false;
 }
 
 /* What is on record here was freed unseen, or else has been shortened by its allocator, and will yet be freed. */
 void __aegis_clear_way(word block, word size, word extra) {
-    while (block && extra && take_out(block, block + size + extra - sizeof(word), true)) state.unrecorded++;
+    word last = extra == EXTRA ? (block + size + EXTRA) / sizeof(word) * sizeof(word) - 1 : block + size - (size > 0);
+    while (take_out(block, last, true)) state.unrecorded++;
 }
 
-word __aegis_close_heap(word block, word size, word extra) {
-    if (!extra) return block;
-    state.allocator_sp = 0;
-    if (!block) return 0;
-    if (extra != EXTRA) return state.unrecorded++, block;
-    struct block *added = (struct block *)((block + size + sizeof(word) - 1) & -sizeof(word));
-    word page = block >> LEAST_SHIFT, length = size + EXTRA;
+void __aegis_close_heap(void) { state.allocator_sp = 0; }
+
+void __aegis_skip_block(void) { state.unrecorded++; }
+
+word __aegis_add_block(word block, word size) {
+    word gap = -(block + size) % sizeof(word), length = size + EXTRA, page = block >> LEAST_SHIFT;
+    struct record *added = (struct record *)(block + size + gap);
     for (word rest = length >> LEAST_SHIFT; rest; rest >>= SHIFT_STEP) page >>= SHIFT_STEP;
-    struct block **chain = chain_of(page);
-    added->base = block, added->size = size;
+    struct record **chain = chain_of(page);
+    added->place = ((size + gap) * sizeof(word) + gap) ^ MAGIC;
     word saved = aegis_lock();
-    state.version++;
     state.magic = MAGIC; /* An allocator runs only once RAM has been cleared. */
     widen(&state.heap, block, (word)added + 1);
     state.largest |= length;
-    added->next = *chain;
-    *chain = added;
-    remember(block, block, size);
+    *(struct record *volatile *)&added->next = *chain;
+    *(struct record *volatile *)chain = added;
+    remember(block, block, state.strays ? 0 : size);
+    state.version++;
     aegis_unlock(saved);
     if ((block ^ (word)added) >> RECENT_SHIFT) __aegis_forget(block + (1 << RECENT_SHIFT), (word)added | ((1 << RECENT_SHIFT) - 1));
     return block;
@@ -111,9 +135,8 @@ word __aegis_close_heap(word block, word size, word extra) {
 
 word __aegis_block_size(word block) {
     for (;;) {
-        word version = __aegis_begin_search();
-        const struct block *b = __aegis_block_in(block, block);
-        word size = b ? b->size : NONE;
-        if (version == state.version) return size;
+        word version = state.version;
+        pair found = __aegis_block_in(block, block);
+        if (version == state.version) return found ? size_of(found) : NONE;
     }
 }

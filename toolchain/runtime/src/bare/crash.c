@@ -1,7 +1,10 @@
 /* The record of a violation that outlasts a reset. internal/firmware/crash.go reads it too. */
 #include "bare.h"
 
-void __aegis_keep_crash(void) {
+void __real___aegis_react(unsigned flags);
+
+/* The link wraps this only for firmware that has a record. */
+AEGIS_HIDDEN void __wrap___aegis_react(unsigned flags) {
     volatile struct aegis_crash *crash = &aegis_crash_record;
     crash->magic = AEGIS_CRASH_MAGIC;
     uint32_t sum = AEGIS_CRASH_MAGIC;
@@ -10,6 +13,7 @@ void __aegis_keep_crash(void) {
     sum += crash->caller = (uint32_t)(word)violation.caller;
     sum += crash->address = (uint32_t)(word)violation.address;
     crash->check = sum;
+    __real___aegis_react(flags);
 }
 
 int aegis_print_crash(void) {

@@ -14,7 +14,7 @@ const struct entry *__aegis_search(word address, enum list list) {
  * Where windows are declared, so has any address outside them and the program's own memory. A cast
  * must moreover lead into a section or the live part of the stack. */
 INLINE aegis_bounds find_area(word address, word slot, bool *is_plain) {
-    if (!has_windows()) return (aegis_bounds){0, address ? ~(word)0 : 0};
+    if (!has_windows()) return aegis_unpack(UNKNOWN);
     const struct entry *entry = __aegis_search(address, WINDOWS), *memory = __aegis_search(address, MEMORIES);
     *is_plain = !memory;
     if (!entry && address && (slot != AEGIS_CAST || address >= stack_pointer() || __aegis_search(address, SECTIONS))) entry = memory;
@@ -24,7 +24,7 @@ INLINE aegis_bounds find_area(word address, word slot, bool *is_plain) {
 
 /* What the link knew. is_plain is set if every other address within the result would give the same. */
 INLINE aegis_bounds find_fixed(word address, word slot, bool *is_plain) {
-    const struct entry *entry = !address || slot == WHOLE_AREA ? 0 : __aegis_search(address, OBJECTS);
+    const struct entry *entry = address ? __aegis_search(address, OBJECTS) : 0;
     /* Data without a symbol may begin where an unpadded object ends. */
     if (!entry || (address - entry->start) * 2 == entry->size_and_flag) return find_area(address, slot, is_plain);
     aegis_bounds found = {entry->start, entry->size_and_flag / 2};
@@ -38,33 +38,33 @@ INLINE aegis_bounds find_fixed(word address, word slot, bool *is_plain) {
 
 /* Frames come first and blocks second, since a task's stack may be a block, and the heap a global. */
 pair __aegis_look_up(word address, word slot) {
+    if (!address && !has_windows()) return 0;
     for (;;) {
         __asm__ volatile("" : "+r"(address), "+r"(slot)); /* or much would be worked out for a second round that hardly ever comes */
-        word version = __aegis_begin_search();
+        word version = state.magic == MAGIC ? state.version : __aegis_begin_search();
         const struct frame *frame = state.newest.next ? __aegis_frame_in(address, address) : 0;
-        aegis_bounds found;
+        pair found;
         bool is_plain = false;
         if (frame) { /* never plain, since a killed task's frames go without notice */
             const word *object = frame->layout + 1;
             while (address - (word)frame > object[0] + object[1] && version == state.version) object += 2;
-            found = (aegis_bounds){(word)frame + object[0], object[1]};
+            found = make_pair((word)frame + object[0], object[1]);
+        } else if (base_of(found = __aegis_block_in(address, address)) && slot != UNDER_BLOCKS && !in_allocator()) {
+            is_plain = true;
         } else {
-            const struct block *block = __aegis_block_in(address, address);
-            if (block && slot != UNDER_BLOCKS && !in_allocator()) {
-                found = (aegis_bounds){block->base, block->size};
-                is_plain = true;
-            } else {
-                found = find_fixed(address, slot, &is_plain);
-                is_plain = is_plain && !__aegis_block_in(found.base, found.base + found.size);
-            }
-            if (is_plain && found.size >= LEAST_STACK) is_plain = !__aegis_frame_in(found.base, found.base + found.size);
+            aegis_bounds fixed = find_fixed(address, slot, &is_plain);
+            found = make_pair(fixed.base, fixed.size);
+            if (is_plain && base_of(__aegis_block_in(fixed.base, fixed.base + fixed.size))) is_plain = false;
         }
-        pair result = make_pair(found.base, found.size);
-        if (state.strays) result = __aegis_apply_strays(address, slot, result);
-        word saved = aegis_lock();
-        if (!(version -= state.version) && is_plain) remember(address, base_of(result), size_of(result));
-        aegis_unlock(saved);
-        if (!version) return result;
+        if (state.strays) {
+            found = __aegis_apply_strays(address, slot, found);
+        } else if (is_plain && !(state.newest.next && __aegis_frame_in(base_of(found), base_of(found) + size_of(found)))) {
+            word saved = aegis_lock();
+            if (version == state.version) remember(address, base_of(found), size_of(found));
+            aegis_unlock(saved);
+        }
+        __asm__ volatile("" : : : "memory");
+        if (version == state.version) return found;
     }
 }
 

@@ -33,8 +33,8 @@ INLINE word readable_size(word base, word size) {
 static pair second_look(unsigned flags, word address, word base, word size) {
     /* A handle may have outlived its block's size or place, as after `p += new - old`. */
     if (base && base == __aegis_moved.from) {
-        const struct block *b = __aegis_block_in(address, address);
-        if (b && b->base == __aegis_moved.to) return make_pair(b->base, b->size);
+        pair block = __aegis_block_in(address, address);
+        if (block && base_of(block) == __aegis_moved.to) return block;
     }
     /* An allocator may touch the header before a piece, and from there walk the rest of its pool. */
     if (flags & AEGIS_SITE_ALLOCATOR && base) {

@@ -28,16 +28,15 @@ __attribute__((weak)) void aegis_unlock(uintptr_t saved) {
 
 /* Before start-up code has cleared RAM, it is enough that no link is followed. */
 word __aegis_begin_search(void) {
-    if (state.magic != MAGIC) {
-        word saved = aegis_lock();
-        if (state.magic != MAGIC) state.strays = 0, state.newest.next = 0, state.heap.high = 0, state.magic = MAGIC;
-        aegis_unlock(saved);
-    }
+    word saved = aegis_lock();
+    if (state.magic != MAGIC) state.strays = 0, state.newest.next = 0, state.heap.high = 0, state.magic = MAGIC;
+    aegis_unlock(saved);
     return state.version;
 }
 
 void __aegis_forget(word low, word high) {
-    enum { STEP = 1 << RECENT_SHIFT };
-    if (high - low > RECENT * STEP) high = low + RECENT * STEP;
-    for (low &= -STEP; low <= high; low += STEP) recent_of(low)->size = 0;
+    low >>= RECENT_SHIFT, high = (high >> RECENT_SHIFT) - low;
+    if (high > RECENT) high = RECENT;
+    do state.recent[(low + high) % RECENT].size = 0;
+    while (high--);
 }

@@ -37,7 +37,6 @@ void __aegis_print_hex(const char *before, word number) {
 }
 
 void __aegis_react(unsigned flags) {
-    if (__aegis_keep_crash) __aegis_keep_crash();
     if (!(flags & (AEGIS_SITE_TRAP | DESCRIBED))) {
         __aegis_print_hex("aegis: violation at site 0x", violation.site);
         aegis_print("\n");
@@ -48,12 +47,3 @@ void __aegis_react(unsigned flags) {
     if (action != AEGIS_TRAP) aegis_abort();
     __builtin_trap();
 }
-
-INLINE __attribute__((noreturn)) void stop(word caller, unsigned flags) {
-    __aegis_begin_report(AEGIS_OUT_OF_BOUNDS, (caller & ~(word)1) - 1, caller);
-    __aegis_react(flags | FATAL);
-    __builtin_unreachable();
-}
-
-void __aegis_stop(void) { stop((word)__builtin_return_address(0), 0); }
-void __aegis_stop_quietly(void) { stop((word)__builtin_return_address(0), AEGIS_SITE_TRAP); }

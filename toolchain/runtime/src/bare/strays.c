@@ -22,7 +22,6 @@ pair __aegis_apply_strays(word address, word slot, pair found) {
 
 void __aegis_drop_strays(word low, word high) {
     for (unsigned i = 0; i < COUNT(state.records); i++) {
-        if (!(state.strays >> i & 1)) continue;
         word saved = aegis_lock();
         if (state.records[i].base - low <= high - low) state.records[i].address = 0, state.strays &= ~(1 << i);
         aegis_unlock(saved);

@@ -5,11 +5,15 @@ typedef __UINTPTR_TYPE__ word;
 
 #define CALLER ((word)__builtin_return_address(0))
 
-/* Forgets the block that is about to be freed, if any. Returns how many bytes to add to a request, which is 0 in a call
- * that one allocator makes of another, and NONE if the call is to be skipped. Unless flags is 0, a bad free is reported. */
-word __aegis_open_heap(word freed, word caller, unsigned flags);
-/* Puts the block, if any, on record, and returns it. On RV32 a tail call would make the caller longer. */
-__attribute__((not_tail_called)) word __aegis_close_heap(word block, word size, word extra);
+/* Returns how many bytes to add to a request, which is 0 in a call that one allocator makes of another. */
+word __aegis_open_heap(void);
+_Bool __aegis_is_allocator(word caller);
+/* Forgets a block, and returns whether it is to be freed. Unless flags is 0, a bad free is reported. */
+_Bool __aegis_free_block(word block, word caller, unsigned flags);
+void __aegis_close_heap(void);
+/* Puts a block on record, and returns it. On RV32 a tail call would make the caller longer. */
+__attribute__((not_tail_called)) word __aegis_add_block(word block, word size);
+void __aegis_skip_block(void); /* for one that gets no record */
 /* Takes out the records that lie in a new block's way, in a family whose blocks may be freed behind our back. */
 void __aegis_clear_way(word block, word size, word extra);
 #define NO_RECORD 1 /* in place of extra: the block has no room for one */
@@ -19,16 +23,24 @@ void __aegis_forget(word low, word high);
 void __aegis_drop_frames(word low, word high);
 void __aegis_before_longjmp(word buffer);
 
-/* The link defines two things for each family. CHECKED: protected code may run inside it, which must not be given the
- * bounds of a block that was found lately. SEALED: every block comes and goes through the wrappers. */
+/* The link defines three things for each family. CHECKED: protected code may run inside it, which must not be given the
+ * bounds of a block that was found lately. SEALED: every block comes and goes through the wrappers.
+ * ALIGNED: every block begins at a multiple of the word. It also defines NESTS: some wrapped function may call another. */
 static inline __attribute__((always_inline)) word close_heap(word block, word size, word extra, int is_sealed) {
+    if (!extra) return block;
+    __aegis_close_heap();
+    if (!block) return 0;
     if (!is_sealed) __aegis_clear_way(block, size, extra);
-    return __aegis_close_heap(block, size, extra);
+    if (extra != NO_RECORD) return __aegis_add_block(block, size);
+    return __aegis_skip_block(), block;
 }
 #define CLOSE(block, size, extra) close_heap(block, size, extra, SEALED)
 
 #define OPEN(freed, flags)                                                                         \
-    word extra = __aegis_open_heap(freed, CALLER, flags);                                          \
+    _Bool is_inner = NESTS && __aegis_is_allocator(CALLER);                                        \
+    word extra = is_inner ? 0 : __aegis_open_heap();                                               \
+    __builtin_assume(extra != NO_RECORD);                                                          \
+    if ((freed) && !is_inner && !__aegis_free_block(freed, CALLER, flags)) return 0;               \
     if (CHECKED) __aegis_forget(0, NONE)
 
 #define PARAMETERS1 word a1
@@ -44,8 +56,8 @@ static inline __attribute__((always_inline)) word close_heap(word block, word si
 #define WRAPPER(name, arity) word __real_##name(PARAMETERS##arity); word __wrap_##name(PARAMETERS##arity)
 #define ALSO_CALLED(name, label) __typeof__(__wrap_##name) also_##name __asm__(label) __attribute__((alias("__wrap_" #name)));
 
-/* No allocator can meet a request that would wrap. */
-#define GROWN(size, extra) ((size) + (extra) < (size) ? (size) : (size) + (extra))
+/* No allocator can meet a request that would wrap. A block that is aligned needs no room to align its record. */
+#define GROWN(size, extra) ((size) + (extra) < (size) ? (size) : ((size) + (extra)) & (ALIGNED && (extra) ? -sizeof(word) : NONE))
 
 static inline word times(word a, word b) {
     word product = 0;
@@ -90,9 +102,8 @@ static inline int still_fits(word old, word grown, word limits) { return grown >
 #define WRAP_FREE(name, arity, block, flags)                                                       \
     WRAPPER(name, arity) {                                                                         \
         OPEN(block, flags);                                                                        \
-        if (extra == NONE) return 0;                                                               \
         word result = __real_##name(ARGUMENTS##arity);                                             \
-        __aegis_close_heap(0, 0, extra);                                                           \
+        if (extra) __aegis_close_heap();                                                           \
         return result;                                                                             \
     }
 
@@ -101,7 +112,6 @@ static inline int still_fits(word old, word grown, word limits) { return grown >
     WRAPPER(name, arity) {                                                                         \
         word had = __aegis_block_size(old), wanted = size;                                         \
         OPEN(old, flags);                                                                          \
-        if (extra == NONE) return 0;                                                               \
         if (wanted) size = GROWN(wanted, extra);                                                   \
         word block = __real_##name(ARGUMENTS##arity);                                              \
         if (block) had = wanted, __aegis_note_move(old, block), old = block;                       \
@@ -130,3 +140,18 @@ static inline int still_fits(word old, word grown, word limits) { return grown >
         __aegis_before_longjmp(a1);                                                                \
         return __real_longjmp(a1, a2);                                                             \
     }
+
+/* Bounds that hold the stack pointer are those of the whole stack, or wider. */
+#define WRAP_FIND                                                                                  \
+    typedef unsigned pair __attribute__((mode(PAIR_MODE)));                                        \
+    pair __real___aegis_find(word, word), __aegis_narrow_to_frame(word, pair);                     \
+    pair __wrap___aegis_find(word address, word slot) {                                            \
+        pair found = __real___aegis_find(address, slot);                                           \
+        word base = (word)found, size = (word)(found >> 8 * sizeof(word)), here = (word)&address;  \
+        return here - base < size ? __aegis_narrow_to_frame(address, found) : found;               \
+    }
+#if __SIZEOF_POINTER__ == 4
+#define PAIR_MODE DI
+#else
+#define PAIR_MODE TI
+#endif
