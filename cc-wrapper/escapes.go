@@ -10,6 +10,7 @@ import (
 
 	"aegis/internal/clangargs"
 	"aegis/internal/csource"
+	"aegis/internal/inner"
 	"aegis/internal/proc"
 	"aegis/internal/record"
 	"aegis/internal/report"
@@ -70,7 +71,7 @@ func (v *invocation) checkIncludes(s *source) error {
 			continue
 		}
 		if s.Protected {
-			if shortfall := report.Shortfall(s.Settings, d.Settings); shortfall != "" {
+			if shortfall := cmp.Or(report.Shortfall(s.Settings, d.Settings), inner.Shortfall(inner.Record(s.Settings), d.Settings)); shortfall != "" {
 				return fmt.Errorf("%s includes %s, which would be built with %s; give both the same settings", s.Value, path, shortfall)
 			}
 			s.includes = append(s.includes, record.Included{Source: v.line.MapPath(path), Path: d.Path})
