@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"aegis/internal/firmware"
 	"aegis/internal/record"
 	"aegis/internal/report"
 	"aegis/policy"
@@ -32,7 +33,7 @@ func setupReport(flags *pflag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		if *asJSON {
+		if r.Costs = firmware.Costs(operands[0]); *asJSON {
 			encoder := json.NewEncoder(os.Stdout)
 			encoder.SetIndent("", "  ")
 			err = encoder.Encode(r)
@@ -55,6 +56,7 @@ func printReport(r *report.Report) {
 			indirect = append(indirect, nameOf(f))
 		}
 	}
+	section("What protection costs, in bytes", r.Costs, firmware.Cost.String)
 	section("Bounds of memory", r.Memory, func(m record.Memory) string {
 		return strings.TrimSpace(fmt.Sprintf("%-14s %-8s %s", m.Kind, m.Bounds, m.Detail))
 	})

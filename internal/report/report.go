@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"aegis/internal/firmware"
 	"aegis/internal/record"
 	"aegis/policy"
 )
@@ -20,7 +21,8 @@ type Report struct {
 	Warnings  []string        `json:"warnings"`           // from the link
 	Unmatched []Pattern       `json:"unmatched_patterns"` // match no C file, on disk or in the binary
 	Missing   []Missing       `json:"missing"`
-	Memory    []record.Memory `json:"memory"` // empty for what is not linked yet
+	Memory    []record.Memory `json:"memory"`          // empty for what is not linked yet
+	Costs     []firmware.Cost `json:"costs,omitempty"` // for firmware
 	Callees   []Callee        `json:"legacy_callees"`
 	Unused    []Function      `json:"unmatched_functions"`
 	Notes     []string        `json:"notes"`    // what could not be settled, or is left out on purpose
