@@ -5,7 +5,10 @@ TEST_PACKAGES += qemu-system-arm qemu-system-misc qemu-user \
 	$(foreach gnu,aarch64-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu,gcc-$(gnu) binutils-$(gnu)) \
 	$(foreach arch,arm64 armhf riscv64,libc6-dev-$(arch)-cross)
 
-.PHONY: cross-conformance
+.PHONY: cross-conformance bench-firmware
+
+bench-firmware: build test-packages
+	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/firmware -count=1 -v -run TestCost
 
 cross-conformance: build test-packages
 	AEGIS_TEST_BIN=$(abspath $(BIN)) $(GO) test ./tests/programs -count=1 -timeout 0 -run 'TestFirmware' -every-build

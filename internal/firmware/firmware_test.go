@@ -27,7 +27,7 @@ func TestMerge(t *testing.T) {
 	uart, timer := Window{"uart \"0\"\n", 0x4000, 16, false}, Window{"timer", 0x1000, 8, true}
 	first := object("thumbv7m", Options{Compact: true, Windows: []Window{uart, timer}})
 	got, err := Merge(FindRecords([]byte(first + first + object("thumbv6m", Options{Windows: []Window{uart}}))))
-	want := Record{Triple: "thumbv6m", Machine: "machine", Options: Options{Windows: []Window{timer, uart}}}
+	want := Record{ParameterBits: map[string][]int{}, Triple: "thumbv6m", Machine: "machine", Options: Options{Windows: []Window{timer, uart}}}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Errorf("%v\n%s", err, diff)
 	}

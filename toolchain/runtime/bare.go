@@ -28,6 +28,8 @@ var bareFlags = []string{
 	"-Oz", "-std=gnu11", "-ffreestanding", "-nostdlibinc", "-fvisibility=hidden", "-ffunction-sections", "-fdata-sections",
 	"-fomit-frame-pointer", "-fno-unwind-tables", "-fno-exceptions", "-fno-stack-protector", "-ftls-model=local-exec", "-Wall", "-Wextra",
 	"-Qunused-arguments", "-Iinclude", "-include", "src/bare/attributes.h",
+	// These two copy code and fill registers even at -Oz, for loops that mostly run once.
+	"-mllvm", "-jump-threading-threshold=0", "-mllvm", "-disable-machine-licm",
 }
 
 // needsLibc matches the source of a library check that calls the C library.

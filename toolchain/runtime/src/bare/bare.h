@@ -64,7 +64,7 @@ struct runtime_state {
     volatile word version;
     volatile word magic; /* the others are rubbish unless this is MAGIC */
     struct frame newest; /* only its next counts */
-    word frame_count;    /* no less than the length of the list */
+    word frame_steps;    /* the most that a search takes: a few for each frame */
     struct hull heap;
     word allocator_sp; /* while an allocator runs, the stack pointer of its caller */
     word unrecorded;   /* no fewer than the live blocks that have no record */

@@ -6,32 +6,37 @@
 
 _Static_assert(sizeof(struct frame) == AEGIS_FRAME_WORDS * sizeof(word), "generated code leaves this much room");
 
+/* A search goes back to the head of the list if it is preempted at a frame that then returns and is entered again. */
+enum { STEPS = 7 };
+
 INLINE word seal_of(const struct frame *f) { return (word)f ^ (word)f->next ^ (word)f->layout; }
 INLINE word end_of(const struct frame *f) { return (word)f + f->layout[0]; }
 
-/* Takes f out, unless the list has changed there. A frame that has been overwritten takes the rest with it. */
-static bool unlink(struct frame *before, struct frame *f) {
+/* Takes f out unless it `stays`, or the list has changed there. If it has been overwritten, it goes in any case, and
+ * takes the rest with it. Returns the frame that followed `before`. */
+static struct frame *unlink(struct frame *before, struct frame *f, word stays) {
     word saved = aegis_lock();
-    bool is_next = before->next == f && (before == &state.newest || before->seal == seal_of(before));
-    if (is_next) {
-        before->next = 0;
-        if (f->seal == seal_of(f)) before->next = f->next, f->seal = 0, state.frame_count--;
+    struct frame *next = before == &state.newest || before->seal == seal_of(before) ? before->next : 0;
+    if (next == f) {
+        if (f->seal != seal_of(f)) before->next = 0;
+        else if (!stays) before->next = f->next, f->seal = 0, state.frame_steps -= STEPS;
         before->seal = seal_of(before);
     }
-    /* This undoes what entering did, so that an interrupt handler's frames make no search start again. */
-    state.version -= (word)f;
+    /* This undoes what entering did, so that an interrupt handler's frames make no search start again. One that found f
+     * broken must start again, whatever is entered next. */
+    state.version -= (word)f + stays;
     aegis_unlock(saved);
-    return is_next;
+    return next;
 }
 
 /* Returns a frame, and above it the one before. A frame that is entered over a stale one closes a circle, hence the count. */
 static pair search(word low, word high) {
     struct frame *before = &state.newest, *next = before->next;
-    for (word left = state.frame_count; next && left > 0; left--) {
+    for (word left = state.frame_steps; next && left > 0; left--) {
         const volatile struct frame *f = next;
         struct frame copy = {f->next, f->layout, f->seal};
         if (copy.seal != ((word)f ^ (word)copy.next ^ (word)copy.layout)) {
-            unlink(before, next);
+            unlink(before, next, 1);
             break;
         }
         if (high > (word)f && low <= (word)f + copy.layout[0]) return make_pair((word)f, (word)before);
@@ -48,7 +53,7 @@ void __aegis_drop_frames(word low, word high) {
         pair found = search(low, high);
         struct frame *f = (struct frame *)base_of(found);
         if (!f && version == state.version) return;
-        if (!f || !unlink((struct frame *)size_of(found), f)) continue;
+        if (!f || unlink((struct frame *)size_of(found), f, 0) != f) continue;
         if (state.strays) __aegis_drop_strays((word)f, end_of(f));
         if ((word)f + 1 == high) return; /* a function's own frame is older than its blocks */
     }
@@ -62,7 +67,7 @@ word __aegis_enter_frame(word frame, const aegis_local *locals) {
     f->next = state.newest.next;
     f->seal = seal_of(f);
     state.newest.next = f;
-    state.frame_count++;
+    state.frame_steps += STEPS;
     state.version += frame;
     aegis_unlock(saved);
     __aegis_forget(frame, end_of(f));

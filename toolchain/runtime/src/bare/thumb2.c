@@ -21,9 +21,8 @@ __attribute__((naked)) void __aegis_thumb_note(void) {
 __attribute__((naked)) void __aegis_thumb_leave_to(void) {
     __asm__("sub ip, r0, r2\n"
             "cmp ip, r3\n"
-            "bhi 1f\n"
-            "b __aegis_thumb_note\n"
-            "1: push {r0-r4, lr}\n"
+            "bls __aegis_thumb_note\n"
+            "push {r0-r4, lr}\n"
             "mov r1, r2\n"
             "mov r2, r3\n"
             "ldr r3, [sp, 4]\n"

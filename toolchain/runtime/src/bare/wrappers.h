@@ -29,7 +29,7 @@ void __aegis_before_longjmp(word buffer);
 static inline __attribute__((always_inline)) word close_heap(word block, word size, word extra, int is_sealed) {
     if (!extra) return block;
     __aegis_close_heap();
-    if (!block) return 0;
+    if (!block) return block;
     if (!is_sealed) __aegis_clear_way(block, size, extra);
     if (extra != NO_RECORD) return __aegis_add_block(block, size);
     return __aegis_skip_block(), block;
@@ -99,12 +99,13 @@ static inline int still_fits(word old, word grown, word limits) { return grown >
         return CLOSE(__real_##name(ARGUMENTS##arity), wanted, extra ? NO_RECORD : 0);              \
     }
 
+/* One of the policy's has all its arguments passed on, and may have a result. */
 #define WRAP_FREE(name, arity, block, flags)                                                       \
     WRAPPER(name, arity) {                                                                         \
         OPEN(block, flags);                                                                        \
         word result = __real_##name(ARGUMENTS##arity);                                             \
         if (extra) __aegis_close_heap();                                                           \
-        return result;                                                                             \
+        return arity == 4 ? result : 0;                                                            \
     }
 
 /* Resizing to nothing may mean freeing, so that request is passed on as it is. */
