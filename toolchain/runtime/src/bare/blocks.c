@@ -82,7 +82,10 @@ INLINE word take_out(word low, word high, bool any) {
 
 /* The link's wrappers, in wrappers.h, call the rest on either side of an allocator. */
 
-bool __aegis_is_allocator(word caller) { return __aegis_search(caller, ALLOCATORS); }
+/* The program's own code mostly comes before the allocators. */
+bool __aegis_is_allocator(word caller) {
+    return caller >= __aegis_globals.entries[__aegis_globals.first[ALLOCATORS]].start && __aegis_search(caller, ALLOCATORS);
+}
 
 word __aegis_open_heap(void) {
     /* The caller is an allocator's helper, or another task whose stack is just below. */
