@@ -88,7 +88,7 @@ func decodeSites(operands []string) error {
 			fmt.Println(text)
 		}
 	}
-	report := regexp.MustCompile(`aegis: (violation at site 0x[0-9a-f]+|crash record( [0-9a-f]+){6})`)
+	report := regexp.MustCompile(`aegis: (violation at site 0x[0-9a-f]+|crash record( [0-9a-f]+){6}|(double|invalid) free of 0x[0-9a-f]+ at 0x[0-9a-f]+)`)
 	rewrite := func(found string) string {
 		text, err := decodeReport(sites, found)
 		if failures = append(failures, err); err != nil {
@@ -109,6 +109,11 @@ func decodeSites(operands []string) error {
 func decodeReport(sites *firmware.Sites, report string) (string, error) {
 	if number, ok := strings.CutPrefix(report, "aegis: violation at site "); ok {
 		return decodeOperand(sites, number)
+	}
+	if fault, digits, ok := strings.Cut(report, " at 0x"); ok {
+		caller, _ := strconv.ParseUint(digits[max(len(digits)-8, 0):], 16, 32) // The pattern has matched digits.
+		place, err := sites.PlaceOfCall(uint32(caller))
+		return fault + " " + place, err
 	}
 	var c firmware.Crash
 	if _, err := fmt.Sscanf(report, "aegis: crash record %x %x %x %x %x %x", &c.Magic, &c.Kind, &c.Site, &c.Caller, &c.Address, &c.Check); err != nil {

@@ -49,7 +49,7 @@ func (s *Sites) Explain(c Crash) (string, error) {
 		return "", err
 	}
 	if kind, ok := map[uint32]string{doubleFree: "double", invalidFree: "invalid"}[c.Kind]; ok {
-		place, err := s.placeOfCall(c.Caller)
+		place, err := s.PlaceOfCall(c.Caller)
 		return fmt.Sprintf("aegis: before a reset, %s free of %#x %s", kind, c.Address, place), err
 	}
 	text, err := s.describeCompact(c.Site)

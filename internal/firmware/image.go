@@ -39,8 +39,8 @@ func (s *Sites) fullSite(number uint32) (Access, bool) {
 	return a, true
 }
 
-// placeOfCall says where the call with some return address is: by line if the image has debug information.
-func (s *Sites) placeOfCall(after uint32) (string, error) {
+// PlaceOfCall says where the call with some return address is: by line if the image has debug information.
+func (s *Sites) PlaceOfCall(after uint32) (string, error) {
 	symbols, _ := s.file.Symbols()
 	for _, symbol := range symbols {
 		offset := uint64(after&^1 - 1 - uint32(symbol.Value&^1))

@@ -99,7 +99,7 @@ func (s *Sites) Describe(number uint64) (string, error) {
 	text, err := s.describeCompact(uint32(number))
 	if err == nil {
 		return "aegis: " + text, nil
-	} else if place, placeErr := s.placeOfCall(^uint32(number)); placeErr == nil {
+	} else if place, placeErr := s.PlaceOfCall(^uint32(number)); placeErr == nil {
 		return "aegis: double or invalid free " + place, nil
 	}
 	return "", err
