@@ -203,6 +203,9 @@ func (l *firmwareLink) buildTable(im *bareImage) []byte {
 		}
 		header = append(header, uint32(len(entries)/2))
 	}
+	if im.header.Class == elf.ELFCLASS64 && len(header)%2 != 0 { // The entries are aligned.
+		header = append(header, 0)
+	}
 	data, _ := binary.Append(nil, im.header.ByteOrder, header) // cannot fail for numbers
 	return append(data, im.words(append(entries, poolRows[uint64](im.image, 0)...)...)...)
 }

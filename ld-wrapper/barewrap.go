@@ -158,10 +158,10 @@ func (l *firmwareLink) badFreeFlags(probe *bareImage, family []firmware.HeapFunc
 	return reportBadFree
 }
 
-// notAllocating are the functions of well-known allocators that hand out no block.
+// notAllocating are the functions of well-known allocators that neither hand out blocks nor take them back.
 var notAllocating = []string{"malloc_usable_size", "_malloc_usable_size_r", "mallinfo", "_mallinfo_r", "malloc_stats", "malloc_trim", "_malloc_trim_r", "mallopt",
 	"_sbrk", "sbrk", "xPortGetFreeHeapSize", "xPortGetMinimumEverFreeHeapSize", "xPortResetHeapMinimumEverFreeHeapSize", "vPortGetHeapStats",
-	"vPortDefineHeapRegions", "vPortInitialiseBlocks", "vPortHeapResetState"}
+	"vPortDefineHeapRegions"}
 
 // wayRound says how a family's blocks could be handed out unseen, or returns "". --wrap does not act on a call within an object.
 func (l *firmwareLink) wayRound(probe *bareImage, family []firmware.HeapFunction) string {
