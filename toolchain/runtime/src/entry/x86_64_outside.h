@@ -9,14 +9,14 @@ __asm__(".macro recall_answer\n"
         ".endm\n");
 
 /* See find_live_block_quickly. This takes only a block that begins at the address's granule, and gives up once objects nest. */
-_Static_assert(offsetof(struct records, heaps[PROCESS_HEAP].first_leaves) == 144 && offsetof(struct records, shadow.cleared) == 35 && BLOCK_LIVE == 1 &&
+_Static_assert(offsetof(struct records, heaps[PROCESS_HEAP].first_leaves) == 152 && offsetof(struct records, shadow.cleared) == 35 && BLOCK_LIVE == 1 &&
                    SMALL_SHIFT + SMALL_LEAF_BITS == 20 && BLOCK_STATE_BITS == 4,
                "the assembly below repeats these");
 __asm__(".macro recover_observed\n"
         "mov __aegis_owners_records(%rip), %rcx; xor %edx, %edx; cmpb $0, 35(%rcx); jne 3f\n"
         "mov %eax, %edx; shr $16, %edx; and $0xff0, %edx\n"
-        "mov %rax, %r11; or $0xfffff, %r11; cmp 144(%rcx, %rdx), %r11; jne 18f\n"
-        "mov 152(%rcx, %rdx), %rcx; mov %eax, %edx; shr $4, %edx; movzwl %dx, %edx; movzwl (%rcx, %rdx, 2), %edx\n"
+        "mov %rax, %r11; or $0xfffff, %r11; cmp 152(%rcx, %rdx), %r11; jne 18f\n"
+        "mov 160(%rcx, %rdx), %rcx; mov %eax, %edx; shr $4, %edx; movzwl %dx, %edx; movzwl (%rcx, %rdx, 2), %edx\n"
         "lea -1(%rdx), %ecx; test $0xf3, %cl; jnz 18f; shr $8, %edx; mov %eax, %ecx; and $15, %ecx; cmp %edx, %ecx; ja 18f\n"
         "and $-16, %rax; ret; 18:\n"
         ".endm\n");

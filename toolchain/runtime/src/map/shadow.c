@@ -93,7 +93,7 @@ static bool is_limited(void) {
  * unlocked, or mlockall would have the kernel fill it. RLIMIT_DATA does not count a mapping that could grow down. */
 static bool make_table(void) {
     word top = (word)2 << (8 * sizeof(word) - 1 - __builtin_clzl(end_of(__aegis_first_stack) | 1));
-    struct shadow made = {.mask = top / GRANULE - 1};
+    struct shadow made = {.mask = top / GRANULE - 1, .is_mapped = true};
     word size = shadow_table(&made).size;
     long table = is_limited() ? -1 : map_file(top / 8, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_GROWSDOWN, -1);
     if (failed(table)) return false;
@@ -101,7 +101,7 @@ static bool make_table(void) {
     SYSTEM(madvise, table, size, MADV_DONTDUMP);
     SYSTEM(madvise, table, size, MADV_NOHUGEPAGE);
     if (failed(SYSTEM(mprotect, table, size, PROT_READ | PROT_WRITE))) return SYSTEM(munmap, table, size), false;
-    SHADOW->mask = made.mask, SHADOW->table = (uint8_t *)table;
+    SHADOW->mask = made.mask, SHADOW->table = (uint8_t *)table, SHADOW->is_mapped = true;
     return true;
 }
 
@@ -134,11 +134,11 @@ static void give_up(void) {
         __aegis_close_maps(&maps);
     }
     SYSTEM(munmap, kept, end_of(table) - kept);
-    STORE(SHADOW->mask, 0);
+    STORE(SHADOW->is_mapped, false);
 }
 
 void __aegis_allow_shadow(void) {
-    if (sizeof(word) < 8 || (SHADOW->table && !SHADOW->mask)) return;
+    if (sizeof(word) < 8 || (SHADOW->table && !SHADOW->is_mapped)) return;
     state = ALLOWED;
     SHADOW->strays = 0, SHADOW->give_up = give_up;
 }

@@ -24,20 +24,21 @@ enum {
 
 struct shadow {
     uint8_t *table;
-    word mask;
+    word mask; /* these two stay once they are set, for threads that race with give_up */
     bool active, sandboxed;
     bool used[LARGE_CLASS + 1]; /* by size: blocks may have entries */
     uint8_t cleared;            /* what a dead object leaves: NO_BYTES once objects may lie inside others */
     unsigned strays;
     uint16_t *landings; /* by granule, modulo the array: how many strays point there */
     void (*give_up)(void); /* leads into the image that owns the state, and may be null */
+    bool is_mapped;
 };
 
 INLINE word granule_from(word address) { return (address + GRANULE - 1) & -(word)GRANULE; }
 INLINE uint8_t *shadow_of(const struct shadow *shadow, word address) { return shadow->table + (address >> AEGIS_SHADOW_SHIFT & shadow->mask); }
 INLINE uint16_t *landings_at(const struct shadow *shadow, word address) { return &shadow->landings[(address >> AEGIS_SHADOW_SHIFT) % (1 << LANDING_BITS)]; }
 INLINE word size_class(word size) { return size < SHADED_AT_ONCE ? size / GRANULE : LARGE_CLASS; }
-INLINE aegis_bounds shadow_table(const struct shadow *shadow) { return (aegis_bounds){(word)shadow->table, shadow->mask ? shadow->mask + 1 + (64 << 10) : 0}; }
+INLINE aegis_bounds shadow_table(const struct shadow *shadow) { return (aegis_bounds){(word)shadow->table, shadow->is_mapped ? shadow->mask + 1 + (64 << 10) : 0}; }
 
 /* A stray must not pass for a pointer to the object that it lands in. */
 static NOINLINE __attribute__((unused, cold)) void spare_landings(const struct shadow *shadow, word from, word to) {

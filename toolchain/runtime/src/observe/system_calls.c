@@ -146,7 +146,7 @@ static bool counts_shadow(unsigned call, const word *a) {
 static void give_up_shadow(struct shadow *shadow) {
     void (*give_up)(void) = LOAD(shadow->give_up);
     if (give_up) give_up();
-    else if (shadow->mask) SYSTEM(munmap, shadow->table, shadow_table(shadow).size), shadow->mask = 0;
+    else if (shadow->is_mapped) SYSTEM(munmap, shadow->table, shadow_table(shadow).size), shadow->is_mapped = false;
 }
 
 static void enter_sandbox(struct records *records) {
