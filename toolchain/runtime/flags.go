@@ -23,6 +23,8 @@ var fileFlags = []struct{ sources, target, flags string }{
 	{`base/cfi.c base/file.c base/loaded.c base/maps.c base/text.c base/unwinder.c check/stale_entries.c entry/coverage.c entry/process.c
 	  map/images.c observe/bad_free.c observe/copy.c observe/glibc.c observe/python.c observe/recheck.c observe/redirect.c
 	  observe/start.c observe/system_calls.c observe/unseen.c report/`, "", "-Os"},
+	// Branch folding hoists the start of two epilogues above the branch, and leaves its unwind information behind.
+	{"base/ map/ report/ heap/ observe/ check/ entry/ libc/ sealed/", "x86_64", "-mllvm -disable-branch-fold"},
 	// libgcc's helpers may lack the marks of BTI and PAC.
 	{"base/ map/ report/ heap/ observe/ check/ entry/ libc/ sealed/", "aarch64", "-mno-outline-atomics"},
 	{resident, "", "-fno-jump-tables"},

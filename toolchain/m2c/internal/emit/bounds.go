@@ -73,8 +73,7 @@ func (f *function) describe(v *ssa.Value) {
 }
 
 func (f *function) looksUpByCall(lookup *ssa.Value) bool {
-	inLine := lookup.Block.Frequency > ssa.Cold && f.IsForSpeed() && f.target.HasShadow() || lookup.Block.Frequency == ssa.Hot
-	return f.target.Variants && !inLine && f.Origin(lookup.Args[0]) == ssa.Recovered && len(lookup.Args) == 2
+	return f.target.Variants && lookup.Block.Frequency < ssa.Usual && f.Origin(lookup.Args[0]) == ssa.Recovered && len(lookup.Args) == 2
 }
 
 // sharesCall returns the check that makes a supplier's look-up in its own call, or nil.

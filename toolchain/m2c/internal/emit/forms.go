@@ -5,7 +5,7 @@ import "aegis/toolchain/m2c/internal/ssa"
 // forms gives the suffix of a macro at each frequency. A range is checked just before a call that copies
 // it, so one more call adds little.
 var forms = map[string][ssa.Hot + 1]string{
-	"aegis_check_range": {ssa.Cold: "_called", ssa.Warm: "_called", ssa.Hot: "_packed"},
+	"aegis_check_range": {ssa.Cold: "_called", ssa.Warm: "_called", ssa.Usual: "_called", ssa.Hot: "_packed"},
 	"aegis_describe":    {ssa.Cold: "_called"},
 	"aegis_leave":       {ssa.Cold: "_called"},
 	"aegis_leave_to":    {ssa.Cold: "_called"},

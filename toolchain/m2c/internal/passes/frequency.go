@@ -10,6 +10,9 @@ import (
 // maxHotValues is the size of the largest loop whose look-ups are in line, without the loops inside it.
 const maxHotValues = 200
 
+// usualWeight is the share of its function's calls on which a block must be expected to run, for a look-up to repay its size.
+const usualWeight = 0.4
+
 // guessFrequencies leaves cold the blocks on the way to a call that does not return, those behind an
 // unlikely branch, and those of main outside its loops. A function that is not optimised for speed
 // counts as main does, and a wrapper or an entry is cold throughout. Small loops that make no call are hot.
@@ -29,13 +32,20 @@ func guessFrequencies(f *ssa.Func) {
 			f.Blocks[id].Frequency = ssa.Warm
 		}
 	}
+	if f.IsForSpeed() && f.Module.HasShadow() {
+		for id, weight := range guessWeights(f) {
+			if b := f.Blocks[id]; b.Frequency == ssa.Warm && (weight >= usualWeight || g.Loop[id] != graph.None) {
+				b.Frequency = ssa.Usual
+			}
+		}
+	}
 	calling := loopsWith(f, (*ssa.Value).IsCall)
 	for _, l := range findLoops(f) {
 		if !f.IsForSpeed() || calling[l.blocks[0].ID] || l.size > maxHotValues {
 			continue
 		}
 		for _, b := range l.blocks {
-			if b.Frequency == ssa.Warm {
+			if b.Frequency != ssa.Cold {
 				b.Frequency = ssa.Hot
 			}
 		}

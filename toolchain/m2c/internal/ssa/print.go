@@ -21,7 +21,7 @@ func (f *Func) String() string {
 	for _, id := range f.Graph.Order {
 		b := f.Blocks[id]
 		fmt.Fprintf(&text, "b%d:%s%s\n", id, blockList(" <-", b.Preds), remarks([]flag{
-			{b.Version == Fast, "fast"}, {b.Version == Slow, "slow"}, {b.Frequency == Warm, "warm"}, {b.Frequency == Hot, "hot"}}))
+			{b.Version == Fast, "fast"}, {b.Version == Slow, "slow"}, {b.Frequency == Warm, "warm"}, {b.Frequency == Usual, "usual"}, {b.Frequency == Hot, "hot"}}))
 		for _, list := range [][]*Value{b.Phis, b.Values} {
 			for _, v := range list {
 				fmt.Fprintf(&text, "  %s\n", f.Line(v))

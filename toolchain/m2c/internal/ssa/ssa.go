@@ -79,9 +79,10 @@ type Frequency uint8
 
 // The frequencies.
 const (
-	Cold Frequency = iota // checks and look-ups are calls
-	Warm                  // checks are in line, unless they can share the call of a look-up
-	Hot                   // look-ups are in line too, since the loop makes no other call
+	Cold  Frequency = iota // checks and look-ups are calls
+	Warm                   // checks are in line, unless they can share the call of a look-up
+	Usual                  // it is in a loop or runs on most calls, so look-ups are in line too
+	Hot                    // its loop is small and makes no call, so nothing else is one either
 )
 
 // Version says which copy of a loop a block belongs to.
