@@ -15,7 +15,7 @@ func TestRenewals(t *testing.T) {
 	const prelude = "#include <string.h>\nvoid other(void);\nstatic volatile int count;\n" +
 		"__attribute__((noinline)) static void harmless(void) { count++; }\n" +
 		"__attribute__((noinline)) static void harmful(void) { other(); count++; }\nint *p;\n" +
-		"int f(int n) { int *q = p, sum = q[0];\n"
+		"int f(int n) { int *q = p, sum = q[-1];\n"
 	renewal := regexp.MustCompile(`(__aegis_live_size|aegis_renew)\(b\d`)
 	aegis := filepath.Join(testenv.Bin(t), "aegis")
 	for body, want := range map[string]int{
@@ -23,7 +23,7 @@ func TestRenewals(t *testing.T) {
 		"harmless(); sum += q[n];":                                  0,
 		"sum += strlen((char *)p + n); sum += q[n];":                0,
 		"harmful(); sum += q[n] + q[2 * n];":                        1,
-		"other(); sum += q[0]; other(); sum += q[0];":               2,
+		"other(); sum += q[-1]; other(); sum += q[-1];":               2,
 		"if (n) other(); sum += q[n];":                              1,
 		"__atomic_thread_fence(__ATOMIC_ACQUIRE); sum += q[n];":     1,
 		"other(); for (int i = 0; i < n; i++) sum += q[q[i]];":      1,

@@ -1,6 +1,6 @@
 // Package c2m translates LLVM IR from clang into an MSWASM module.
 //
-// It decides nothing about safety: every pointer becomes a handle, and m2c checks every access.
+// It sets the sizes of objects, but places no check: every pointer becomes a handle, and m2c checks every access.
 package c2m
 
 import (
