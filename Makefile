@@ -44,6 +44,7 @@ install: build
 	install -D -m 644 -t "$(SHARE)/aegis/include" $(HEADER)
 	install -D -m 644 -t "$(SHARE)/doc/aegis" $(wildcard README.md) aegis.yaml
 	install -D -m 644 -t "$(SHARE)/doc/aegis/docs" $(wildcard docs/*.md)
+	install -D -m 644 -t "$(SHARE)/doc/aegis/docs/guides" $(wildcard docs/guides/*.md)
 	set -e; for entry in $(GENERATED); do \
 		$(BIN)/aegis $$(echo $${entry%:*} | tr + ' ') | install -D -m 644 /dev/stdin "$(SHARE)/$${entry#*:}"; \
 	done

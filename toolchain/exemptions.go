@@ -20,7 +20,7 @@ var optsOut = lazy.Regexp(`no_sanitize_*\s*\([^()]*"aegis"`)
 // sourceFlags returns what the first clang needs for the names by which a source speaks to Aegis. -Xclang
 // spares preprocessed input a warning.
 func sourceFlags(path string) []string {
-	flags := []string{"-Xclang", Predefined}
+	flags := []string{"-Xclang=" + Predefined} // as one word, or distcc would take the -D away from it
 	if !isRegular(path) || filepath.Ext(path) == ".i" {
 		return flags
 	}
@@ -28,7 +28,7 @@ func sourceFlags(path string) []string {
 	// way of other uses of the name, and so only a file that asks gets it.
 	if text, _ := os.ReadFile(path); bytes.Contains(text, []byte(`"aegis"`)) && optsOut().Match(text) {
 		for _, name := range []string{"no_sanitize", "__no_sanitize__"} {
-			flags = append(flags, "-Xclang", "-D"+name+"(...)="+name+`(__VA_ARGS__), annotate("`+c2m.NoSanitize+`" #__VA_ARGS__)`)
+			flags = append(flags, "-Xclang=-D"+name+"(...)="+name+`(__VA_ARGS__), annotate("`+c2m.NoSanitize+`" #__VA_ARGS__)`)
 		}
 		flags = append(flags, "-Wno-unknown-sanitizers")
 	}

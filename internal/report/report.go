@@ -37,9 +37,9 @@ type File struct {
 	Unchecked     []record.Unchecked `json:"unchecked"`
 	Note          map[string]string  `json:"note,omitempty"`
 	OnViolation   string             `json:"on_violation"` // "unknown" if an old object does not show it
-	Accesses      string             `json:"accesses"`     // "all" or "writes"
 	Exempt        []Exemption        `json:"exempt"`
 	IndirectCalls bool               `json:"indirect_calls"`
+	Accesses      string             `json:"accesses"` // "all" or "writes"
 	record.Origin                    // only the entries whose functions the file uses, and all heaps
 }
 
