@@ -23,7 +23,7 @@ func TestRenewals(t *testing.T) {
 		"harmless(); sum += q[n];":                                  0,
 		"sum += strlen((char *)p + n); sum += q[n];":                0,
 		"harmful(); sum += q[n] + q[2 * n];":                        1,
-		"other(); sum += q[-1]; other(); sum += q[-1];":               2,
+		"other(); sum += q[-1]; other(); sum += q[-1];":             2,
 		"if (n) other(); sum += q[n];":                              1,
 		"__atomic_thread_fence(__ATOMIC_ACQUIRE); sum += q[n];":     1,
 		"other(); for (int i = 0; i < n; i++) sum += q[q[i]];":      1,
