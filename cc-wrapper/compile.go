@@ -146,7 +146,7 @@ func (v *invocation) protect(s source, output string, extra []string) error {
 	if v.emitsModule(output) {
 		return writeModule(output, module)
 	}
-	u.Exempt = slices.Concat(toolchain.Exemptions(module), u.Exempt)
+	u.GrantExemptions(module)
 	code, err := toolchain.CheckedC(u.Name, module, u.Options)
 	if err != nil {
 		return err
@@ -192,6 +192,9 @@ func (v *invocation) unit(s source) (toolchain.Unit, error) {
 		Front: v.line.Flags(clangargs.Front), Back: v.line.Flags(clangargs.Back), Level: "-O0", FullDebug: v.line.FullDebug(),
 		SystemDirs: v.systemDirs(s), AsmDirs: v.line.Values("-I", "-iquote", "-isystem", "-idirafter"),
 		Options: toolchain.Options{Settings: s.Settings, Includes: s.includes, KeepChecks: v.noOptimize != ""},
+	}
+	if path := v.locate(s.Value); isRegular(path) {
+		u.Texts = v.search().Texts(path)
 	}
 	if level, ok := v.line.Last("-O"); ok {
 		u.Level = "-O" + level.Value

@@ -62,6 +62,8 @@ func (s Settings) with(later Settings) Settings {
 		Allocators:  slices.Concat(s.Allocators, later.Allocators),
 		Bounds:      slices.Concat(s.Bounds, later.Bounds),
 
+		ExemptPlaces: slices.Concat(s.ExemptPlaces, later.ExemptPlaces),
+
 		Members:       cmp.Or(later.Members, s.Members),
 		MembersLine:   cmp.Or(later.MembersLine, s.MembersLine),
 		ExemptMembers: slices.Concat(s.ExemptMembers, later.ExemptMembers),

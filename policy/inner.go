@@ -88,37 +88,6 @@ func readField(key string, n *node) (Field, error) {
 	return f.Field, err
 }
 
-// exemptEntry is an Exemption or a MemberExemption as it is written.
-type exemptEntry struct {
-	MemberExemption
-	function string
-}
-
-func (e *exemptEntry) fields() []field {
-	return []field{
-		{"function", optional, identifier(&e.function)},
-		{"struct", optional, structName(&e.Struct)},
-		{"member", optional, name(&e.Member, "member")},
-		{"reason", required, text(&e.Reason)},
-	}
-}
-
-func (s *Settings) readExemptions(key string, n *node) error {
-	return list(new([]exemptEntry), func(key string, n *node) (exemptEntry, error) {
-		e, err := readEntry[exemptEntry](key, n)
-		switch e.Line = n.line; {
-		case err != nil:
-		case e.function != "" && e.Struct == "" && e.Member == "":
-			s.Exempt = append(s.Exempt, Exemption{e.function, e.Reason})
-		case e.function == "" && e.Struct != "" && e.Member != "":
-			s.ExemptMembers = append(s.ExemptMembers, e.MemberExemption)
-		default:
-			err = errorAt(n.line, "an entry of exempt needs either function, or struct and member")
-		}
-		return e, err
-	})(key, n)
-}
-
 func (p *Pool) fields() []field {
 	fields := p.Heap.fields()
 	for i := range fields {

@@ -52,6 +52,8 @@ type Settings struct {
 	Allocators  []Allocator
 	Bounds      []Bound
 
+	ExemptPlaces []PlaceExemption
+
 	Members       string // off or arrays; in a Decision, off is ""
 	MembersLine   int
 	ExemptMembers []MemberExemption

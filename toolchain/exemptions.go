@@ -2,11 +2,15 @@ package toolchain
 
 import (
 	"bytes"
+	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 
 	"aegis/internal/lazy"
+	"aegis/internal/record"
 	"aegis/policy"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/mswasm"
@@ -15,18 +19,23 @@ import (
 // Predefined is the flag that tells a source that it is protected.
 const Predefined = "-D__AEGIS__=1"
 
-var optsOut = lazy.Regexp(`no_sanitize_*\s*\([^()]*"aegis"`)
+// optsOut also matches a project's own macro, as in NO_SANITIZE("aegis").
+var optsOut = lazy.Regexp(`(?i:no_?sanitize)\w*\s*\([^()]*"aegis"`)
 
 // sourceFlags returns what the first clang needs for the names by which a source speaks to Aegis. -Xclang
 // spares preprocessed input a warning.
-func sourceFlags(path string) []string {
+func (u Unit) sourceFlags() []string {
 	flags := []string{"-Xclang=" + Predefined} // as one word, or distcc would take the -D away from it
+	path, texts := u.Input[len(u.Input)-1], u.Texts
 	if !isRegular(path) || filepath.Ext(path) == ".i" {
 		return flags
+	} else if texts == nil {
+		text, _ := os.ReadFile(path) // clang will report an error
+		texts = [][]byte{text}
 	}
 	// Clang drops a sanitizer that it does not know, so a macro adds an annotation. It would get in the
 	// way of other uses of the name, and so only a file that asks gets it.
-	if text, _ := os.ReadFile(path); bytes.Contains(text, []byte(`"aegis"`)) && optsOut().Match(text) {
+	if slices.ContainsFunc(texts, func(text []byte) bool { return bytes.Contains(text, []byte(`"aegis"`)) && optsOut().Match(text) }) {
 		for _, name := range []string{"no_sanitize", "__no_sanitize__"} {
 			flags = append(flags, "-Xclang=-D"+name+"(...)="+name+`(__VA_ARGS__), annotate("`+c2m.NoSanitize+`" #__VA_ARGS__)`)
 		}
@@ -41,20 +50,28 @@ func isRegular(path string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// Exemptions returns the functions that a module's source asks to leave unchecked. They are for the
-// compile of that source to add to its Options: a delivered module cannot exempt itself.
-func Exemptions(module []byte) (list []policy.Exemption) {
-	if !bytes.Contains(module, []byte(mswasm.Exempt)) {
-		return nil
+// GrantExemptions leaves unchecked the functions and places that a module asks for. It is for the compile
+// that has just made the module from a source: a delivered module cannot exempt itself.
+func (o *Options) GrantExemptions(module []byte) {
+	if !bytes.Contains(module, []byte(mswasm.Exempt)) { // with which ExemptAt begins too
+		return
 	}
 	m, err := mswasm.Decode(module)
 	if err != nil {
-		return nil // the translation will report it
+		return // the translation will report it
 	}
+	var functions []policy.Exemption
+	o.places = map[uint32][]record.Unchecked{}
 	for _, a := range m.Attrs {
-		if function, reason, _ := strings.Cut(a.Value, "="); a.Name == mswasm.Exempt {
-			list = append(list, policy.Exemption{Function: function, Reason: reason})
+		switch subject, reason, _ := strings.Cut(a.Value, "="); a.Name {
+		case mswasm.Exempt:
+			functions = append(functions, policy.Exemption{Function: subject, Reason: reason})
+		case mswasm.ExemptAt:
+			var why []record.Unchecked
+			if pos, err := strconv.ParseUint(subject, 10, 32); err == nil && json.Unmarshal([]byte(reason), &why) == nil {
+				o.places[uint32(pos)] = why
+			}
 		}
 	}
-	return list
+	o.Exempt = append(functions, o.Exempt...)
 }

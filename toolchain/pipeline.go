@@ -32,6 +32,7 @@ type Unit struct {
 	AsmDirs    []string    // where inline assembly looks for the files that it includes
 	IRPath     string      // where the first clang writes, if not in a temporary folder
 	Inner      *inner.Plan // the bounds inside objects to be marked, or nil
+	Texts      [][]byte    // of the source and the project's headers, if the caller has read them
 	Options
 
 	usual        *llvmir.Global // for c2m.Options
@@ -50,6 +51,8 @@ type Options struct {
 	// Callbacks says which signatures sealed code may call native code with, through a pointer. Nil allows all.
 	Callbacks func(signature string) bool
 	Keep      string // if not empty, each stage's result is saved under this name plus a suffix
+
+	places map[uint32][]record.Unchecked // for m2c.Options
 }
 
 // keep saves an intermediate result, if the user asked for them.
@@ -87,10 +90,10 @@ func (c Clang) Module(u Unit) ([]byte, error) {
 	}
 	u.SystemDirs = append(c.systemDirs(), u.SystemDirs...)
 	// Only the source then says optnone.
-	u.Front = slices.Concat(u.Front, sourceFlags(u.Input[len(u.Input)-1]), []string{"-Xclang", "-disable-O0-optnone"})
+	u.Front = slices.Concat(u.Front, u.sourceFlags(), []string{"-Xclang", "-disable-O0-optnone"})
 	ir, err := frontend.Compile(frontend.Job{
 		Name: u.Name, Input: u.Input, Flags: u.Front, Level: u.Level, FullDebug: u.FullDebug,
-		Output: path, Narrowed: u.narrowedNames, Inner: u.Inner, Again: c.Direct().Run,
+		Output: path, Narrowed: u.narrowedNames, Inner: u.Inner, Places: u.ExemptPlaces, Again: c.Direct().Run,
 		Run: func(args []string) error {
 			if err := u.keepCommand(".front.sh", c.Command(args)); err != nil {
 				return err

@@ -63,10 +63,17 @@ func translateModule(module []byte, o Options) ([]byte, error) {
 		o.Callbacks = func(string) bool { return true }
 	}
 	return m2c.Translate(module, m2c.Options{
-		Callbacks: o.Callbacks,
-		Safety:    o.Safety, OnViolation: o.OnViolation, Accesses: o.Accesses, Exempt: exempt, Note: o.Note,
+		Callbacks: o.Callbacks, Places: o.places, Named: o.placedFunctions(),
+		Safety: o.Safety, OnViolation: o.OnViolation, Accesses: o.Accesses, Exempt: exempt, Note: o.Note,
 		Remarks: o.Remarks, KeepChecks: o.KeepChecks, Print: o.Print, Firmware: firmwareOptions(o.Firmware), Origin: o.origin(),
 	})
+}
+
+func (o Options) placedFunctions() (names []string) {
+	for _, e := range o.ExemptPlaces {
+		names = append(names, e.Function)
+	}
+	return names
 }
 
 // origin returns what the object records of its policy, beyond what m2c enforces itself.

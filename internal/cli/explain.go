@@ -150,6 +150,9 @@ func explainDecision(file string, d policy.Decision) {
 		for _, e := range d.Exempt {
 			fmt.Printf("  a function named %s is exempt: %s\n", e.Function, e.Reason)
 		}
+		for _, e := range d.ExemptPlaces {
+			fmt.Printf("  the policy exempts %v: %s\n", e, e.Reason)
+		}
 		for _, line := range inner.Record(d.Settings).Lines() {
 			fmt.Printf("  %s\n", line)
 		}

@@ -124,11 +124,17 @@ func printFile(f report.File) {
 
 func describe(u record.Unchecked) string {
 	text := u.Kind
+	if u.Only != (record.Only{}) {
+		text += " " + cmp.Or(u.Only.Access, "access")
+	}
 	if u.Function != "" {
 		text += " in " + u.Function
 	}
 	if u.File != "" {
 		text += fmt.Sprintf(" at %s:%d", u.File, u.Line)
+	}
+	if u.Only.Marked {
+		text += ", marked in the source"
 	}
 	if u.Detail != "" {
 		text += ": " + u.Detail

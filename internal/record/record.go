@@ -35,6 +35,15 @@ type Unchecked struct {
 	File     string `json:"file"`
 	Line     int    `json:"line"`
 	Detail   string `json:"detail"`
+	Only     Only   `json:"only,omitzero"` // for the kind "exempt"
+}
+
+// Only narrows an exemption to a part of its function, as the policy's entry or the source does.
+type Only struct {
+	File   string `json:"file,omitempty"` // the end of a path
+	Line   int    `json:"line,omitempty"`
+	Access string `json:"access,omitempty"` // read or write
+	Marked bool   `json:"marked,omitempty"` // by AEGIS_EXEMPT_HERE
 }
 
 // Origin is what a module does not say about how it was made. The policy's entries are all here,

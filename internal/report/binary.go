@@ -158,7 +158,7 @@ func (r *records) parse(data []byte) error {
 	return nil
 }
 
-// exemptIn returns the functions of an object that go unchecked.
+// exemptIn returns the functions and places of an object that go unchecked.
 func exemptIn(o record.Object) (exempt []record.Unchecked) {
 	for _, u := range o.Unchecked {
 		if u.Kind == "exempt" {

@@ -134,6 +134,10 @@ func (g *gate) checkFunctions(p *policy.Policy) {
 		for _, e := range s.Exempt {
 			check("exempt", e.Function)
 		}
+		for _, e := range s.ExemptPlaces {
+			check("exempt", e.Function)
+			g.checkPlace(p, e)
+		}
 	}
 	for _, h := range p.Heaps {
 		check("heaps", h.Allocate)

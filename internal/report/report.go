@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"aegis/internal/firmware"
 	"aegis/internal/record"
@@ -43,10 +44,11 @@ type File struct {
 	record.Origin                    // only the entries whose functions the file uses, and all heaps
 }
 
-// Exemption is a function that goes unchecked.
+// Exemption is a function that goes unchecked, or with Only a part of one.
 type Exemption struct {
-	Function string `json:"function"`
-	Reason   string `json:"reason"`
+	Function string      `json:"function"`
+	Reason   string      `json:"reason"`
+	Only     record.Only `json:"only,omitzero"`
 }
 
 // Callee is a function without checks that protected code gives pointers to.
@@ -125,7 +127,9 @@ func fileOf(o record.Object, inferred string) File {
 	f.Allocators = slices.DeleteFunc(list(o.Allocators), func(a record.Allocator) bool { return !slices.Contains(o.Met, a.Function) })
 	f.Bounds = slices.DeleteFunc(list(o.Bounds), func(b record.Bound) bool { return !slices.Contains(o.Met, b.Function) })
 	for _, u := range exemptIn(o) {
-		f.Exempt = append(f.Exempt, Exemption{u.Function, u.Detail})
+		if e := (Exemption{u.Function, u.Detail, u.Only}); !slices.Contains(f.Exempt, e) {
+			f.Exempt = append(f.Exempt, e)
+		}
 	}
 	return f
 }
@@ -145,7 +149,7 @@ func calleesOf(objects []record.Object) []Callee {
 		for _, name := range o.Callees {
 			c := callees[name]
 			guard := "none"
-			if checked[name] {
+			if checked[name] || strings.HasPrefix(name, "__aegis_") { // the runtime's own
 				continue
 			} else if checked[wrapperPrefix+name] {
 				guard = "wrapper"

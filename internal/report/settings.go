@@ -66,16 +66,6 @@ func (g *gate) compare(o record.Object, want policy.Settings, s *source) (reason
 	return reasons
 }
 
-// foreignExemptions returns a reason for each unchecked function that the settings do not exempt.
-func foreignExemptions(o record.Object, want policy.Settings) (reasons []string) {
-	for _, u := range exemptIn(o) {
-		if !slices.ContainsFunc(want.Exempt, func(e policy.Exemption) bool { return e.Function == u.Function }) {
-			reasons = append(reasons, fmt.Sprintf("it was built with %s exempt (%s), which the policy does not allow", u.Function, u.Detail))
-		}
-	}
-	return reasons
-}
-
 // mayUse reports whether an object may call a function. One that was inlined leaves no name in the record.
 func (g *gate) mayUse(o record.Object, s *source, function string) bool {
 	return s == nil || mentions(o, function) || s.read().Names[function] || g.everything().Functions[function]

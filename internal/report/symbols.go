@@ -40,7 +40,9 @@ func legacySymbols(file *elf.File, protected []record.Object) symbols {
 			functions[name]++
 		}
 		for _, u := range exemptIn(o) {
-			functions[u.Function]++
+			if u.Only == (record.Only{}) {
+				functions[u.Function]++
+			}
 		}
 	}
 	files, foreign := 0, false // a foreign source is assembly, or in some other language

@@ -45,6 +45,7 @@ func TestFirmware(t *testing.T) {
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("found no programs: %v", err)
 	}
+	paths = append(paths, "bounds/exempt-places.txtar")
 	builds := boardBuilds
 	if !*everyBuild {
 		builds = builds[:2]

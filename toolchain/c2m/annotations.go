@@ -23,7 +23,7 @@ func (t *translator) readAnnotations(list *llvmir.Const) {
 			continue
 		}
 		g, _ := fields.Elems[0].(*llvmir.Global)
-		text := stringAt(fields.Elems[1])
+		text := StringAt(fields.Elems[1])
 		reason, isExempt := strings.CutPrefix(text, exemptMark)
 		if strings.HasPrefix(text, NoSanitize) && strings.Contains(text, `"aegis"`) {
 			reason, isExempt = `no_sanitize("aegis")`, true
@@ -34,8 +34,8 @@ func (t *translator) readAnnotations(list *llvmir.Const) {
 	}
 }
 
-// stringAt returns the string that v is the address of, or "".
-func stringAt(v llvmir.Value) string {
+// StringAt returns the string that v is the address of, or "".
+func StringAt(v llvmir.Value) string {
 	if g, ok := v.(*llvmir.Global); ok {
 		if c, ok := g.Init.(*llvmir.Const); ok {
 			return strings.TrimSuffix(string(c.Bytes), "\x00")

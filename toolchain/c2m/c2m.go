@@ -45,6 +45,7 @@ type translator struct {
 
 	positions map[inlinedPosition]uint32
 	callers   map[*llvmir.Pos]uint32
+	exempt    map[exemptPosition]uint32
 	symbols   map[string]int
 	globals   map[int]int            // by symbol; NoSymbol is physical memory
 	bodies    map[*llvmir.Global]int // function indices
@@ -68,6 +69,7 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 		positions: map[inlinedPosition]uint32{}, callers: map[*llvmir.Pos]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
 		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{}, arrays: map[*llvmir.Type]int64{},
+		exempt: map[exemptPosition]uint32{},
 	}
 	defer refusal.Catch(&err)
 	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {

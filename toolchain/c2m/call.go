@@ -24,6 +24,8 @@ func (f *function) call(in *llvmir.Instr) []*expr {
 	callee, _ := in.Call.Callee.(*llvmir.Global)
 	if callee != nil && strings.HasPrefix(callee.Name, "llvm.") {
 		return f.intrinsic(in)
+	} else if isExemptCall(in) {
+		return f.firstOperand(in)
 	}
 	types := make([]*llvmir.Type, len(in.Args))
 	for i, arg := range in.Args {

@@ -45,6 +45,7 @@ func (t *translator) translateBody(g *llvmir.Global, fn *mswasm.Func) {
 	for range g.Blocks {
 		f.nodes = append(f.nodes, &node{})
 	}
+	f.placeExemptions()
 	f.findVariables()
 	f.findUnevaluated()
 	f.findMoves()

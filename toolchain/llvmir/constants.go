@@ -17,11 +17,17 @@ type scalarKey struct {
 func (p *parser) typedValue() Value { return p.value(p.dataType()) }
 
 // value reads an operand of type t.
-func (p *parser) value(t *Type) Value {
+func (p *parser) value(t *Type) (v Value) {
+	start := p.tok.offset
 	if p.tok.kind == tokLocal && p.body != nil {
-		return p.local(p.next(), t)
+		v = p.local(p.next(), t)
+	} else {
+		v = p.constant(t)
 	}
-	return p.constant(t)
+	if p.patcher != nil && p.body != nil && !p.at("(") { // which follows a callee
+		p.layout.operands = append(p.layout.operands, operand{v, span{start, p.prevEnd}})
+	}
+	return v
 }
 
 func (p *parser) typedConstant() Value { return p.constant(p.dataType()) }

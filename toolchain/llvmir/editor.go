@@ -114,13 +114,7 @@ func (e *Editor) FirstArgument(call *Instr) string {
 
 // located returns a line for a new instruction, at the source position of an old one.
 func (e *Editor) located(instruction string, at *Instr) string {
-	l := lexer{src: e.original(at)}
-	for l.seek(0); l.tok.kind != tokEOF; {
-		if t := l.next(); t.kind == tokMeta && t.text == "dbg" {
-			return "  " + instruction + ", !dbg !" + l.tok.text + "\n"
-		}
-	}
-	return "  " + instruction + "\n"
+	return "  " + instruction + locationOf(e.original(at)) + "\n"
 }
 
 // Before adds an instruction just before another.

@@ -34,6 +34,12 @@ type layout struct {
 	opcode       int
 	asmText      int // of inline assembly, where its keywords end
 	callAttrs    int // of a call, where its attributes end
+	operands     []operand
+}
+
+type operand struct {
+	value Value
+	span
 }
 
 type patch struct {
@@ -131,6 +137,49 @@ func (e *Patcher) ExtendAsm(g *Global, call *Instr, keyword string) {
 // Remove takes out an instruction whose result, if any, is unused and has no number.
 func (e *Patcher) Remove(g *Global, in *Instr) {
 	e.patches = append(e.patches, patch{span: e.instrs[g][in.ID].whole})
+}
+
+// SetOperand gives an instruction another Args[i], and returns the old one as it was written.
+func (e *Patcher) SetOperand(g *Global, in *Instr, i int, text string) (old string) {
+	earlier := 0 // mentions of the same value
+	for _, arg := range in.Args[:i] {
+		if arg == in.Args[i] {
+			earlier++
+		}
+	}
+	at := slices.DeleteFunc(slices.Clone(e.instrs[g][in.ID].operands), func(o operand) bool { return o.value != in.Args[i] })[earlier].span
+	e.patches = append(e.patches, patch{at, text})
+	return e.text[at.from:at.to]
+}
+
+// Rename gives an instruction's result another name. The old one must be defined anew. It comes after any Before.
+func (e *Patcher) Rename(g *Global, in *Instr, name string) {
+	l := lexer{src: e.text}
+	l.seek(e.instrs[g][in.ID].whole.from)
+	e.patches = append(e.patches, patch{span{l.tok.offset, l.end}, name})
+}
+
+// Before adds an instruction before another, at the same source position.
+func (e *Patcher) Before(g *Global, in *Instr, text string) {
+	whole := e.instrs[g][in.ID].whole
+	e.insert(whole.from, text+locationOf(e.text[whole.from:whole.to])+"\n  ")
+}
+
+// After adds one after it.
+func (e *Patcher) After(g *Global, in *Instr, text string) {
+	whole := e.instrs[g][in.ID].whole
+	e.insert(whole.to, "\n  "+text+locationOf(e.text[whole.from:whole.to]))
+}
+
+// locationOf returns the attachment that gives an instruction its source position, with its comma, or "".
+func locationOf(instruction string) string {
+	l := lexer{src: instruction}
+	for l.seek(0); l.tok.kind != tokEOF; {
+		if t := l.next(); t.kind == tokMeta && t.text == "dbg" {
+			return ", !dbg !" + l.tok.text
+		}
+	}
+	return ""
 }
 
 // Redefine replaces the declaration of a function.

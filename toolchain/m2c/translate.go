@@ -31,6 +31,9 @@ type Options struct {
 	Note        map[string]string // copied to the object's report record
 	Remarks     io.Writer         // if not nil, is told which checks remain in loops, and why
 	KeepChecks  bool              // remove no check
+	// Places holds, by the index of a position, why its accesses go unchecked: the Detail and Only of each.
+	Places map[uint32][]record.Unchecked
+	Named  []string // other functions that the policy names; the record says which of them the module has
 	// Callbacks says whether sealed code may call native code through a pointer, with a signature. Nil allows none.
 	Callbacks func(signature string) bool
 	Firmware  firmware.Options // ignored unless the module is for bare metal
@@ -86,8 +89,10 @@ func Translate(encoded []byte, options Options) (c []byte, err error) {
 		return nil, fmt.Errorf("%v: accesses: writes would let sealed code read anything; use accesses: all", m.Position(0))
 	}
 	out := emit.File(m, t, emit.Options{Safety: options.Safety, OnViolation: options.OnViolation, Exempt: options.Exempt, Note: options.Note,
-		Callbacks: options.Callbacks, Firmware: options.Firmware, Origin: options.Origin,
-	}, func(isExempt func(uint32) bool) *ssa.Module { return analyse(ssa.NewModule(m, t, isExempt), options) })
+		Places: options.Places, Named: options.Named, Callbacks: options.Callbacks, Firmware: options.Firmware, Origin: options.Origin,
+	}, func(isExempt func(uint32, bool) bool) *ssa.Module {
+		return analyse(ssa.NewModule(m, t, isExempt), options)
+	})
 	return append([]byte(traitsFor(out, t).line()), out.C...), nil
 }
 

@@ -17,6 +17,9 @@ const (
 // Exempt is an attribute of the module, whose value is FUNCTION=REASON. It only tells what the source asked for.
 const Exempt = "exempt"
 
+// ExemptAt is like Exempt, for the accesses at one position. Its value is INDEX=WHY, and WHY a JSON list of reasons.
+const ExemptAt = "exempt_at"
+
 // Relative is an attribute of data, whose value is an offset. The address there counts from the data's own.
 const Relative = "relative"
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"aegis/internal/inner"
+	"aegis/policy"
 	"aegis/toolchain/c2m"
 	"aegis/toolchain/llvmir"
 )
@@ -22,6 +23,7 @@ type Job struct {
 	// Narrowed returns, for the IR's target, the functions whose calls must survive the optimiser.
 	Narrowed func(ir []byte, outline *llvmir.Outline) []string
 	Inner    *inner.Plan // the bounds inside objects to be marked, or nil
+	Places   []policy.PlaceExemption
 	// Run is the run that the user sees, and Again any later one, which may have a standard input.
 	Run   func(args []string) error
 	Again func(args []string, input []byte) error
@@ -52,6 +54,9 @@ func Compile(j Job) ([]byte, error) {
 	plain, err := j.markInnerBounds(flags)
 	if err == nil {
 		plain, err = j.markPieces(flags, ir, plain)
+	}
+	if err == nil {
+		plain, err = j.markPlaces(flags, ir, plain)
 	}
 	if err == nil {
 		plain, err = j.keepNarrowedCalls(flags, ir, plain)

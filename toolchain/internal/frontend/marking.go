@@ -1,12 +1,15 @@
 package frontend
 
 import (
+	"bytes"
 	"fmt"
+	"os"
 	"slices"
 
 	"aegis/internal/csource"
 	"aegis/policy"
 	"aegis/toolchain/internal/marking"
+	"aegis/toolchain/llvmir"
 )
 
 // markInnerBounds returns the source's unoptimised IR with its bounds inside objects marked, or nil if it uses none.
@@ -48,6 +51,29 @@ func (j Job) markPieces(flags []string, ir, edited []byte) ([]byte, error) {
 		return nil, err
 	}
 	if plain, err = marking.MarkPieces(j.Inner, j.Name, plain); plain == nil && err == nil {
+		return edited, nil
+	}
+	return plain, err
+}
+
+// markPlaces is as markPieces, for the accesses that the policy or AEGIS_EXEMPT_HERE exempts.
+func (j Job) markPlaces(flags []string, ir, edited []byte) ([]byte, error) {
+	// Debug information names a function even if it was inlined.
+	isMet := func(e policy.PlaceExemption) bool {
+		return !e.Marked && bytes.Contains(ir, []byte("name: "+llvmir.Quote(e.Function)))
+	}
+	if !slices.ContainsFunc(j.Places, isMet) && !bytes.Contains(ir, []byte(marking.PlaceMark)) {
+		return edited, nil
+	}
+	plain, err := j.unoptimised(flags, edited)
+	if err != nil {
+		return nil, err
+	}
+	plain, stale, err := marking.MarkPlaces(j.Places, j.Name, plain)
+	for _, e := range stale {
+		fmt.Fprintf(os.Stderr, "%s: warning: the policy exempts %v, but there are none; has the code moved?\n", j.Name, e)
+	}
+	if plain == nil && err == nil {
 		return edited, nil
 	}
 	return plain, err

@@ -22,24 +22,26 @@ const (
 	// performs marks a check that cannot know the length in advance. It may do the work of the call
 	// itself and return the result, or return AEGIS_LIBC_PROCEED.
 	performs
+	// onlyReads marks a check of nothing that the call writes.
+	onlyReads
 )
 
 var checks = []check{
-	{"string", "*s limit unit", 0},
-	{"terminated", "*s unit", 0},
-	{"until", "*s stop unit", 0},
-	{"find", "*s wanted limit unit", 0},
+	{"string", "*s limit unit", onlyReads},
+	{"terminated", "*s unit", onlyReads},
+	{"until", "*s stop unit", onlyReads},
+	{"find", "*s wanted limit unit", onlyReads},
 	{"copy", "*d *s unit", 0},
 	{"copy_until", "*d *s stop limit", 0},
 	{"append", "*d *s limit unit", 0},
 	{"fill", "*d *s capacity append unit", 0},
-	{"compare", "*a *b limit fold unit", 0},
-	{"span", "*s *set inside unit", 0},
+	{"compare", "*a *b limit fold unit", onlyReads},
+	{"span", "*s *set inside unit", onlyReads},
 	{"token", "*at *s *set unit", 0},
 	{"separate", "*at *set", 0},
-	{"search", "*s *needle fold unit", 0},
-	{"integer", "*s radix unit", 0},
-	{"real", "*s unit", 0},
+	{"search", "*s *needle fold unit", onlyReads},
+	{"integer", "*s radix unit", onlyReads},
+	{"real", "*s unit", onlyReads},
 	{"print", "*format unit ...", 0},
 	{"print_into", "*d capacity *format ...", hosted},
 	{"print_wide", "*d capacity *format ...", hosted},

@@ -156,6 +156,9 @@ func (f *Function) IsFresh() bool { return f.fresh != nil }
 // IsRange reports whether the rule is a range, whose size Length gives.
 func (r Rule) IsRange() bool { return r.check == nil }
 
+// OnlyReads reports whether the rule's check is known to cover no write.
+func (r Rule) OnlyReads() bool { return r.check != nil && r.check.flags&onlyReads != 0 }
+
 // Performs reports whether the rule's check has a result: AEGIS_LIBC_PROCEED, or else the result
 // of the call, whose work it has done.
 func (r Rule) Performs() bool { return r.check != nil && r.check.flags&performs != 0 }

@@ -16,6 +16,20 @@ extern "C" {
 #define AEGIS_EXEMPT(reason)
 #endif
 
+/* Likewise for the accesses of one expression, whose value it has, or of one statement:
+ *     word = AEGIS_EXEMPT_HERE("the tail is masked", words[i]);
+ * The functions that it calls stay checked, but for the C library's. */
+#if defined(__AEGIS__) && !defined(__cplusplus)
+static __inline__ __attribute__((__unused__, __nothrow__)) void __aegis_end_of_place(char *mark) { (void)mark; }
+#define AEGIS_EXEMPT_HERE(reason, ...)                                                                                     \
+    __extension__({                                                                                                        \
+        __attribute__((__unused__, __cleanup__(__aegis_end_of_place), __annotate__("aegis.exempt_here " reason))) char __aegis_place; \
+        __VA_ARGS__;                                                                                                       \
+    })
+#else
+#define AEGIS_EXEMPT_HERE(reason, ...) __extension__({ __VA_ARGS__; })
+#endif
+
 enum aegis_kind {
     AEGIS_OUT_OF_BOUNDS,
     AEGIS_USE_AFTER_FREE,

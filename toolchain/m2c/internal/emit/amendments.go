@@ -86,7 +86,7 @@ func (e *emitter) describeModule() {
 	for _, a := range e.m.Attrs {
 		name, value, _ := strings.Cut(a.Value, "=")
 		switch n, err := strconv.ParseInt(value, 10, 32); {
-		case a.Name == mswasm.Exempt:
+		case a.Name == mswasm.Exempt, a.Name == mswasm.ExemptAt:
 		case a.Name == "library" && !e.target.Sealed:
 			fmt.Fprintf(&e.declarations, "#pragma comment(lib, %s)\n", ctext.Quote(a.Value))
 		case a.Name == mswasm.Set && err == nil && terms.Find(llvmir.ModuleFlag, name).Fate == terms.Carried:

@@ -25,6 +25,8 @@ import (
 type Options struct {
 	Safety, OnViolation string
 	Exempt, Note        map[string]string
+	Places              map[uint32][]record.Unchecked
+	Named               []string
 	Callbacks           func(signature string) bool
 	Firmware            firmware.Options
 	Origin              record.Origin
@@ -40,7 +42,7 @@ type Output struct {
 }
 
 // File writes a module. analyse is given it once it has been made fit for its target, and returns its SSA.
-func File(m *mswasm.Module, t *target.Target, options Options, analyse func(isExempt func(pos uint32) bool) *ssa.Module) Output {
+func File(m *mswasm.Module, t *target.Target, options Options, analyse func(isExempt func(pos uint32, write bool) bool) *ssa.Module) Output {
 	tablesFilled.Do(fillTables)
 	keepDistant(m)
 	e := newEmitter(m, t, options)
@@ -76,6 +78,7 @@ type emitter struct {
 	prototypes  []*mswasm.Signature // by symbol: the signature that it is declared with
 	table       *sites.Table
 	unchecked   []record.Unchecked
+	waived      map[uint32][]record.Unchecked // those of options.Places that have spared a check
 	plan        *amend.Plan
 	exact       map[*mswasm.Func]string // the function that stands for each exact intrinsic
 	places      []amend.Place
@@ -88,7 +91,7 @@ type emitter struct {
 func newEmitter(m *mswasm.Module, t *target.Target, options Options) *emitter {
 	e := &emitter{options: options, m: m, target: t, declared: map[string]bool{}, siteFlags: violationFlags[options.OnViolation]}
 	e.Types, e.table = ctypes.New(t), sites.NewTable(t, options.Firmware.Compact)
-	e.plan, e.exact = amend.NewPlan(), map[*mswasm.Func]string{}
+	e.plan, e.exact, e.waived = amend.NewPlan(), map[*mswasm.Func]string{}, map[uint32][]record.Unchecked{}
 	if e.describeModule(); t.Sealed {
 		e.distrust()
 		return e
@@ -106,11 +109,6 @@ func newEmitter(m *mswasm.Module, t *target.Target, options Options) *emitter {
 
 func (e *emitter) refuse(pos uint32, format string, args ...any) {
 	refusal.Raise("%v: cannot protect %s", e.m.Position(pos), fmt.Sprintf(format, args...))
-}
-
-func (e *emitter) isExempt(pos uint32) bool {
-	_, exempt := e.options.Exempt[e.m.Position(pos).Function]
-	return exempt
 }
 
 // once reports whether this is the first time that it is asked about a name.

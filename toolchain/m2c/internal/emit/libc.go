@@ -82,7 +82,7 @@ func (f *function) callLibrary(v *ssa.Value) {
 		call = fmt.Sprintf("{ %saegis_word done = %s ? %s : AEGIS_LIBC_PROCEED; if (done == AEGIS_LIBC_PROCEED) %s else {%s } }", setup, condition, text, call, taken)
 	}
 	switch {
-	case f.isExempt(v.Pos):
+	case f.isAllExempt(v.Pos):
 	case c.Row == nil:
 		target := f.expr(v.Args[0])
 		check(c.Shape.Filter(target), c.Shape.Call(f.site(v.Pos), target, args, v.Callee.Native.Fixed), c.Shape.Performs())
@@ -97,6 +97,7 @@ func (f *function) callLibrary(v *ssa.Value) {
 			}
 			switch {
 			case condition == null:
+			case (rule.IsRange() || rule.OnlyReads()) && f.isExempt(v.Pos, rule.Write):
 			case !rule.IsRange():
 				check(condition, rule.Call(f.site(v.Pos), args), rule.Performs())
 			default:

@@ -14,8 +14,12 @@ import (
 )
 
 func (e *emitter) noteUnchecked(kind string, pos uint32, detail string) {
+	e.note(record.Unchecked{Kind: kind, Detail: detail}, pos)
+}
+
+func (e *emitter) note(item record.Unchecked, pos uint32) {
 	p := e.m.Position(pos)
-	item := record.Unchecked{Kind: kind, Function: p.Function, File: p.File, Line: p.Line, Detail: fmt.Sprintf("%.80s", detail)}
+	item.Function, item.File, item.Line, item.Detail = p.Function, p.File, p.Line, fmt.Sprintf("%.80s", item.Detail)
 	if e.once(fmt.Sprint("unchecked ", item)) {
 		e.unchecked = append(e.unchecked, item)
 	}
@@ -26,15 +30,7 @@ func (e *emitter) recordReport() {
 	if e.m.Asm != "" {
 		e.noteUnchecked("asm", 0, e.m.Asm)
 	}
-	first := map[string]uint32{}
-	for i := len(e.m.Positions) - 1; i > 0; i-- {
-		if e.isExempt(uint32(i)) {
-			first[e.m.Positions[i].Function] = uint32(i)
-		}
-	}
-	for _, function := range slices.Sorted(maps.Keys(first)) {
-		e.noteUnchecked("exempt", first[function], e.options.Exempt[function])
-	}
+	e.noteExemptions()
 	functions := []string{}
 	for i, f := range e.m.Funcs {
 		if _, exempt := e.options.Exempt[e.m.FuncName(i)]; f.Import == nil && !exempt {
@@ -70,7 +66,7 @@ func (e *emitter) metNames() []string {
 	for _, p := range e.m.Positions {
 		present[p.Function] = true
 	}
-	names := slices.AppendSeq(e.options.Origin.Names(), maps.Keys(e.options.Exempt))
+	names := slices.AppendSeq(append(e.options.Origin.Names(), e.options.Named...), maps.Keys(e.options.Exempt))
 	slices.Sort(names)
 	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return !present[name] })
 }

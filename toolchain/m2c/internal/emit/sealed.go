@@ -26,7 +26,7 @@ type sealing struct {
 
 // distrust comes before the passes, since it changes the module.
 func (e *emitter) distrust() {
-	if len(e.options.Exempt) > 0 || e.options.OnViolation == "log" {
+	if len(e.options.Exempt)+len(e.options.Places) > 0 || e.options.OnViolation == "log" {
 		e.refuse(0, "a sealed file with exempt or on_violation: log, since no sealed access goes unchecked")
 	}
 	for _, item := range audit.List(e.m) {

@@ -59,7 +59,7 @@ func parseModule(t *testing.T, text string) *ssa.Module {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return ssa.NewModule(m, where, func(uint32) bool { return false })
+	return ssa.NewModule(m, where, func(uint32, bool) bool { return false })
 }
 
 func scan(t *testing.T, text string, into ...any) {

@@ -14,8 +14,8 @@ type Module struct {
 	Source  *mswasm.Module
 	Symbols []*mswasm.Symbol
 	Funcs   []*Func
-	// IsExempt says whether the policy leaves the accesses at a position unchecked.
-	IsExempt func(pos uint32) bool
+	// IsExempt says whether the policy leaves the reads or the writes at a position unchecked.
+	IsExempt func(pos uint32, write bool) bool
 	// Escaped says, by symbol, that its address may be met without its bounds. The passes add those that code lets escape.
 	Escaped []bool
 
@@ -64,7 +64,7 @@ func (m *Module) Definition(call *Value) *Func {
 }
 
 // NewModule converts a valid module, and decides which calls pass bounds. It has no checks yet.
-func NewModule(source *mswasm.Module, t *target.Target, isExempt func(pos uint32) bool) *Module {
+func NewModule(source *mswasm.Module, t *target.Target, isExempt func(pos uint32, write bool) bool) *Module {
 	m := &Module{Target: t, Source: source, Symbols: source.Symbols, IsExempt: isExempt, definitions: map[int]*Func{},
 		Escaped: make([]bool, len(source.Symbols))}
 	for i, s := range m.Symbols {

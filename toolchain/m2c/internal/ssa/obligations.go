@@ -36,7 +36,7 @@ func (o Obligation) IsAccess() bool { return o.Kind == Read || o.Kind == Write }
 
 // IsWaived reports whether the policy leaves an access of a value unchecked.
 func (f *Func) IsWaived(v *Value, o Obligation) bool {
-	return f.Module.IsExempt(v.Pos) || o.Kind == Read && f.Module.OnlyWrites
+	return f.Module.IsExempt(v.Pos, o.Kind == Write) || o.Kind == Read && f.Module.OnlyWrites
 }
 
 // Obligations returns what a value must prove, in the order in which its checks run.
