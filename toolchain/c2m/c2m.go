@@ -42,6 +42,7 @@ type translator struct {
 	pos     uint32 // of what is being translated
 
 	commonFeatures []string
+	hasPlaces      bool // some access may be exempt
 
 	positions map[inlinedPosition]uint32
 	callers   map[*llvmir.Pos]uint32
@@ -69,7 +70,7 @@ func Translate(ir *llvmir.Module, options Options) (module *mswasm.Module, err e
 		positions: map[inlinedPosition]uint32{}, callers: map[*llvmir.Pos]uint32{}, symbols: map[string]int{}, globals: map[int]int{},
 		bodies: map[*llvmir.Global]int{}, imports: map[string]int{}, labels: map[*llvmir.Block]uint64{},
 		relative: map[*llvmir.Global]bool{}, labelTables: map[*llvmir.Global]bool{}, arrays: map[*llvmir.Type]int64{},
-		exempt: map[exemptPosition]uint32{},
+		exempt: map[exemptPosition]uint32{}, hasPlaces: slices.ContainsFunc(ir.Functions, func(g *llvmir.Global) bool { return g.Name == ExemptCall }),
 	}
 	defer refusal.Catch(&err)
 	if t.layout.BigEndian || t.word != mswasm.I32 && t.word != mswasm.I64 {

@@ -21,9 +21,22 @@ func isExemptCall(in *llvmir.Instr) bool {
 
 // placeExemptions gives each exempt access a position that no other instruction has or borrows.
 func (f *function) placeExemptions() {
+	if !f.hasPlaces {
+		return
+	}
+	stored := map[llvmir.Value][]llvmir.Value{} // in each variable
 	for _, b := range f.g.Blocks {
 		for _, in := range b.Instrs {
-			why := f.exemptionOf(in)
+			if in.Op != "store" {
+				continue
+			} else if to, _ := in.Args[1].(*llvmir.Instr); to != nil && to.Op == "alloca" {
+				stored[to] = append(stored[to], in.Args[0])
+			}
+		}
+	}
+	for _, b := range f.g.Blocks {
+		for _, in := range b.Instrs {
+			why := f.exemptionOf(in, stored)
 			if why == "" {
 				continue
 			}
@@ -45,7 +58,7 @@ type exemptPosition struct {
 }
 
 // exemptionOf returns "" for an access in a function of the user's that was inlined, since that has another position.
-func (f *function) exemptionOf(in *llvmir.Instr) string {
+func (f *function) exemptionOf(in *llvmir.Instr, stored map[llvmir.Value][]llvmir.Value) string {
 	pointers := in.Args
 	switch in.Op {
 	case "load", "atomicrmw", "cmpxchg":
@@ -57,10 +70,7 @@ func (f *function) exemptionOf(in *llvmir.Instr) string {
 		return ""
 	}
 	for _, p := range pointers {
-		from, _ := p.(*llvmir.Instr)
-		for from != nil && from.Op == "getelementptr" && from.Args[0] != from { // only dead code has that cycle
-			from, _ = from.Args[0].(*llvmir.Instr)
-		}
+		from := originOf(p, stored)
 		if from != nil && isExemptCall(from) && f.position(in.Pos) != 0 && f.userPos(from.Pos) == f.userPos(in.Pos) {
 			if why := StringAt(from.Args[1]); why != "" {
 				return why
@@ -68,4 +78,22 @@ func (f *function) exemptionOf(in *llvmir.Instr) string {
 		}
 	}
 	return ""
+}
+
+// maxSteps is far more than any header's function takes. Dead code may go round in a circle.
+const maxSteps = 64
+
+// originOf goes back through additions, and through the variable that holds an inlined function's parameter at -O0.
+func originOf(p llvmir.Value, stored map[llvmir.Value][]llvmir.Value) *llvmir.Instr {
+	for range maxSteps {
+		switch in, _ := p.(*llvmir.Instr); {
+		case in != nil && in.Op == "getelementptr":
+			p = in.Args[0]
+		case in != nil && in.Op == "load" && len(stored[in.Args[0]]) == 1:
+			p = stored[in.Args[0]][0]
+		default:
+			return in
+		}
+	}
+	return nil
 }
