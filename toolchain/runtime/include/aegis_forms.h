@@ -62,8 +62,8 @@
     aegis_take(base, size, __aegis_recover(aegis_address(p), aegis_address(slot) + (k)))
 #endif
 #ifndef aegis_recover_hot
-#define aegis_recover_hot(base, size, p, slot)                                                     \
-    aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot)))
+#define aegis_recover_hot(base, size, p, slot, k)                                                  \
+    aegis_take(base, size, aegis_recover_inline(aegis_address(p), aegis_address(slot) + (k)))
 #endif
 
 /* For a pointer that goes to native code, or becomes an integer. */
@@ -126,10 +126,10 @@ AEGIS_INLINE aegis_word aegis_shadowed(aegis_word address) {
 #endif
 
 #ifndef aegis_recover_cached
-#define aegis_recover_cached(to_base, to_size, p, slot, cache)                                     \
+#define aegis_recover_cached(to_base, to_size, p, slot, k, cache)                                  \
     if (AEGIS_UNLIKELY(cache.address != aegis_address(p))) {                                       \
         cache.address = aegis_address(p);                                                          \
-        aegis_recover_hot(cache.base, cache.size, p, slot);                                        \
+        aegis_recover_hot(cache.base, cache.size, p, slot, k);                                     \
     }                                                                                              \
     to_base = cache.base, to_size = cache.size
 #endif

@@ -119,13 +119,16 @@ __asm__(".ifndef .Laegis_register\n"
                      : : [value] "r"(p), [to] "m"(*(slot)), AEGIS_SLOT_IN(from, source), AEGIS_FUNCTION : "r11", AEGIS_VECTORS)
 
 /* A look-up with the heap's case in line. */
-#define aegis_recover_hot(base, size, p, slot)                                                     \
-    base = aegis_address(p);                                                                       \
+#define AEGIS_RECOVER(entry, operands, base, size, ...)                                            \
     __asm__ volatile("mov %0,%1;shr $16,%1;sub __aegis_heap(%%rip),%1;cmp __aegis_heap+8(%%rip),%1;jae 8f;" \
                      "shl $4,%1;add __aegis_heap+16(%%rip),%1;mov (%1),%%r11;add %0,%%r11;jnc 8f;" \
                      "sub %%r11,%0;mov 8(%1),%%ecx;imul %%r11,%%rcx;shr $35,%%rcx;imul 12(%1),%%ecx;lea 7(%0,%%rcx),%0;mov -8(%0),%1" \
-                     AEGIS_STUB("recover", AEGIS_SLOT(from))                                       \
-                     : "+&a"(base), "=&d"(size) : AEGIS_SLOT_IN(from, slot), AEGIS_FUNCTION : "rcx", "r11", AEGIS_VECTORS)
+                     AEGIS_STUB(entry, operands)                                                   \
+                     : "+&a"(base), "=&d"(size) : AEGIS_FUNCTION, ##__VA_ARGS__ : "rcx", "r11", AEGIS_VECTORS)
+#define aegis_recover_hot(base, size, p, slot, k)                                                  \
+    base = aegis_address(p);                                                                       \
+    if (AEGIS_HAS(slot)) AEGIS_RECOVER("recover_%V[from]", ".long %c[offset];", base, size, [from] "r"(aegis_address(slot)), [offset] "i"(k)); \
+    else AEGIS_RECOVER("recover_none", "", base, size)
 
 #define AEGIS_EXTENT(test, entry, operands, result, p, slot, ...)                                  \
     __asm__ volatile("mov %[address],%0;shr $4,%0;and __aegis_shadow+8(%%rip),%0;add __aegis_shadow(%%rip),%0;movzbl (%0),%k0;" \

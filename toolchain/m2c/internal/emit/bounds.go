@@ -99,11 +99,11 @@ func (f *function) lookUp(v *ssa.Value) {
 	case linked:
 		f.line("aegis_linked(%v, %s);", to, f.linked(root))
 	case len(v.Args) > 2:
-		f.line("aegis_recover_cached(%v, %s, %s, %s);", to, f.expr(root), f.slot(v.Args[1]), f.descriptor(v.Args[2]))
+		f.line("aegis_recover_cached(%s, %s);", f.toFind(v), f.descriptor(v.Args[2]))
 	case f.looksUpByCall(v):
 		f.line("aegis_recover(%s);", f.toFind(v))
 	default:
-		f.line("aegis_recover_hot(%v, %s, %s);", to, f.expr(root), f.slot(v.Args[1]))
+		f.line("aegis_recover_hot(%s);", f.toFind(v))
 	}
 }
 

@@ -8,6 +8,21 @@ __asm__(".macro recall_answer\n"
         "xor %rax, %r11; cmp 32(%rcx), %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
         ".endm\n");
 
+/* The exception: this is for an address that may be a stray, with its slot in rdx. See __aegis_stray_in_slot. */
+_Static_assert(STRAY_WAYS == 8 && STRAY_SLOT_BITS == 9 && sizeof(struct stray) == 48 && offsetof(struct stray, value) == 8 &&
+                   offsetof(struct stray, bounds) == 16 && offsetof(struct stray, current_at) == 44 && offsetof(struct stray_view, sequence) == 8,
+               "the assembly below repeats these");
+__asm__(".macro recover_stray\n"
+        "mov __aegis_stray_view(%rip), %rcx; test %rcx, %rcx; jz 3f; test %rdx, %rdx; jle 3f\n"
+        "movabs $0x9e3779b97f4a7c15, %r11; imul %rdx, %r11; shr $55, %r11; imul $384, %r11d; add %r11, %rcx\n"
+        "mov __aegis_stray_view + 8(%rip), %r11d\n"
+        "cmp (%rcx), %rdx; jne 21f\n"
+        "19: cmp 8(%rcx), %rax; jne 3f; cmp 44(%rcx), %r11d; jne 3f\n"
+        "mov %rdx, -8(%rsp); mov 24(%rcx), %rdx; mov 16(%rcx), %rcx; cmp __aegis_stray_view + 8(%rip), %r11d; jne 20f; mov %rcx, %rax; ret\n"
+        "20: mov -8(%rsp), %rdx; jmp 3f\n"
+        "21: .rept 7; add $48, %rcx; cmp (%rcx), %rdx; je 19b; .endr; jmp 3f\n"
+        ".endm\n");
+
 /* See find_live_block_quickly. This takes only a block that begins at the address's granule, and gives up once objects nest. */
 _Static_assert(offsetof(struct records, heaps[PROCESS_HEAP].first_leaves) == 152 && offsetof(struct records, shadow.cleared) == 35 && BLOCK_LIVE == 1 &&
                    SMALL_SHIFT + SMALL_LEAF_BITS == 20 && BLOCK_STATE_BITS == 4,

@@ -10,7 +10,7 @@ struct pair {
     word *first, *second;
 };
 
-enum { RAX = 0, RDX = 2, R11 = 11 };
+enum { R11 = 11 };
 
 INLINE word take_number(struct stub *stub, unsigned size) {
     int32_t wide;
@@ -87,11 +87,14 @@ __asm__(".macro stub_entry name\n"
 
         "begin __aegis_x86_stub_outside; xor %r11d, %r11d; ret; end __aegis_x86_stub_outside\n"
 
-        /* Only a stray needs its slot. */
-        "begin __aegis_x86_stub_recover\n"
-        "lea -1(%rax), %ecx; test %ecx, __aegis_shadow + 20(%rip); jz __aegis_x86_stub_recover_stray\n"
-        "xor %edx, %edx; jmp recover_elsewhere\n"
-        "end __aegis_x86_stub_recover\n"
+        /* Only a stray needs its slot. The entry's name has the register, and the operand is the distance from it. */
+        ".irp r, none, rbx, rbp, rsi, rdi, r8, r9, r10, r12, r13, r14, r15\n"
+        "begin __aegis_x86_stub_recover_\\r\n"
+        "lea -1(%rax), %ecx; test %ecx, __aegis_shadow + 20(%rip); jnz recover_elsewhere\n"
+        ".ifc \\r, none; xor %edx, %edx; .else; mov (%rsp), %rdx; movslq 5(%rdx), %rdx; add %\\r, %rdx; .endif\n"
+        "jmp recover_in_slot\n"
+        "end __aegis_x86_stub_recover_\\r\n"
+        ".endr\n"
         ".text");
 
 _Static_assert(sizeof(struct stub) == 144 && offsetof(aegis_shadow_view, mask) == 8 && offsetof(aegis_shadow_view, slot_bits) == 16 &&
@@ -149,11 +152,6 @@ HANDLER(leave) {
 HANDLER(stored) {
     word address = *take_pair(stub).first, slot = take_address(stub);
     __aegis_stored(slot, address, take_address(stub));
-}
-
-HANDLER(recover_stray) {
-    aegis_bounds bounds = __aegis_recover(stub->registers[RAX], take_address(stub));
-    stub->registers[RAX] = bounds.base, stub->registers[RDX] = bounds.size;
 }
 
 INLINE word find_extent(struct stub *stub, struct pair pair) {

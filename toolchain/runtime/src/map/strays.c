@@ -19,7 +19,7 @@
 #include "records.h"
 #include "stack.h"
 
-enum { WAYS = 8, SLOT_BITS = 9, VALUE_BITS = 12, OWNER_BITS = 12, MAX_HOPS = 4, SWEEP_INTERVAL = 1 << 17, NEAR = 32, PATIENCE = 2000 };
+enum { WAYS = STRAY_WAYS, SLOT_BITS = STRAY_SLOT_BITS, VALUE_BITS = 12, OWNER_BITS = 12, MAX_HOPS = 4, SWEEP_INTERVAL = 1 << 17, NEAR = 32, PATIENCE = 2000 };
 
 struct owner {
     aegis_bounds bounds; /* of the whole object, even if the handle was narrower */
@@ -28,14 +28,6 @@ struct owner {
     uint32_t serial; /* 0 in a free record */
     uint8_t storage;
     bool watched; /* in its page */
-};
-
-struct stray {
-    word key; /* the value or the slot; 0 in a free record */
-    word value; /* stays when the record dies, since handles with empty bounds may outlive it */
-    aegis_bounds bounds;
-    uint32_t owner, serial;
-    bool counted; /* in its page */
 };
 
 static struct tables {
@@ -52,7 +44,10 @@ static struct unrecorded {
 } unrecorded[64];
 static unsigned next_unrecorded;
 
-static unsigned sequence, abandoned, slot_count, next_serial, next_victim;
+struct stray_view __aegis_stray_view;
+#define sequence (__aegis_stray_view.sequence)
+
+static unsigned abandoned, slot_count, next_serial, next_victim;
 static bool has_lost_values;
 static THREAD_LOCAL bool writing;
 static THREAD_LOCAL unsigned since_sweep;
@@ -263,8 +258,9 @@ static void note_unrecorded(aegis_bounds owner, word value) {
 static void record_stray(word address, aegis_bounds bounds, word slot, struct object object) {
     if (!tables) PUBLISH(tables, map_table(sizeof *tables));
     if (!tables) return note_unrecorded(object.bounds, address);
+    PUBLISH(__aegis_stray_view.slots, tables->slots);
     struct owner *owner = put_owner(object);
-    struct stray record = {address, address, bounds, (uint32_t)(owner - tables->owners), owner->serial, false};
+    struct stray record = {address, address, bounds, (uint32_t)(owner - tables->owners), owner->serial, false, 0};
     /* By value, a pointer made from null is an integer, and one inside its pool is the pool's. */
     bool by_value = bounds.base != 0 && (is_unknown(object.bounds) || !reaches(object.bounds, address) || bounds.size == 0);
     if (by_value) widen(&owner->lowest, &owner->highest, address);
@@ -362,8 +358,13 @@ static aegis_bounds by_value(word address, struct object landing) {
 
 bool __aegis_stray_in_slot(word address, word slot, aegis_bounds *found) {
     unsigned seen = ACQUIRE(sequence);
-    const struct stray *record = ACQUIRE(tables) ? find(tables->slots, slot) : NULL;
-    return record && record->value == address && is_current(record) && (*found = record->bounds, unchanged(seen));
+    struct stray *record = ACQUIRE(tables) ? find(tables->slots, slot) : NULL;
+    if (!record || record->value != address || !is_current(record)) return false;
+    bool dies_under_lock = owner_in(record)->watched || owner_in(record)->storage == GLOBAL;
+    *found = record->bounds;
+    if (!unchanged(seen)) return false;
+    if (dies_under_lock && LOAD(record->current_at) != seen) STORE(record->current_at, seen);
+    return true;
 }
 
 aegis_bounds __aegis_apply_strays(word address, word slot, struct object landing) {

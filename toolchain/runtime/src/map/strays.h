@@ -22,6 +22,21 @@ static inline aegis_bounds unpack_extent(word extent) {
 /* The same, as they are now. */
 aegis_bounds __aegis_bounds_in_extent(word extent);
 
+/* The records of slots, which entry/x86_64_outside.h reads too. */
+enum { STRAY_WAYS = 8, STRAY_SLOT_BITS = 9 };
+struct stray {
+    word key;   /* the value or the slot; 0 in a free record */
+    word value; /* stays when the record dies, since handles with empty bounds may outlive it */
+    aegis_bounds bounds;
+    uint32_t owner, serial;
+    bool counted;        /* in its page */
+    unsigned current_at; /* while the sequence count stays at this, the owner lives */
+};
+extern struct stray_view {
+    const struct stray *slots;
+    unsigned sequence;
+} __aegis_stray_view;
+
 /* See __aegis_stray and __aegis_stored. */
 void __aegis_record_stray(word address, word base, word size, word slot);
 void __aegis_record_store(word slot, word address, word from);
