@@ -52,6 +52,8 @@ static inline aegis_bounds hull(aegis_bounds a, aegis_bounds b) {
     return (aegis_bounds){low, high - low};
 }
 
+static inline unsigned lowest_bit(word bits) { return (unsigned)__builtin_ctzl(bits); }
+
 static inline word hash_word(word value, unsigned bits) {
     return value * (word)0x9e3779b97f4a7c15u >> (8 * sizeof value - bits);
 }

@@ -7,7 +7,7 @@
 
 enum { LARGEST_GROWING = 16 << 10 };
 
-static void fill(word from, word to, word end) {
+INLINE void fill(word from, word to, word end) {
     uint8_t *entry = shadow_of(SHADOW, from);
     for (word at = from; at < to; at += GRANULE) STORE(*entry++, end - at < MOST_BYTES ? (uint8_t)(end - at + 1) : MOST_BYTES);
     if (LOAD(SHADOW->strays)) spare_landings(SHADOW, from, to);
@@ -40,6 +40,11 @@ static bool arrange_clearing(enum storage storage, aegis_bounds bounds) {
     }
 }
 
+INLINE bool may_hold_pieces(word block) {
+    const struct page *page = LOAD(__aegis_has_pools) ? page_at(block) : NULL;
+    return page && LOAD(page->watched) & WATCH_NESTED;
+}
+
 static void shade(word address, struct object object) {
     word granule = address & -(word)GRANULE;
     aegis_bounds bounds = object.bounds;
@@ -52,7 +57,7 @@ static void shade(word address, struct object object) {
     word first = granule_from(bounds.base), end = end_of(bounds), from = first + (granule - first) / SHADED_AT_ONCE * SHADED_AT_ONCE;
     for (word far = 0; first + far <= granule; far = far ? far * MILESTONE_RATIO : FIRST_MILESTONE)
         if (!LOAD(*shadow_of(SHADOW, first + far))) STORE(*shadow_of(SHADOW, first + far), NO_BYTES);
-    if (nested) fill(granule, granule + 1, LOAD(__aegis_has_pools) ? __aegis_end_in_pools(granule, end) : end);
+    if (nested || may_hold_pieces(bounds.base)) fill(granule, granule + 1, LOAD(__aegis_has_pools) ? __aegis_end_in_pools(granule, end) : end);
     else fill(from, end - from > SHADED_AT_ONCE ? from + SHADED_AT_ONCE : end, end);
 }
 
@@ -62,16 +67,14 @@ static NOINLINE word look_up_and_shade(word address, word slot) {
     return extent_in(within_pools(found.bounds, address, slot), address);
 }
 
-/* A plain piece clears its first entries itself, so they need nothing of what holds it. */
+/* A plain piece clears its own entries, so they need nothing of what holds it. One that begins inside a granule has none there. */
 static NOINLINE word look_up_in_pools(word address, word slot) {
-    aegis_bounds piece = find_piece_quickly(address, slot);
-    if (!piece.size || address - piece.base >= PIECE_SHADED) return look_up_and_shade(address, slot);
-    word granule = address & -(word)GRANULE;
-    if (LOAD(*shadow_of(SHADOW, address)) <= NO_BYTES && address / GRANULE <= SHADOW->mask) {
-        aegis_bounds first = granule == address ? piece : __aegis_find_plain_piece(granule);
-        if (first.size && granule - first.base < PIECE_SHADED) fill(granule, granule + 1, end_of(first));
-    }
-    return extent_in(piece, address);
+    const struct cell *cell = is_no_stray(address, slot) ? cell_in(leaf_of(address), address) : NULL;
+    aegis_bounds piece = cell ? piece_in(cell, address) : (aegis_bounds){0, 0};
+    if (!piece.size || !(marks_nearby(cell, address, piece) & PIECE_PLAIN)) return look_up_and_shade(address, slot);
+    word granule = address & -(word)GRANULE, left = end_of(piece) - address;
+    if (granule >= piece.base && LOAD(*shadow_of(SHADOW, address)) <= NO_BYTES && address / GRANULE <= SHADOW->mask) fill(granule, granule + 1, end_of(piece));
+    return left < LARGEST_EXTENT ? left + 1 : LARGEST_EXTENT;
 }
 
 word __aegis_look_up_extent(word address, word slot) {

@@ -45,10 +45,9 @@ INLINE bool may_hold_locals(aegis_bounds block, word address) {
 }
 
 /* The usual cases outside our own heap come first. Where another allocator provides malloc, all its blocks are among them. */
-aegis_bounds __aegis_look_up(word address, word slot) {
+static NOINLINE aegis_bounds look_up_anywhere(word address, word slot) {
     const struct records *records = __aegis_records;
     aegis_bounds found;
-    if (unlikely(LOAD(__aegis_has_pools)) && (found = find_piece_quickly(address, slot)).size) return found;
     if (unlikely(holds_bounds(slot) || !__aegis_has_started || LOAD(records->shadow.cleared))) return look_up_slowly(address, slot);
     if (unlikely(may_be_stray(address))) return slot && __aegis_stray_in_slot(address, slot, &found) ? found : look_up_slowly(address, slot);
     if (reaches(__aegis_first_stack, address)) return find_on_own_stack(address, &found) ? found : look_up_slowly(address, slot);
@@ -56,6 +55,17 @@ aegis_bounds __aegis_look_up(word address, word slot) {
     if (!find_live_block_quickly(&records->heaps[PROCESS_HEAP], address, &found) || may_hold_locals(found, address)) return look_up_slowly(address, slot);
     if (address == found.base && found.size >= SMALL_LIMIT) __aegis_remember_block(&records->heaps[PROCESS_HEAP], found);
     return found;
+}
+
+static NOINLINE aegis_bounds look_up_with_pools(word address, word slot) {
+    aegis_bounds found;
+    if (is_no_stray(address, slot) && find_in_pool_quickly(address, &found)) return found;
+    return look_up_anywhere(address, slot);
+}
+
+aegis_bounds __aegis_look_up(word address, word slot) {
+    if (unlikely(LOAD(__aegis_has_pools))) return look_up_with_pools(address, slot);
+    return look_up_anywhere(address, slot);
 }
 
 aegis_bounds __aegis_look_up_symbol(word address, uint32_t hash) {

@@ -3,23 +3,9 @@
 #include "shadow.h"
 #include "stack.h"
 
-enum { ARENA_BITS = 12, MOST_SLACK = 64, NO_SLOT = 255 };
+struct arena __aegis_arenas[1 << ARENA_BITS];
 
-/* Two threads' arenas may share a record and tear it. What follows from that is only that pieces lose their bounds. */
-static struct arena {
-    word address, start;       /* its own, and that of its memory if it has a base */
-    aegis_bounds holder, last; /* the memory that it cuts up, and the last piece that the cursor passed */
-    uint32_t seen;             /* the cursor at that time */
-    uint16_t hash;             /* of the object that the arena itself is in */
-    uint8_t slack;             /* how much further than the piece's size the cursor went */
-    uint8_t cursor, base;      /* offsets in the arena, or NO_SLOT */
-} arenas[1 << ARENA_BITS];
-
-typedef uint32_t __attribute__((may_alias)) any_u32;
 typedef word __attribute__((may_alias)) any_word;
-
-INLINE struct arena *record_for(uint32_t arena) { return &arenas[hash_word(arena, ARENA_BITS)]; }
-INLINE uint32_t cursor_of(word arena, unsigned offset) { return LOAD(*(const any_u32 *)(arena + offset)); }
 
 uint16_t __aegis_stack_hash(struct object object) {
     if (object.storage != STACK && object.storage != FRAME) return 0;
@@ -71,8 +57,6 @@ void __aegis_open_arena(struct snapshot *before, word arena) {
         before->words[before->count] = cursor_of(arena, before->count * sizeof(uint32_t)), before->count++;
 }
 
-INLINE bool has_passed(uint32_t was, uint32_t now, word size) { return now != was && (word)(now - was) - size < MOST_SLACK; }
-
 /* An arena that loses its record can no longer be seen to grow, so its last piece must go too. */
 static NOINLINE void learn(struct arena *record, const struct snapshot *before, aegis_bounds piece, aegis_bounds holder, bool has_cursor) {
     word arena = before->arena;
@@ -106,18 +90,8 @@ bool __aegis_close_arena(const struct snapshot *before, aegis_bounds piece, aegi
     if (record->hash && !record->last.size) record->hash = __aegis_stack_hash(__aegis_object_at(before->arena));
     /* An arena that is given other memory, or another that takes its place, has its base where it was. */
     if (record->base != NO_SLOT && !record->last.size && LOAD(*(const any_word *)(before->arena + record->base)) == piece.base) record->start = piece.base;
-    record->slack = (uint8_t)(now - record->seen - piece.size), record->seen = now, record->last = piece, record->holder = holder;
+    follow(record, now, piece, holder);
     return true;
-}
-
-word __aegis_base_slot(struct provenance from, word address) {
-    const struct arena *record = record_for(from.arena);
-    return address == LOAD(record->start) && record->base != NO_SLOT ? LOAD(record->address) + record->base : 0;
-}
-
-bool __aegis_is_at_cursor(struct provenance from, word address) {
-    const struct arena *record = record_for(from.arena);
-    return address == end_of(record->last) && (!record->slack || (uint32_t)address == record->seen);
 }
 
 bool __aegis_is_abandoned(struct piece piece) {

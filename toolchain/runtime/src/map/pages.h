@@ -93,6 +93,9 @@ static inline struct object object_in_page(const struct page *page, word address
 /* The heap block that answers for address; NOWHERE outside the heap. */
 struct object __aegis_heap_object(word address);
 
+/* For an object inside one of our blocks. It is found only out of line, and the block's end must be told. */
+void __aegis_nest_in(word block, aegis_bounds inner);
+
 /* Whether look-ups in a page must run out of line. */
 static inline bool is_diverted(const struct page *page) { return LOAD(page->landed) || LOAD(page->nested); }
 

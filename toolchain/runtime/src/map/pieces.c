@@ -2,23 +2,7 @@
 
 #include "records.h"
 
-enum { CELL = 8 * sizeof(word), LEAF = 64 << 10, NODE = 1 << 16, ROOTS = sizeof(word) == 8 ? 1 << 16 : 1 };
-
-struct cell {
-    word starts, lasts;
-    uint32_t back, ahead; /* from the cell's own ends; 0 if no piece crosses that end */
-    uint32_t arena;
-    uint16_t marks;
-    uint8_t pools[2]; /* for each half */
-};
-
-/* A leaf that lies wholly inside one piece needs no cells, so a large piece costs little. */
-struct leaf {
-    struct cell *cells;
-    word covering; /* the base of that piece */
-};
-
-static struct leaf **roots;
+struct leaf **__aegis_leaves;
 
 static NOINLINE void *make(void *link, word size) {
     void *table = map_table(size);
@@ -26,24 +10,9 @@ static NOINLINE void *make(void *link, word size) {
     return ACQUIRE(*(void **)link);
 }
 
-INLINE word root_index(word address) { return address / LEAF / NODE; }
-INLINE word bit_at(word address) { return (word)1 << address % CELL; }
-INLINE word lowest_bit(word bits) { return (word)__builtin_ctzl(bits); }
-INLINE word highest_bit(word bits) { return CELL - 1 - (word)__builtin_clzl(bits); }
-
-INLINE struct leaf *leaf_of(word address) {
-    struct leaf **all = ACQUIRE(roots), *node = all && root_index(address) < ROOTS ? ACQUIRE(all[root_index(address)]) : NULL;
-    return node ? &node[address / LEAF % NODE] : NULL;
-}
-
-INLINE struct cell *cell_in(const struct leaf *leaf, word address) {
-    struct cell *cells = leaf ? ACQUIRE(leaf->cells) : NULL;
-    return cells ? &cells[address % LEAF / CELL] : NULL;
-}
-
 static struct leaf *need_leaf(word address) {
-    if (root_index(address) >= ROOTS || (!ACQUIRE(roots) && !make(&roots, ROOTS * sizeof *roots))) return NULL;
-    if (!leaf_of(address)) make(&roots[root_index(address)], NODE * sizeof(struct leaf));
+    if (root_index(address) >= ROOTS || (!ACQUIRE(__aegis_leaves) && !make(&__aegis_leaves, ROOTS * sizeof *__aegis_leaves))) return NULL;
+    if (!leaf_of(address)) make(&__aegis_leaves[root_index(address)], NODE * sizeof(struct leaf));
     return leaf_of(address);
 }
 
@@ -58,19 +27,9 @@ static NOINLINE bool make_room(aegis_bounds piece) {
     return true;
 }
 
-/* The bounds of the piece that holds a byte of a cell; of size 0 if there is none. */
-INLINE aegis_bounds piece_in(const struct cell *cell, word address) {
-    word first = address & -(word)CELL, starts = ACQUIRE(cell->starts) & (2 * bit_at(address) - 1), lasts = LOAD(cell->lasts);
-    word base = starts ? first + highest_bit(starts) : first - LOAD(cell->back);
-    if (starts) lasts &= -bit_at(base);
-    else if (base == first) return (aegis_bounds){0, 0};
-    word end = lasts ? first + lowest_bit(lasts) + 1 : first + CELL + LOAD(cell->ahead);
-    return address < end ? between(base, end) : (aegis_bounds){0, 0};
-}
-
 /* The cell of another address, which is most often in the same leaf. */
 INLINE const struct cell *cell_near(const struct cell *cell, word address, word other) {
-    return likely((address ^ other) < LEAF) ? cell + (intptr_t)(other / CELL - address / CELL) : cell_in(leaf_of(other), other);
+    return likely((address ^ other) < LEAF) ? cell_beside(cell, address, other) : cell_in(leaf_of(other), other);
 }
 
 struct piece __aegis_find_piece(word address) {
@@ -81,17 +40,6 @@ struct piece __aegis_find_piece(word address) {
     aegis_bounds found = cell ? piece_in(cell, address) : none.bounds;
     if (!found.size || !(cell = cell_near(cell, address, found.base))) return none;
     return (struct piece){found, {LOAD(cell->arena), LOAD(cell->marks), LOAD(cell->pools[found.base % CELL / (CELL / 2)])}};
-}
-
-aegis_bounds __aegis_find_plain_piece(word address) {
-    const aegis_bounds none = {0, 0};
-    const struct cell *cell = cell_in(leaf_of(address), address);
-    aegis_bounds found = cell ? piece_in(cell, address) : none;
-    if (!found.size || (address ^ (found.base - 1)) >= LEAF || !(LOAD(cell_near(cell, address, found.base)->marks) & PIECE_PLAIN)) return none;
-    const struct cell *previous = cell - (address % CELL == 0);
-    if (address != found.base || !(LOAD(previous->lasts) & bit_at(address - 1))) return found;
-    aegis_bounds before = piece_in(previous, address - 1);
-    return before.size ? between(before.base, end_of(found)) : none;
 }
 
 /* Writes a piece's distances, or with a mask of 0 clears them. */
@@ -112,18 +60,25 @@ INLINE void write_distances(aegis_bounds piece, word mask) {
     }
 }
 
-/* The start goes in last and comes out first, so a reader never pairs it with another piece's end. */
 void __aegis_put_piece(struct piece piece) {
     word base = piece.bounds.base, last = end_of(piece.bounds) - 1;
     if (last < base || last - base >= UINT32_MAX) return;
     if (((base ^ last) >= LEAF || !cell_in(leaf_of(base), base)) && !make_room(piece.bounds)) return;
-    struct cell *cell = cell_in(leaf_of(base), base);
-    if ((base ^ last) >= CELL) write_distances(piece.bounds, ~(word)0);
-    uint16_t old = LOAD(cell->starts) ? LOAD(cell->marks) : PIECE_PLAIN;
-    uint16_t marks = (piece.from.marks | (old & PIECE_GROWN)) & (old | ~PIECE_PLAIN);
-    STORE(cell->arena, piece.from.arena), STORE(cell->marks, marks), STORE(cell->pools[base % CELL / (CELL / 2)], piece.from.pool);
-    __atomic_fetch_or(&cell_in(leaf_of(last), last)->lasts, bit_at(last), __ATOMIC_RELAXED);
-    __atomic_fetch_or(&cell->starts, bit_at(base), __ATOMIC_RELEASE);
+    write_distances(piece.bounds, ~(word)0);
+    mark_ends(cell_in(leaf_of(base), base), cell_in(leaf_of(last), last), piece);
+}
+
+/* A plain piece has entries only in the leaf where it begins. The marks that its holder relies on stay. */
+INLINE void unshade_pieces(word from, word last) {
+    enum { IN_WORD = sizeof(word) };
+    typedef word __attribute__((may_alias)) entries;
+    if (!LOAD(SHADOW->active) || last / GRANULE > SHADOW->mask) return;
+    const word nothing = ~(word)0 / UINT8_MAX * NO_BYTES;
+    uint8_t *entry = shadow_of(SHADOW, from), *end = shadow_of(SHADOW, last) + 1;
+    for (; (word)entry % IN_WORD && entry < end; entry++) withdraw(entry);
+    for (; entry + IN_WORD <= end; entry += IN_WORD)
+        if (LOAD(*(entries *)entry) & ~nothing) STORE(*(entries *)entry, nothing);
+    for (; entry < end; entry++) withdraw(entry);
 }
 
 void __aegis_remove_piece(aegis_bounds bounds) {
@@ -131,45 +86,79 @@ void __aegis_remove_piece(aegis_bounds bounds) {
     struct cell *first = cell_in(leaf_of(bounds.base), bounds.base), *final = cell_in(leaf_of(last), last);
     if (!bounds.size || !first || !final) return;
     __atomic_fetch_and(&first->starts, ~bit_at(bounds.base), __ATOMIC_RELAXED);
-    if (LOAD(SHADOW->active) && last / GRANULE <= SHADOW->mask) {
-        uint8_t *entry = shadow_of(SHADOW, bounds.base), *end = shadow_of(SHADOW, bounds.size > PIECE_SHADED ? bounds.base + PIECE_SHADED : last);
-        for (; entry <= end; entry++)
-            if (LOAD(*entry)) STORE(*entry, NO_BYTES);
-    }
+    unshade_pieces(bounds.base, (bounds.base ^ last) < LEAF ? last : bounds.base | (LEAF - 1));
     if (first != final) write_distances(bounds, 0);
     __atomic_fetch_and(&final->lasts, ~bit_at(last), __ATOMIC_RELEASE);
 }
 
+/* The last byte of a range that lies in the same leaf as an address. */
+INLINE word last_in_leaf(word address, word end) { return (address | (LEAF - 1)) < end ? address | (LEAF - 1) : end - 1; }
+
 word __aegis_next_piece(word from, word to) {
-    for (word at = from; at < to && at >= from;) {
-        const struct cell *cell = cell_in(leaf_of(at), at);
-        if (!cell) {
-            at = (at | (LEAF - 1)) + 1;
-            continue;
-        }
-        for (word mask = -bit_at(at), stop = (at | (LEAF - 1)) < to ? at | (LEAF - 1) : to - 1;; cell++, mask = ~(word)0) {
-            word starts = LOAD(cell->starts) & mask;
-            if (at &= -(word)CELL, starts) return at + lowest_bit(starts) < to ? at + lowest_bit(starts) : to;
-            if (at += CELL, at - 1 >= stop) break;
-        }
+    for (word at = from; at < to && at >= from; at = last_in_leaf(at, to) + 1) {
+        const struct cell *first = cell_in(leaf_of(at), at), *cell = first;
+        if (!first) continue;
+        const struct cell *final = cell_beside(first, at, last_in_leaf(at, to));
+        word starts = LOAD(cell->starts) & bits_from(at);
+        while (!starts && cell != final) starts = LOAD((++cell)->starts);
+        if (!starts) continue;
+        word found = (at & -(word)CELL) + (word)(cell - first) * CELL + lowest_bit(starts);
+        return found < to ? found : to;
     }
     return to;
 }
 
+/* Takes out the pieces among some bytes of a cell, whose other bytes may be another thread's. */
+INLINE void clear_bits(struct cell *cell, word bits) {
+    if (LOAD(cell->starts) & bits) __atomic_fetch_and(&cell->starts, ~bits, __ATOMIC_RELAXED);
+    if (bits & 1 && LOAD(cell->back)) STORE(cell->back, 0);
+    if (bits >> (CELL - 1) && LOAD(cell->ahead)) STORE(cell->ahead, 0);
+    if (LOAD(cell->lasts) & bits) __atomic_fetch_and(&cell->lasts, ~bits, __ATOMIC_RELEASE);
+}
+
+/* Removes all pieces from one address to another, which none may cross. A cell that is clear is not written, since it may never have been touched. */
+static void clear_cells(word from, word to) {
+    for (word at = from, last; at < to; at = last + 1) {
+        struct leaf *leaf = leaf_of(at);
+        struct cell *cell = cell_in(leaf, at);
+        last = last_in_leaf(at, to);
+        if (leaf && LOAD(leaf->covering)) STORE(leaf->covering, 0);
+        if (!cell) continue;
+        struct cell *final = cell + (last / CELL - at / CELL);
+        clear_bits(cell, bits_from(at) & (cell == final ? bits_through(last) : ~(word)0));
+        if (cell != final) clear_bits(final, bits_through(last));
+        while (++cell < final)
+            if (LOAD(cell->starts) || LOAD(cell->back)) STORE(cell->starts, 0), STORE(cell->back, 0), STORE(cell->ahead, 0), STORE(cell->lasts, 0);
+        unshade_pieces(at, last);
+    }
+}
+
 bool __aegis_remove_pieces(aegis_bounds range) {
-    if (!LOAD(roots) || !range.size) return false;
+    if (!LOAD(__aegis_leaves) || !range.size) return false;
+    word end = end_of(range);
     aegis_bounds first = __aegis_find_piece(range.base).bounds;
-    bool any = first.size;
-    if (any) __aegis_remove_piece(first);
-    for (word at = range.base; (at = __aegis_next_piece(at, end_of(range))) < end_of(range); at++, any = true)
-        __aegis_remove_piece(__aegis_find_piece(at).bounds);
-    return any;
+    word start = first.size ? first.base : __aegis_next_piece(range.base, end);
+    if (start == end) return false;
+    aegis_bounds final = __aegis_find_piece(end - 1).bounds;
+    clear_cells(start, final.size ? end_of(final) : end);
+    return true;
+}
+
+/* Whether every piece that begins in a range is of one arena. It may fail if another's begins just outside. */
+static bool are_all_of(uint32_t arena, word from, word to) {
+    for (word at = from; at < to; at = last_in_leaf(at, to) + 1) {
+        const struct cell *cell = cell_in(leaf_of(at), at);
+        for (word left = cell ? last_in_leaf(at, to) / CELL - at / CELL + 1 : 0; left; left--, cell++)
+            if (LOAD(cell->arena) != arena && LOAD(cell->starts)) return false;
+    }
+    return true;
 }
 
 void __aegis_remove_arena_pieces(aegis_bounds range, uint32_t arena, word gap) {
     for (word at = range.base; at < end_of(range);) {
         word limit = end_of(range) - at > gap ? at + gap : end_of(range), start = __aegis_next_piece(at, limit);
         if (start == limit) return;
+        if (at == range.base && limit == end_of(range) && are_all_of(arena, start, limit)) return (void)__aegis_remove_pieces(between(start, limit));
         struct piece piece = __aegis_find_piece(start);
         if (piece.from.arena == arena) __aegis_remove_piece(piece.bounds);
         at = piece.bounds.size ? end_of(piece.bounds) : start + 1;

@@ -1,12 +1,12 @@
 #include "pools.h"
 
-#include "arenas.h"
 #include "shadow.h"
 #include "strays.h"
 
 bool __aegis_has_pools;
 static struct pool_array *arrays; /* one for each line of a policy */
-static const char *names[256];    /* by number; 0 stands for any that found no room */
+const char *__aegis_pool_names[256];
+#define names __aegis_pool_names
 
 /* The loader runs one image's constructors or destructors at a time. */
 void __aegis_add_pool_array(struct pool_array *array) {
@@ -64,13 +64,13 @@ aegis_bounds __aegis_bounds_in_pool(aegis_bounds found, word address, word slot)
     if (!piece.bounds.size && array) return in_array(array, found, address);
     if (!piece.bounds.size) {
         piece = __aegis_find_piece(address - 1);
-        if (!(piece.from.marks & PIECE_FOLLOWED) || __aegis_is_at_cursor(piece.from, address)) return found;
+        if (!(piece.from.marks & PIECE_FOLLOWED) || is_at_cursor(piece.from.arena, address)) return found;
     }
     if (!is_current(piece, found)) return found;
     if (address != piece.bounds.base) return piece.bounds;
     /* The extent that an earlier look-up gave may stand for the slot. */
-    word base_slot = __aegis_base_slot(piece.from, address), whole = extent_in(found, address);
-    if (base_slot && (slot == base_slot || (slot == whole && whole != extent_in(piece.bounds, address)))) return found;
+    word own_slot = base_slot(piece.from.arena, address), whole = extent_in(found, address);
+    if (own_slot && (slot == own_slot || (slot == whole && whole != extent_in(piece.bounds, address)))) return found;
     struct piece before = __aegis_find_piece(address - 1);
     return before.bounds.size && holds(found, before.bounds) ? hull(before.bounds, piece.bounds) : piece.bounds;
 }
@@ -80,7 +80,7 @@ word __aegis_end_in_pools(word granule, word end) {
     struct piece piece = __aegis_find_piece(granule);
     word limit = end_of(piece.bounds);
     /* Only the slot tells an arena's own pointer from that of its first piece. */
-    if (piece.bounds.size && __aegis_base_slot(piece.from, granule)) return granule;
+    if (piece.bounds.size && base_slot(piece.from.arena, granule)) return granule;
     if (!piece.bounds.size && !__aegis_find_piece(granule - 1).bounds.size) {
         word next = __aegis_next_piece(granule, granule + GRANULE);
         if (next < granule + GRANULE) limit = next;

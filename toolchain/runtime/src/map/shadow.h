@@ -96,6 +96,11 @@ INLINE void unshade_block(const struct shadow *shadow, word base, word size) {
     for (int left = (int)size; left > 0; left -= GRANULE) STORE(*entry++, cleared);
 }
 
+/* Takes back an entry's promise, and leaves any mark that it stands for. */
+INLINE void withdraw(uint8_t *entry) {
+    if (LOAD(*entry) > NO_BYTES) STORE(*entry, NO_BYTES);
+}
+
 /* For an object that has just been made inside another. Only near its end could the outer one's entries promise too much. */
 INLINE void unshade_outer(struct shadow *shadow, aegis_bounds inner) {
     word start = inner.size > SHADED_AT_ONCE ? end_of(inner) - SHADED_AT_ONCE : inner.base;

@@ -1,8 +1,6 @@
 #include "pool_calls.h"
 
 #include "../map/answers.h"
-#include "../map/arenas.h"
-#include "../map/pages.h"
 #include "observer.h"
 
 enum {
@@ -18,18 +16,29 @@ static THREAD_LOCAL struct {
 
 static void forget(aegis_bounds range) { __aegis_remove_pieces(range); }
 
+/* Only near a piece's end could its holder's entries promise too much. The pointer to that end may be in the next granule. */
+INLINE void unshade_holder(aegis_bounds piece) {
+    word end = end_of(piece), start = piece.size > SHADED_AT_ONCE ? end - SHADED_AT_ONCE : piece.base;
+    if (!LOAD(SHADOW->active) || end / GRANULE > SHADOW->mask) return;
+    uint8_t *entry = shadow_of(SHADOW, start), *last = entry + (end / GRANULE - start / GRANULE);
+#pragma nounroll
+    do withdraw(entry);
+    while (entry++ != last);
+}
+
 /* Makes look-ups of a piece go round every short cut, and has its holder's end be told. */
 static void claim(aegis_bounds piece, struct object holder) {
     static bool has_image_pools;
     struct observer *observer = __aegis_observer;
     if (!LOAD(__aegis_has_pools)) STORE(__aegis_has_pools, true);
-    /* The pointer to its end may be in the next granule. */
-    unshade_outer(SHADOW, (aegis_bounds){piece.base, piece.size + (end_of(piece) < end_of(holder.bounds))});
-    const struct page *page = heap_page_at(piece.base);
-    if (page && observer->nest) {
-        bool is_nested = LOAD(page->nested) && page == page_at(end_of(piece)) && LOAD(page_at(holder.bounds.base)->watched) & WATCH_NESTED;
-        if (!is_nested) observer->nest(piece);
-    } else if (holder.storage == HEAP || holder.storage == MAPPING) {
+    /* The pages of our own heap say for themselves where objects nest, so the rest of memory keeps its short cuts. */
+    if (heap_page_at(piece.base) && observer->nest) {
+        __aegis_nest_in(__aegis_heap_object(piece.base).bounds.base, piece);
+        return unshade_holder(piece);
+    }
+    if (!LOAD(SHADOW->cleared)) STORE(SHADOW->cleared, NO_BYTES);
+    unshade_holder(piece);
+    if (holder.storage == HEAP || holder.storage == MAPPING) {
         if (!LOAD(observer->forget_pieces)) STORE(observer->forget_pieces, forget), STORE(observer->watchful, true);
     } else if (holder.storage == STACK || holder.storage == FRAME) {
         __aegis_want_every_slot();
@@ -45,37 +54,66 @@ void __aegis_watch_pool_array(struct pool_array *array) {
     clear_shadow(SHADOW, array->bounds);
 }
 
-void __aegis_begin_pool_call(word arena, word freed) {
-    call.depth = STACK_POINTER;
-    call.before.arena = call.before.count = 0;
+static NOINLINE void begin_slowly(word arena, word freed) {
+    call.before.arena = 0;
     if (arena) __aegis_open_arena(&call.before, arena);
     if (!freed) return;
     aegis_bounds piece = __aegis_find_piece(freed).bounds;
     if (piece.base == freed) __aegis_remove_piece(piece);
 }
 
+void __aegis_begin_pool_call(word arena, word freed) {
+    call.depth = STACK_POINTER;
+    call.before.arena = arena, call.before.count = 0;
+    if (!arena || freed || !is_up_to_date(arena)) begin_slowly(arena, freed);
+}
+
 /* longjmp may have left the call, and then this is wrong only further down the stack. */
 bool __aegis_in_pool_call(void) { return STACK_POINTER < call.depth; }
+
+/* Memory that is handed out twice was given back unseen. With no cursor to say how much, it is all that
+ * lies beyond, unless the arena grows downward. */
+static NOINLINE void put_over_others(aegis_bounds piece, struct provenance from, word holder_end, bool may_show_reset) {
+    if (__aegis_remove_pieces(piece) && may_show_reset && call.last.base - end_of(piece) > NEIGHBOURLY)
+        __aegis_remove_arena_pieces(between(end_of(piece), holder_end), from.arena, WIDEST_GAP);
+    __aegis_put_piece((struct piece){piece, from});
+}
+
+/* For a piece that has been claimed. */
+INLINE void take(aegis_bounds piece, aegis_bounds holder, uint16_t marks, const char *name, bool is_freed, bool is_outer) {
+    struct provenance from = {(uint32_t)call.before.arena, marks, number_pool(name)};
+    bool is_followed = !is_outer && close_arena(&call.before, piece, holder, !is_freed);
+    if (is_followed) from.marks |= PIECE_FOLLOWED;
+    if (unlikely(base_slot(from.arena, piece.base))) from.marks &= ~PIECE_PLAIN;
+    if (!put_piece_quickly((struct piece){piece, from})) put_over_others(piece, from, end_of(holder), !is_freed && !is_followed && !is_outer);
+    call.last = piece;
+}
+
+static NOINLINE void take_from_anywhere(word base, word size, const char *name, bool is_freed, bool is_outer) {
+    struct object holder = __aegis_object_at(base);
+    aegis_bounds piece = {base, size};
+    if (!aegis_within(base, size, holder.bounds) || same_bounds(piece, holder.bounds)) return;
+    claim(piece, holder);
+    take(piece, holder.bounds, holder.storage == HEAP ? PIECE_PLAIN : __aegis_stack_hash(holder), name, is_freed, is_outer);
+}
+
+/* The usual piece lies in one page of our own heap, which has had pieces before. */
+static NOINLINE void take_from_heap(word base, word size, const char *name, bool is_freed) {
+    const struct page *page = heap_page_at(base);
+    if (!page || !LOAD(page->nested) || LOAD(SHADOW->cleared) || (base ^ (base + size)) >= PAGE) return take_from_anywhere(base, size, name, is_freed, false);
+    aegis_bounds piece = {base, size}, holder = object_in_page(page, base).bounds;
+    if (size >= holder.size || !aegis_within(base, size, holder) || !(LOAD(__aegis_pages[page_index(holder.base)].watched) & WATCH_NESTED))
+        return take_from_anywhere(base, size, name, is_freed, false);
+    unshade_holder(piece);
+    take(piece, holder, PIECE_PLAIN, name, is_freed, false);
+}
 
 void __aegis_end_pool_call(word base, word size, const char *name, word is_freed) {
     /* One function of a pool may call another, or be both wrapped and protected. The inner call has said it all. */
     bool is_outer = !call.depth;
     call.depth = 0;
-    if (!base || !size || (is_outer && call.last.base == base && call.last.size == (uint32_t)size)) return;
-    struct object holder = __aegis_object_at(base);
-    /* A link does not know how wide the argument is. */
-    if (!aegis_within(base, size, holder.bounds) || size != (uint32_t)size) size = (uint32_t)size;
-    aegis_bounds piece = {base, size};
-    if (!size || !aegis_within(base, size, holder.bounds) || same_bounds(piece, holder.bounds)) return;
-    uint32_t arena = (uint32_t)call.before.arena;
-    bool is_followed = !is_outer && __aegis_close_arena(&call.before, piece, holder.bounds, !is_freed);
-    /* Memory that is handed out twice was given back unseen. With no cursor to say how much, it is all that
-     * lies beyond, unless the arena grows downward. */
-    if (__aegis_remove_pieces(piece) && !is_freed && !is_followed && !is_outer && call.last.base - end_of(piece) > NEIGHBOURLY)
-        __aegis_remove_arena_pieces(between(end_of(piece), end_of(holder.bounds)), arena, WIDEST_GAP);
-    claim(piece, holder);
-    struct provenance from = {arena, __aegis_stack_hash(holder) | (is_followed ? PIECE_FOLLOWED : 0), __aegis_number_pool(name)};
-    if (holder.storage == HEAP && !__aegis_base_slot(from, base)) from.marks |= PIECE_PLAIN;
-    __aegis_put_piece((struct piece){piece, from});
-    call.last = piece;
+    size = (uint32_t)size; /* A link does not know how wide the argument is. */
+    if (!base || !size) return;
+    if (!is_outer) return take_from_heap(base, size, name, is_freed);
+    if (call.last.base != base || call.last.size != size) take_from_anywhere(base, size, name, is_freed, true);
 }

@@ -144,16 +144,11 @@ static void use(struct observer *observer) {
     PUBLISH(observer->vet_free, __aegis_vet_free);
 }
 
-/* A block inside one of ours is found only out of line. */
 static void nest(aegis_bounds block) {
     struct object outer = __aegis_heap_object(block.base);
     if (outer.storage != HEAP) return;
     unshade_outer(SHADOW, block);
-    __atomic_fetch_or(&page_at(outer.bounds.base)->watched, WATCH_NESTED, __ATOMIC_RELAXED);
-    for (word index = page_index(block.base); index <= page_index(end_of(block)) && heap_page_at(page_address(index)); index++) {
-        __atomic_store_n(&__aegis_pages[index].nested, true, __ATOMIC_SEQ_CST);
-        STORE(__aegis_heap.pages[index].bias, 0);
-    }
+    __aegis_nest_in(outer.bounds.base, block);
 }
 
 static bool wraps_process_heap(const struct wrapped *wrapped) {
