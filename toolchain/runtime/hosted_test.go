@@ -32,6 +32,7 @@ var hostedPrograms = []struct {
 	{"churn", []string{"3000"}, true},
 	{"family", nil, true},
 	{"objects", nil, true},
+	{"pieces", nil, true},
 	{"quarantine", nil, true},
 	{"space", nil, false},
 }

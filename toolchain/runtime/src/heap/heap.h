@@ -54,7 +54,6 @@ static inline word stride_of(unsigned class) {
     return ((word)(9 + index % 8) << (7 + index / 8)) + (coarse < COARSE_CLASSES ? GRAIN : 0);
 }
 
-
 /* A free block's first word leads to the next, disguised so that a stale write cannot choose it: a change to any byte
  * scrambles all those above. The word is a multiple of GRAIN, so it is never EMPTY_BLOCK. */
 extern struct link_keys {

@@ -32,13 +32,20 @@ static void grow_last(struct arena *record, uint32_t now) {
     record->last = piece.bounds, record->seen = now, record->slack = 0;
 }
 
+/* If the last piece is still there, so is its holder, and all that the cursor went back over is the arena's own. */
+static void remove_beyond(const struct arena *record, uint32_t now) {
+    aegis_bounds range = between(rewound_to(record, now), end_of(record->last));
+    struct piece last = __aegis_find_piece(record->last.base);
+    uint32_t arena = (uint32_t)record->address;
+    /* A cell at the holder's edge may name a neighbour's arena. */
+    bool is_own = last.from.arena == arena || !aegis_within(last.bounds.base & -(word)CELL, CELL, record->holder);
+    if (!is_own || range.size != record->seen - now || !same_bounds(last.bounds, record->last)) return __aegis_remove_arena_pieces(range, arena, ~(word)0);
+    __aegis_remove_pieces(between(__aegis_next_piece(range.base, end_of(range)), end_of(range)));
+}
+
 static NOINLINE void catch_up(struct arena *record, uint32_t now) {
-    if ((int32_t)(now - record->seen) > 0) {
-        grow_last(record, now);
-    } else if (record->last.size) {
-        __aegis_remove_arena_pieces(between(rewound_to(record, now), end_of(record->last)), (uint32_t)record->address, ~(word)0);
-        record->last.size = 0;
-    }
+    if ((int32_t)(now - record->seen) > 0) grow_last(record, now);
+    else if (record->last.size) remove_beyond(record, now), record->last.size = 0;
     record->seen = now;
 }
 

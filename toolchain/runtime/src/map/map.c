@@ -46,7 +46,7 @@ struct object __aegis_object_at(word address) {
     const struct page *page = heap_page_at(address);
     if (!page) return __aegis_object_outside(address);
     struct object outer = object_in_page(page, address);
-    if (likely(!LOAD(page->nested)) || outer.storage == FREED) return outer;
+    if (likely(!LOAD(page->nested)) || !LOAD(SHADOW->cleared) || outer.storage == FREED) return outer;
     struct block block = __aegis_observed_block(address).block;
     return block.state ? object_of(block) : outer;
 }

@@ -144,21 +144,10 @@ bool __aegis_remove_pieces(aegis_bounds range) {
     return true;
 }
 
-/* Whether every piece that begins in a range is of one arena. It may fail if another's begins just outside. */
-static bool are_all_of(uint32_t arena, word from, word to) {
-    for (word at = from; at < to; at = last_in_leaf(at, to) + 1) {
-        const struct cell *cell = cell_in(leaf_of(at), at);
-        for (word left = cell ? last_in_leaf(at, to) / CELL - at / CELL + 1 : 0; left; left--, cell++)
-            if (LOAD(cell->arena) != arena && LOAD(cell->starts)) return false;
-    }
-    return true;
-}
-
 void __aegis_remove_arena_pieces(aegis_bounds range, uint32_t arena, word gap) {
     for (word at = range.base; at < end_of(range);) {
         word limit = end_of(range) - at > gap ? at + gap : end_of(range), start = __aegis_next_piece(at, limit);
         if (start == limit) return;
-        if (at == range.base && limit == end_of(range) && are_all_of(arena, start, limit)) return (void)__aegis_remove_pieces(between(start, limit));
         struct piece piece = __aegis_find_piece(start);
         if (piece.from.arena == arena) __aegis_remove_piece(piece.bounds);
         at = piece.bounds.size ? end_of(piece.bounds) : start + 1;

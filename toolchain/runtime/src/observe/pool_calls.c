@@ -10,8 +10,10 @@ enum {
 
 static THREAD_LOCAL struct {
     struct snapshot before;
-    aegis_bounds last; /* the piece that the thread took last */
-    word depth;        /* the stack pointer of the call under way, or 0 */
+    aegis_bounds last;   /* the piece that the thread took last */
+    aegis_bounds holder; /* what that was cut from */
+    uint16_t marks;      /* those that come from the holder */
+    word depth;          /* the stack pointer of the call under way, or 0 */
 } call;
 
 static void forget(aegis_bounds range) { __aegis_remove_pieces(range); }
@@ -27,17 +29,18 @@ INLINE void unshade_holder(aegis_bounds piece) {
 }
 
 /* Makes look-ups of a piece go round every short cut, and has its holder's end be told. */
-static void claim(aegis_bounds piece, struct object holder) {
+INLINE void claim(aegis_bounds piece, struct object holder) {
     static bool has_image_pools;
     struct observer *observer = __aegis_observer;
     if (!LOAD(__aegis_has_pools)) STORE(__aegis_has_pools, true);
     /* The pages of our own heap say for themselves where objects nest, so the rest of memory keeps its short cuts. */
-    if (heap_page_at(piece.base) && observer->nest) {
-        __aegis_nest_in(__aegis_heap_object(piece.base).bounds.base, piece);
-        return unshade_holder(piece);
+    const struct page *page = heap_page_at(piece.base);
+    if (page && observer->nest) {
+        bool is_nested = LOAD(page->nested) && (piece.base ^ end_of(piece)) < PAGE && LOAD(page_at(holder.bounds.base)->watched) & WATCH_NESTED;
+        if (!is_nested) __aegis_nest_in(__aegis_heap_object(piece.base).bounds.base, piece);
+        return;
     }
     if (!LOAD(SHADOW->cleared)) STORE(SHADOW->cleared, NO_BYTES);
-    unshade_holder(piece);
     if (holder.storage == HEAP || holder.storage == MAPPING) {
         if (!LOAD(observer->forget_pieces)) STORE(observer->forget_pieces, forget), STORE(observer->watchful, true);
     } else if (holder.storage == STACK || holder.storage == FRAME) {
@@ -73,39 +76,28 @@ bool __aegis_in_pool_call(void) { return STACK_POINTER < call.depth; }
 
 /* Memory that is handed out twice was given back unseen. With no cursor to say how much, it is all that
  * lies beyond, unless the arena grows downward. */
-static NOINLINE void put_over_others(aegis_bounds piece, struct provenance from, word holder_end, bool may_show_reset) {
+static NOINLINE void put_over_others(aegis_bounds piece, struct provenance from, bool may_show_reset) {
     if (__aegis_remove_pieces(piece) && may_show_reset && call.last.base - end_of(piece) > NEIGHBOURLY)
-        __aegis_remove_arena_pieces(between(end_of(piece), holder_end), from.arena, WIDEST_GAP);
+        __aegis_remove_arena_pieces(between(end_of(piece), end_of(call.holder)), from.arena, WIDEST_GAP);
     __aegis_put_piece((struct piece){piece, from});
 }
 
-/* For a piece that has been claimed. */
-INLINE void take(aegis_bounds piece, aegis_bounds holder, uint16_t marks, const char *name, bool is_freed, bool is_outer) {
-    struct provenance from = {(uint32_t)call.before.arena, marks, number_pool(name)};
-    bool is_followed = !is_outer && close_arena(&call.before, piece, holder, !is_freed);
-    if (is_followed) from.marks |= PIECE_FOLLOWED;
-    if (unlikely(base_slot(from.arena, piece.base))) from.marks &= ~PIECE_PLAIN;
-    if (!put_piece_quickly((struct piece){piece, from})) put_over_others(piece, from, end_of(holder), !is_freed && !is_followed && !is_outer);
-    call.last = piece;
+/* Whether a piece follows the last one, which is still on record. What holds both has then been claimed, and has not ended,
+ * unless it is on a stack, which gives no word of that. */
+INLINE bool is_next(aegis_bounds piece) {
+    word last = end_of(call.last) - 1;
+    if (call.marks >> PIECE_FLAG_BITS) return false;
+    if (piece.base - last - 1 >= NEIGHBOURLY || (last ^ end_of(piece)) >= LEAF || end_of(piece) > end_of(call.holder)) return false;
+    const struct cell *cell = cell_in(leaf_of(last), last);
+    return cell && LOAD(cell->lasts) >> last % CELL & 1;
 }
 
-static NOINLINE void take_from_anywhere(word base, word size, const char *name, bool is_freed, bool is_outer) {
-    struct object holder = __aegis_object_at(base);
-    aegis_bounds piece = {base, size};
-    if (!aegis_within(base, size, holder.bounds) || same_bounds(piece, holder.bounds)) return;
+static NOINLINE bool find_holder(aegis_bounds piece) {
+    struct object holder = __aegis_object_at(piece.base);
+    if (!aegis_within(piece.base, piece.size, holder.bounds) || same_bounds(piece, holder.bounds)) return false;
     claim(piece, holder);
-    take(piece, holder.bounds, holder.storage == HEAP ? PIECE_PLAIN : __aegis_stack_hash(holder), name, is_freed, is_outer);
-}
-
-/* The usual piece lies in one page of our own heap, which has had pieces before. */
-static NOINLINE void take_from_heap(word base, word size, const char *name, bool is_freed) {
-    const struct page *page = heap_page_at(base);
-    if (!page || !LOAD(page->nested) || LOAD(SHADOW->cleared) || (base ^ (base + size)) >= PAGE) return take_from_anywhere(base, size, name, is_freed, false);
-    aegis_bounds piece = {base, size}, holder = object_in_page(page, base).bounds;
-    if (size >= holder.size || !aegis_within(base, size, holder) || !(LOAD(__aegis_pages[page_index(holder.base)].watched) & WATCH_NESTED))
-        return take_from_anywhere(base, size, name, is_freed, false);
-    unshade_holder(piece);
-    take(piece, holder, PIECE_PLAIN, name, is_freed, false);
+    call.holder = holder.bounds, call.marks = holder.storage == HEAP ? PIECE_PLAIN : __aegis_stack_hash(holder);
+    return true;
 }
 
 void __aegis_end_pool_call(word base, word size, const char *name, word is_freed) {
@@ -113,7 +105,14 @@ void __aegis_end_pool_call(word base, word size, const char *name, word is_freed
     bool is_outer = !call.depth;
     call.depth = 0;
     size = (uint32_t)size; /* A link does not know how wide the argument is. */
-    if (!base || !size) return;
-    if (!is_outer) return take_from_heap(base, size, name, is_freed);
-    if (call.last.base != base || call.last.size != size) take_from_anywhere(base, size, name, is_freed, true);
+    aegis_bounds piece = {base, size};
+    if (!base || !size || (is_outer && same_bounds(call.last, piece))) return;
+    if (!is_next(piece) && !find_holder(piece)) return;
+    unshade_holder(piece);
+    struct provenance from = {(uint32_t)call.before.arena, call.marks, number_pool(name)};
+    bool is_followed = !is_outer && close_arena(&call.before, piece, call.holder, !is_freed);
+    if (is_followed) from.marks |= PIECE_FOLLOWED;
+    if (unlikely(base_slot(from.arena, base))) from.marks &= ~PIECE_PLAIN;
+    if (!put_piece_quickly((struct piece){piece, from})) put_over_others(piece, from, !is_freed && !is_followed && !is_outer);
+    call.last = piece;
 }
