@@ -54,6 +54,7 @@ func (p *Policy) fields() []field {
 		{"profile", optional, text(&p.Profile)},
 		{"physical_memory", optional, p.readWindows},
 		{"reports", optional, choice(&p.Reports, "full", "compact")},
+		{"report_options", optional, p.readReportOptions},
 		{"heaps", optional, list(&p.Heaps, readEntry[Heap])},
 		{"pools", optional, list(&p.Pools, readPool)},
 	}, p.Settings.fields()...)

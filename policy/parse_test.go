@@ -43,6 +43,7 @@ fields:
 pools:
   - {allocate: arena_take, size: 2}
   - {array: packets, piece: 64}
+report_options: {log_path: "/var/log/a:b", format: json, rate_limit: 0}
 `
 
 var ignoreGlob = cmpopts.IgnoreUnexported(Pattern{})
@@ -71,7 +72,7 @@ func TestEveryKey(t *testing.T) {
 		},
 		Overrides: []Override{{[]Pattern{{Text: "src/hot.c", Line: 15}}, Settings{OnViolation: "trap"}}},
 		Profile:   "qemu-rv32",
-		Firmware:  Firmware{[]Window{{"uart0", 0x40004000, 4096, true}}, "compact", []Heap{{"take", "give", 2, 0, 1}}},
+		Firmware:  Firmware{[]Window{{"uart0", 0x40004000, 4096, true}}, "compact", []Heap{{"take", "give", 2, 0, 1}}, `log_path="/var/log/a:b":format=json:rate_limit=0`},
 	}
 	if diff := cmp.Diff(want, mustParse(t, everyKey), ignoreGlob); diff != "" {
 		t.Error(diff)
@@ -156,6 +157,9 @@ var mistakes = []struct{ text, want string }{
 	{"protect: \"src\\a.c\"", "separate folders with /"},
 	{"protect: src\\*.c", "separate folders with /"},
 	{"protect:\n  - 'src/[a.c'", `2: bad pattern "src/[a.c": a [ or { is not closed`},
+	{"protect: a.c\nreport_options: {log_path: app.log}", "2: log_path must be stderr, syslog, journal or an absolute path"},
+	{"protect: a.c\nreport_options:\n  backtrace: 65", "3: backtrace must be a number from 0 to 64"},
+	{"protect: a.c\nreport_options: {fromat: json}", "format"},
 	{"protect: src/**.c", "** must stand alone"},
 	{"protect: a.c, b.c", "looks like several patterns"},
 	{"protect:\n  a.c\n  b.c", "looks like several patterns"},

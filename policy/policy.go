@@ -29,11 +29,12 @@ type Policy struct {
 	Firmware
 }
 
-// Firmware holds the keys that hold for a whole image. All but Heaps matter only on bare metal.
+// Firmware holds the keys that hold for a whole image. All but the last two matter only on bare metal.
 type Firmware struct {
 	PhysicalMemory []Window // disjoint
 	Reports        string   // full or compact; "" means full
 	Heaps          []Heap
+	ReportOptions  string // for Linux, in the form of AEGIS_OPTIONS
 }
 
 // Heap is an allocator beside malloc whose blocks the runtime keeps on record.

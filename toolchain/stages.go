@@ -78,7 +78,7 @@ func (o Options) placedFunctions() (names []string) {
 
 // origin returns what the object records of its policy, beyond what m2c enforces itself.
 func (o Options) origin() record.Origin {
-	origin := record.Origin{Includes: o.Includes, Inner: inner.Record(o.Settings)}
+	origin := record.Origin{Includes: o.Includes, Inner: inner.Record(o.Settings), ReportOptions: o.Firmware.ReportOptions}
 	for _, a := range o.Allocators {
 		origin.Allocators = append(origin.Allocators, record.Allocator(a))
 	}

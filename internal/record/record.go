@@ -54,6 +54,8 @@ type Origin struct {
 	Heaps      []Heap      `json:"heaps,omitempty"`
 	Includes   []Included  `json:"includes,omitempty"`
 	Inner
+
+	ReportOptions string `json:"report_options,omitempty"` // in the form of AEGIS_OPTIONS
 }
 
 // Included is a matched C file that the source includes.
