@@ -107,6 +107,10 @@ func (l *protectedLink) findFamilies(probe *image) []family {
 	}
 	if len(probe.needed) == 0 && !l.line.shared {
 		system := family{title: systemTitle, functions: l.present(probe, observed.System, false)}
+		// No record of memory depends on these.
+		system.functions = slices.DeleteFunc(system.functions, func(f observed.Function) bool {
+			return (f.Call == observed.Redirect || f.Call == observed.Reopen) && l.isWrappedByUser(f)
+		})
 		if !slices.ContainsFunc(system.functions, l.isWrappedByUser) {
 			families = append(families, system)
 		}
@@ -126,9 +130,9 @@ func (l *protectedLink) present(probe *image, functions []observed.Function, orI
 		if !has(f.Name) {
 			continue
 		}
-		// What an allocator's library has need not be imported yet, and the C library's shmctl need not be linked.
+		// What an allocator's library has need not be imported yet, and the C library's shmctl and fileno need not be linked.
 		hasAllocate, hasRelease := f.Allocate == "" || orImports || has(f.Allocate), f.Release == "" || orImports || has(f.Release)
-		if f.Call != observed.Attach && !has(f.Measure) {
+		if f.Call != observed.Attach && f.Call != observed.Reopen && !has(f.Measure) {
 			f.Measure = ""
 		}
 		if f.Call == observed.Resize && !(hasAllocate && hasRelease) {

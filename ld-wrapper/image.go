@@ -27,6 +27,8 @@ type image struct {
 	heaps    []record.Heap // that its objects name
 	pools    imagePools
 	data     map[int][]byte // of the sections that hold initialised objects
+
+	reportOptions []string
 }
 
 func readImage(path string) (*image, error) {
@@ -42,7 +44,7 @@ func readImage(path string) (*image, error) {
 			im.data[i], _ = section.Data()
 		} else if section.Name == reportSection {
 			records, _ := section.Data()
-			im.heaps, im.pools = heapsIn(records), poolsIn(records)
+			im.heaps, im.pools, im.reportOptions = heapsIn(records), poolsIn(records), reportOptionsIn(records)
 		}
 	}
 	for _, segment := range file.Progs {

@@ -28,6 +28,7 @@ type protectedLink struct {
 	allocator bool
 	families  []family
 	wrappers  string   // C for those
+	defaults  string   // C for the policy's report_options
 	unwinder  string   // an archive, if the line's own is not to be used
 	options   []string // ours, for the linker
 	warnings  []string // for `aegis report`
@@ -149,6 +150,7 @@ func (l *protectedLink) decide(probe *image) error {
 		return nil
 	}
 	l.capacity += len(buildTable(probe))
+	l.chooseReportOptions(probe)
 	if len(probe.needed) == 0 && findDefined(probe.symbols, "__aegis_libc_indirect") != nil {
 		l.options = append(l.options, "-u", "__aegis_libc_linked")
 	}
@@ -338,7 +340,7 @@ func (l *protectedLink) linkWithTable() (status int, settled bool, err error) {
 
 // objects returns what we add to the line. The first holds the table, or room for it.
 func (l *protectedLink) objects(table []byte) ([]string, error) {
-	source := tableAsC("8", l.capacity, table) + assemblyAsC(l.definitions) + recordAsC(record.Link{Warnings: l.warnings, Memory: l.memory()}) + l.wrappers
+	source := tableAsC("8", l.capacity, table) + assemblyAsC(l.definitions) + recordAsC(record.Link{Warnings: l.warnings, Memory: l.memory()}) + l.defaults + l.wrappers
 	object, err := compileOurs(l.job.Clang, l.dir, source, slices.Concat(l.target, []string{"-fPIC", "-O2", "-funwind-tables"}))
 	if err != nil {
 		return nil, err

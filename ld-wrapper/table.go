@@ -19,7 +19,7 @@ const (
 	anchorSymbol = "__aegis_anchor"
 	objectPrefix = "__aegis_object."
 	sparePrefix  = "__aegis_spare." // begins at the end of a padded object
-	tableVersion = 1
+	tableVersion = 2
 
 	padded = 1 // the byte after the object is its own
 	marked = 2 // a marker lies in it or at either end
@@ -235,6 +235,11 @@ func buildTable(im *image) []byte {
 	}
 	for _, f := range fragments {
 		words = append(words, uint32(f.start-place), uint32(f.function-place))
+	}
+	code := findRuntimeCode(im)
+	words = append(words, uint32(len(code)))
+	for _, c := range code {
+		words = append(words, uint32(c.start-place), uint32(c.end-c.start))
 	}
 	table, _ := binary.Append(nil, im.header.ByteOrder, append(words, poolRows[uint32](im, place)...))
 	return table

@@ -38,6 +38,9 @@ const (
 	SetLimit  Call = "CALL_SET_LIMIT"
 	SwapLimit Call = "CALL_SWAP_LIMIT"
 	LockAll   Call = "CALL_LOCK_ALL"
+
+	Redirect Call = "CALL_REDIRECT" // returns the descriptor that it has replaced
+	Reopen   Call = "CALL_REOPEN"   // returns a stream, whose descriptor Measure gives
 )
 
 // A Function is a row of the table. Size, Count, Block and Alignment are the numbers of arguments, from 1.
@@ -145,13 +148,15 @@ func Operators() []Function {
 	return list
 }
 
-// System is what the C library offers for mappings, limits, sandboxes and libraries.
+// System is what the C library offers for mappings, limits, sandboxes, libraries and replacing standard error.
 var System = []Function{
 	{Name: "mmap", Call: Map}, {Name: "mmap64", Call: Map}, {Name: "munmap", Call: Unmap}, {Name: "mremap", Call: Remap},
 	{Name: "shmat", Call: Attach, Measure: "shmctl"}, {Name: "shmdt", Call: Detach},
 	{Name: "prctl", Call: Prctl}, {Name: "syscall", Call: Syscall}, {Name: "dlclose", Call: Unload},
 	{Name: "setrlimit", Call: SetLimit}, {Name: "setrlimit64", Call: SetLimit},
 	{Name: "prlimit", Call: SwapLimit}, {Name: "prlimit64", Call: SwapLimit}, {Name: "mlockall", Call: LockAll},
+	{Name: "dup2", Call: Redirect}, {Name: "dup3", Call: Redirect},
+	{Name: "freopen", Call: Reopen, Measure: "fileno"}, {Name: "freopen64", Call: Reopen, Measure: "fileno"},
 }
 
 // python is what CPython calls through, once for each of two domains. The runtime expects these rows last.

@@ -32,11 +32,11 @@ func listedCalls(t *testing.T) map[string][]string {
 }
 
 func TestEverySystemCallIsListed(t *testing.T) {
-	listed, found := []string{"mmap2"}, 0
+	listed, found := []string{"mmap2", "fstat64", "fstatat64"}, 0
 	for _, names := range listedCalls(t) {
 		listed = append(listed, names...)
 	}
-	call := regexp.MustCompile(`(?:define )?\bSYSTEM\((\w+),`)
+	call := regexp.MustCompile(`(?:define )?\b(?:SYSTEM|IF_ALLOWED)\((\w+),`)
 	err := filepath.WalkDir(filepath.Join(testenv.Root(), "toolchain/runtime/src"), func(path string, _ fs.DirEntry, err error) error {
 		text, _ := os.ReadFile(path)
 		for _, match := range call.FindAllStringSubmatch(string(text), -1) {

@@ -20,7 +20,7 @@ var fileFlags = []struct{ sources, target, flags string }{
 	// Checks call these without saving vector registers.
 	{"base/ map/ report/ heap/ observe/ check/ entry/ plain/", "", "-mno-implicit-float"},
 	// These run once, or only on the way to a report.
-	{`base/cfi.c base/file.c base/loaded.c base/maps.c base/text.c base/unwinder.c check/stale_entries.c entry/coverage.c entry/process.c
+	{`base/cfi.c base/file.c base/filter.c base/loaded.c base/maps.c base/text.c base/unwinder.c check/stale_entries.c entry/coverage.c entry/process.c
 	  map/images.c observe/bad_free.c observe/copy.c observe/glibc.c observe/python.c observe/recheck.c observe/redirect.c
 	  observe/start.c observe/system_calls.c observe/unseen.c report/`, "", "-Os"},
 	// Branch folding hoists the start of two epilogues above the branch, and leaves its unwind information behind.

@@ -189,7 +189,8 @@ bool __aegis_read_frame_rule(word header, word pc, struct frame_rule *rule) {
     for (unsigned i = 0; i < REGISTERS; i++) m.row.saved[i] = m.initial.saved[i] = 0;
     if (common.is_signal_frame || common.return_register >= REGISTERS || !run(&m, &common, common.program, common.end, pc)) return true;
     copy_row(&m.initial, &m.row);
-    if (!run(&m, &common, at + length, end, pc) || !(rule->return_address = m.row.saved[common.return_register])) return true;
+    if (!run(&m, &common, at + length, end, pc)) return true;
+    if (!(rule->return_address = m.row.saved[common.return_register])) return rule->is_outermost = true;
     rule->cfa = (uint8_t)m.row.cfa;
     rule->cfa_offset = m.row.cfa_offset;
     rule->frame_pointer = m.row.saved[(unsigned)DWARF_FP % REGISTERS];

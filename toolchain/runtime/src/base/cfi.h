@@ -31,7 +31,8 @@ struct frame_rule {
     int32_t return_address, frame_pointer; /* their slots, from the CFA; the second is 0 if it is not saved */
     uint8_t cfa;
     uint8_t saved_below, saved_above; /* how many registers adjoin the return address */
-    bool is_entry;                    /* pc is the first instruction of a function */
+    bool is_entry : 1;                /* pc is the first instruction of a function */
+    bool is_outermost : 1;            /* it has no return address */
 };
 
 /* Finds the rule at an instruction, given an image's .eh_frame_hdr. Returns false if no function covers it. */

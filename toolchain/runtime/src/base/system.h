@@ -12,7 +12,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "base.h"
+#include "filter.h"
 
 static inline NOINLINE long system_call(long number, word a, word b, word c, word d, word e, word f) {
 #if defined __x86_64__
@@ -56,6 +56,15 @@ static inline NOINLINE long system_call(long number, word a, word b, word c, wor
     system_call(number, (word)(a), (word)(b), (word)(c), (word)(d), (word)(e), (word)(f))
 #define SYSTEM(name, ...) SYSTEM_(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 
+/* For a call that the runtime can do without. One that the program's filter would not allow fails with EPERM, and is not made. */
+static inline NOINLINE long call_if_allowed(long number, const word *a) {
+    return __aegis_allows(number, a) ? system_call(number, a[0], a[1], a[2], a[3], a[4], a[5]) : -EPERM;
+}
+
+#define WORDS(a, b, c, d, e, f, ...) (const word[]){(word)(a), (word)(b), (word)(c), (word)(d), (word)(e), (word)(f)}
+#define IF_ALLOWED(name, ...) call_if_allowed(SYS_##name, WORDS(__VA_ARGS__, 0, 0, 0, 0, 0, 0))
+#define ALLOWS(name, ...) __aegis_allows(SYS_##name, WORDS(__VA_ARGS__, 0, 0, 0, 0, 0, 0))
+
 static inline bool failed(long result) { return (word)result > (word)-4096; }
 
 static inline long open_file(const char *path) { return SYSTEM(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC); }
@@ -78,6 +87,14 @@ static inline void *map_table(word size) {
     return failed(result) ? NULL : (void *)result;
 }
 
+static inline bool may_map_table(word size) {
+#ifdef SYS_mmap2
+    return ALLOWS(mmap2, 0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+#else
+    return ALLOWS(mmap, 0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+#endif
+}
+
 /* Whether mappings may count toward a limit, even if they are never touched. */
 static inline bool is_memory_limited(void) {
     uint64_t space[2], data[2];
@@ -85,9 +102,10 @@ static inline bool is_memory_limited(void) {
            (space[0] & data[0]) != UINT64_MAX;
 }
 
+enum { WAIT_PRIVATE = 128 }; /* on ARM, the kernel's header redefines __UINTPTR_TYPE__ */
+
 /* A wait on a futex begins by reading it, and this one ends at once whatever it finds. */
 static inline bool is_readable(word page) {
-    enum { WAIT_PRIVATE = 128 }; /* on ARM, the kernel's header redefines __UINTPTR_TYPE__ */
     long result = SYSTEM(futex, page, WAIT_PRIVATE, 0x5bd1e995, ((long[]){0, 0}));
     return result == -EAGAIN || result == -ETIMEDOUT || result == -EINTR || result == 0;
 }
@@ -95,7 +113,7 @@ static inline bool is_readable(word page) {
 /* Copies memory that may be unmapped or protected. thread is the caller's. */
 static inline bool peek_as(long thread, void *to, word from, word size) {
     word local[2] = {(word)to, size}, remote[2] = {from, size};
-    long copied = SYSTEM(process_vm_readv, thread, local, 1, remote, 1);
+    long copied = IF_ALLOWED(process_vm_readv, thread, local, 1, remote, 1);
     if (copied >= 0 || copied == -EFAULT) return copied == (long)size;
     word page = (word)getpagesize();
     for (word done = 0; done < size + from % page; done += page)
@@ -104,12 +122,17 @@ static inline bool peek_as(long thread, void *to, word from, word size) {
     return true;
 }
 
-static inline bool peek(void *to, word from, word size) { return peek_as(SYSTEM(gettid, 0), to, from, size); }
+static inline bool peek(void *to, word from, word size) { return peek_as(IF_ALLOWED(gettid, 0), to, from, size); }
+/* Whether a sandbox leaves it a way. */
+static inline bool may_peek(void) { return ALLOWS(futex, 0, WAIT_PRIVATE); }
 
-/* Blocks every signal that no instruction raises, the C library's for cancellation among them. Returns the old mask. */
+/* Every signal that no instruction raises, the C library's for cancellation among them. */
+#define ASYNCHRONOUS_SIGNALS \
+    ~(uint64_t)(1u << (SIGSEGV - 1) | 1u << (SIGBUS - 1) | 1u << (SIGILL - 1) | 1u << (SIGFPE - 1) | 1u << (SIGTRAP - 1) | 1u << (SIGSYS - 1))
+
+/* Returns the old mask. */
 static inline uint64_t block_signals(void) {
-    enum { FAULTS = 1u << (SIGSEGV - 1) | 1u << (SIGBUS - 1) | 1u << (SIGILL - 1) | 1u << (SIGFPE - 1) | 1u << (SIGTRAP - 1) | 1u << (SIGSYS - 1) };
-    const uint64_t blocked = ~(uint64_t)FAULTS;
+    const uint64_t blocked = ASYNCHRONOUS_SIGNALS;
     uint64_t old = blocked;
     SYSTEM(rt_sigprocmask, SIG_BLOCK, &blocked, &old, sizeof old);
     return old;

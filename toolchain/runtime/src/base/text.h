@@ -1,20 +1,24 @@
-/* Output for reports: no allocation, no stdio, little stack. */
+/* Composes reports: no allocation, no stdio, little stack. */
 #ifndef AEGIS_TEXT_H
 #define AEGIS_TEXT_H
 
 #include "sites.h"
-#include "system.h"
 
 #pragma GCC visibility push(hidden)
 
 struct text {
-    word length;
-    char bytes[400];
+    char *bytes;
+    word length, room;
+    bool is_json; /* names are escaped for the inside of a JSON string */
 };
 
-/* The format knows %s, %u and %x (both take a word), and %p for a struct place pointer. */
+/* Names are cut off before they reach this much of the room, which is kept for what ends a report. */
+enum { TEXT_RESERVE = 1024 };
+static inline bool is_nearly_full(const struct text *text) { return text->length + TEXT_RESERVE >= text->room; }
+
+/* The format knows %u and %x, which take a word and may have a digit for their least width, and %p for a struct place
+ * pointer. %s is a name, which is escaped, and %n is at most so many bytes of one: it takes the name, then a word. */
 void __aegis_print(struct text *text, const char *format, ...);
-void __aegis_flush(struct text *text);
 
 #pragma GCC visibility pop
 

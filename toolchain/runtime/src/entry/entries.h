@@ -49,6 +49,7 @@ struct entries {
     struct kept_answer **kept_answers;
     struct records **records;
     const struct inner_entries *inner;
+    void (*take_defaults)(const char *options);
 };
 
 extern const struct entries __aegis_entries;

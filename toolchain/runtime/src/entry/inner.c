@@ -20,8 +20,7 @@ void __aegis_leave_pool(word piece, word size, const char *name, word is_freed) 
 /* What a link makes calls these as the image comes and goes. The first finds an array in the rows that follow the table of globals. */
 void __aegis_start_pool_array(struct pool_array *array, unsigned row) {
     const struct global_table *table = &__aegis_globals;
-    const struct marker *markers = (const struct marker *)(table->entries + table->objects + table->thread_locals);
-    const uint32_t *rows = (const uint32_t *)((const struct fragment *)(markers + table->markers) + table->fragments);
+    const uint32_t *rows = (const uint32_t *)(runtime_code_of(table)->stretches + runtime_code_of(table)->count);
     array->bounds = (aegis_bounds){(word)table + (word)(intptr_t)(int32_t)rows[2 * row], rows[2 * row + 1]};
     INNER(add_pool_array(array));
 }

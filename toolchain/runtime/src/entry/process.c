@@ -4,7 +4,8 @@
 #include <dlfcn.h>
 #include <errno.h>
 
-#include "../base/text.h"
+#include "../base/sites.h"
+#include "../base/system.h"
 #include "../check/check.h"
 #include "../check/inner.h"
 #include "../heap/allocator.h"
@@ -13,6 +14,9 @@
 #include "../map/stack.h"
 #include "../map/strays.h"
 #include "../observe/observer.h"
+#include "../report/allocations.h"
+#include "../report/sink.h"
+#include "../report/tally.h"
 #include "entries.h"
 
 #pragma weak dlopen
@@ -33,10 +37,9 @@ static void pass_on_foreign_blocks(void) {
 
 /* The link writes the table last, and may have been killed before that. */
 static void require_table(void) {
+    static const char message[] = "aegis: the link of this program or library was cut short; link it again\n";
     if (__aegis_globals.version) return;
-    struct text text = {0};
-    __aegis_print(&text, "aegis: the link of this program or library was cut short; link it again\n");
-    __aegis_flush(&text);
+    SYSTEM(write, STDERR_FILENO, message, sizeof message - 1);
     __builtin_trap();
 }
 
@@ -46,6 +49,14 @@ static void before_sandbox(void) {
 }
 
 /* Returns whether the image must stay loaded. */
+static bool trace_allocations(void) {
+    if (!__aegis_start_allocations()) return false;
+    if (__aegis_observer->has_own_malloc) __aegis_allocator.call_on_allocation(__aegis_note_allocation);
+    __aegis_tell_of_observed_blocks(__aegis_note_allocation);
+    return true;
+}
+
+/* The same. */
 static bool take_ownership(char **argv) {
     if (is_owner) return false;
     int saved = errno;
@@ -54,10 +65,13 @@ static bool take_ownership(char **argv) {
     __aegis_start_stacks();
     __aegis_start_strays();
     __aegis_start_arguments(argv);
+    __aegis_start_reports(argv);
     bool must_stay = __aegis_start_observing(has_own_malloc, &__aegis_wrapped);
     if (has_own_malloc) pass_on_foreign_blocks();
     if (__aegis_wrapped.count) must_stay |= __aegis_watch_wrapped(&__aegis_wrapped);
-    __aegis_records->before_sandbox = before_sandbox;
+    __aegis_records->before_sandbox = before_sandbox, __aegis_records->hear = __aegis_hear;
+    if (__aegis_records->late) __aegis_doubt_stderr();
+    must_stay |= trace_allocations();
     /* Without the shims, a limit on memory could be set unseen. */
     if (!(__aegis_observer->unseen[MAPPED] & UNSEEN_FREES)) __aegis_allow_shadow();
     errno = saved;
@@ -105,6 +119,11 @@ static word move_local(aegis_cell *cell, word size, word alignment) {
 
 static void end_local(aegis_cell *cell) { __aegis_allocator.free_local(cell); }
 
+static void take_defaults(const char *options) {
+    __aegis_offer_defaults(options);
+    if (trace_allocations()) keep_loaded(own_name);
+}
+
 __attribute__((used)) const struct entries __aegis_entries = {
     .heap = &__aegis_heap,
     .owns_state = owns_state,
@@ -138,6 +157,7 @@ __attribute__((used)) const struct entries __aegis_entries = {
     .kept_answers = &__aegis_kept_answers,
     .records = &__aegis_owners_records,
     .inner = &__aegis_inner_entries,
+    .take_defaults = take_defaults,
 };
 
 /* See aegis_link.h. */
@@ -215,6 +235,7 @@ static void start(int argc, char **argv) {
     if (__aegis_owner_has_shadow) {
         survey.owner->share_view(&__aegis_globals, &__aegis_shadow);
         __aegis_kept_answers = *survey.owner->kept_answers, __aegis_owners_records = *survey.owner->records;
+        survey.owner->take_defaults(__aegis_default_options);
     }
     __aegis_owner = survey.owner;
     if (__aegis_wrapped.count && !__aegis_owner_is_older && survey.owner->watch(&__aegis_wrapped)) keep_loaded(own_name);
@@ -222,17 +243,18 @@ static void start(int argc, char **argv) {
 
 static void stop(void) {
     if (__aegis_owner) return __aegis_owner->detach(&__aegis_globals, own_mapping);
-    STORE(__aegis_records->before_sandbox, NULL);
+    STORE(__aegis_records->before_sandbox, NULL), STORE(__aegis_records->hear, NULL);
+    __aegis_stop_reports();
     __aegis_stop_shadow();
     __aegis_stop_observing();
     __aegis_stop_stacks();
 }
 
-__attribute__((used, section(".fini_array.00000"))) static void (*const stopper)(void) = stop;
-
 #else
 /* The first thread gets its list now, before a sandbox can forbid that. */
 static void start(int argc, char **argv) { (void)argc, require_table(), take_ownership(argv), __aegis_mark_stack(); }
+
+static void stop(void) { __aegis_write_counts(); }
 
 /* Before any library's constructor. musl ignores this. */
 __attribute__((used, section(".preinit_array"))) static void (*const early_starter)(int, char **) = start;
@@ -240,3 +262,5 @@ __attribute__((used, section(".preinit_array"))) static void (*const early_start
 
 /* Before any constructor of the user's, whose priorities begin at 101. */
 __attribute__((used, section(".init_array.00000"))) static void (*const starter)(int, char **) = start;
+/* After every destructor of the user's. */
+__attribute__((used, section(".fini_array.00000"))) static void (*const stopper)(void) = stop;

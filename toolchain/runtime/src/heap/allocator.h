@@ -27,6 +27,8 @@ extern const struct own_allocator {
     void (*start_quarantine)(void);
     word (*new_local)(aegis_cell *cell, word size, word alignment);
     void (*free_local)(aegis_cell *cell);
+    /* Has every allocation tell of its block, unless a second thread has allocated already. */
+    void (*call_on_allocation)(void (*listener)(word block));
 } __aegis_allocator;
 
 #pragma GCC visibility pop

@@ -202,6 +202,7 @@ static inline void *hand_out(word block, word next, word size) {
 void *__aegis_allocate_aligned(word alignment, word size);
 void *__aegis_reallocate(void *old, size_t size);
 void __aegis_flush_cache(void);
+void __aegis_call_on_allocation(void (*listener)(word block));
 void *__aegis_allocate(size_t size);
 
 /* locals.c */

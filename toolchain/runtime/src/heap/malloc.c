@@ -27,6 +27,8 @@ static THREAD_LOCAL struct {
 } cache;
 
 static pthread_key_t exit_key;
+static unsigned started_threads;
+static void (*on_allocation)(word block);
 
 static unsigned batch_of(unsigned class) {
     word stride = stride_of(class);
@@ -96,11 +98,19 @@ static void finish_thread(void *unused) {
 /* The first call is made before there is a second thread, since making one allocates. */
 static void start_thread(void) {
     static bool has_key;
-    cache.state = CACHING;
+    __atomic_fetch_add(&started_threads, 1, __ATOMIC_RELAXED);
+    cache.state = on_allocation ? FINISHED : CACHING;
     __aegis_flush_cache();
     if (__aegis_quarantining) __aegis_note_thread();
     if (!has_key) has_key = pthread_key_create && pthread_key_create(&exit_key, finish_thread) == 0;
     if (has_key) pthread_setspecific(exit_key, &cache);
+}
+
+/* Without a cache, every allocation takes a slow path, so the fast one needs no test. */
+void __aegis_call_on_allocation(void (*listener)(word block)) {
+    if (LOAD(started_threads) > (cache.state != UNSTARTED)) return;
+    on_allocation = listener;
+    if (cache.state == CACHING) cache.state = FINISHED, __aegis_flush_cache();
 }
 
 static void *no_memory(void) {
@@ -137,6 +147,7 @@ static NOINLINE void *refill(unsigned class, word size) {
         cache.vacancies[class] -= (int)__aegis_take_blocks(class, batch ? batch : 1, &cache.lists[class]);
     }
     __aegis_spare_the_peak();
+    if (unlikely(on_allocation)) on_allocation(cache.lists[class]);
     return pop(class, cache.lists[class], size);
 }
 
@@ -168,6 +179,7 @@ static NOINLINE void *allocate_large(word alignment, word size, bool clear) {
         if (!run) return no_memory();
         block = first_block(run);
         __aegis_spare_the_peak();
+        if (unlikely(on_allocation)) on_allocation(block);
     }
     *header_of(block) = size;
     *(word *)block = size == 0 ? EMPTY_BLOCK : 0;

@@ -24,6 +24,7 @@ static void start_temporal(void) {
 
 const struct own_allocator __aegis_allocator = {
     start, __aegis_set_other_allocator, __aegis_restore_page, __aegis_call_on_free, start_temporal, __aegis_new_local, __aegis_free_local,
+    __aegis_call_on_allocation,
 };
 
 /* A link that Aegis does not run asks for this name, since the one above has a weak definition too. */

@@ -23,6 +23,8 @@ typedef word answer[ANSWER_WORDS];
 static answer answers[1 << ANSWER_BITS], deep_answers[16], stale_answers[8];
 static unsigned next_deep, next_stale;
 
+struct copied_code __aegis_copied_code;
+
 INLINE word mix(word check, word value) { return (check << 13 | check >> (8 * WORD - 13)) + value; }
 
 #if defined __x86_64__ && defined __LP64__
@@ -45,7 +47,7 @@ static word resumption(word pc) {
 static NOINLINE struct frame_rule read_rule(word pc) {
     const struct frame_rule none = {.cfa = CFA_UNKNOWN};
     struct frame_rule rule, next;
-    const struct image *image = __aegis_image_at(pc);
+    const struct image *image = __aegis_image_at(pc = original_of(pc));
     if (image && !__aegis_is_loaded(image)) __aegis_retire_image(image), image = __aegis_image_at(pc);
     const ElfW(Phdr) *table = image ? __aegis_segment(&image->loaded, PT_GNU_EH_FRAME, 0) : NULL;
     const ElfW(Phdr) *code = table ? __aegis_segment(&image->loaded, PT_LOAD, pc) : NULL;
@@ -197,4 +199,10 @@ word __aegis_walk_stack(word high, stack_visitor *visit, void *context) {
         if (!step(&walk, false)) return sp;
         if (!visit(pc, between(sp, walk.sp), walk.saved, context)) return walk.sp;
     }
+}
+
+void __aegis_walk_calls(word high, bool (*visit)(word pc, void *context), void *context) {
+    struct walk walk;
+    if (!begin_walk(&walk, high) || high <= walk.sp) return;
+    while (step(&walk, false) && walk.pc && visit(walk.pc, context)) continue;
 }

@@ -18,6 +18,16 @@ aegis_bounds __aegis_recheck_frame(aegis_bounds bounds, word high);
 typedef bool stack_visitor(word pc, aegis_bounds frame, aegis_bounds saved, void *context); /* false ends the walk */
 word __aegis_walk_stack(word high, stack_visitor *visit, void *context);
 
+/* Shows the visitor each return address, the last of which may be anything. */
+void __aegis_walk_calls(word high, bool (*visit)(word pc, void *context), void *context);
+
+/* Code of this image that runs as a copy (see observe/copy.c). */
+extern struct copied_code {
+    aegis_bounds copy;
+    word shift;
+} __aegis_copied_code;
+static inline word original_of(word pc) { return pc - __aegis_copied_code.copy.base < __aegis_copied_code.copy.size ? pc - __aegis_copied_code.shift : pc; }
+
 #pragma GCC visibility pop
 
 #endif

@@ -136,9 +136,28 @@ aegis_bounds __aegis_find_symbol(const struct global_table *table, word address,
     return offset - entry->start < entry->size ? (aegis_bounds){origin + entry->start, entry->size} : UNKNOWN;
 }
 
+/* This image's own is number 0. Null for a free slot. */
+static const struct global_table *table_numbered(unsigned i) { return i == 0 ? &__aegis_globals : ACQUIRE(libraries[i - 1].extent) ? libraries[i - 1].table : NULL; }
+
+bool __aegis_is_runtime_code(word pc) {
+    for (unsigned i = 0; i <= LOAD(library_count); i++) {
+        const struct global_table *table = table_numbered(i);
+        const struct runtime_code *code = table && table->version >= 2 ? runtime_code_of(table) : NULL;
+        for (unsigned j = 0; code && j < code->count; j++)
+            if (pc - (word)table - (word)code->stretches[j].start < code->stretches[j].size) return true;
+    }
+    return false;
+}
+
+bool __aegis_knows_runtime_code(aegis_bounds image) {
+    for (unsigned i = 0; i <= LOAD(library_count); i++)
+        if (reaches(image, (word)table_numbered(i)) && table_numbered(i)->version >= 2) return true;
+    return false;
+}
+
 word __aegis_whole_function(word start) {
     for (unsigned i = 0; i <= LOAD(library_count); i++) {
-        const struct global_table *table = i == 0 ? &__aegis_globals : ACQUIRE(libraries[i - 1].extent) ? libraries[i - 1].table : NULL;
+        const struct global_table *table = table_numbered(i);
         const struct fragment *fragment = table ? (const struct fragment *)(markers_of(table) + table->markers) : NULL;
         for (word count = table ? table->fragments : 0; count > 0; count--, fragment++)
             if ((word)table + (word)fragment->start == start) return (word)table + (word)fragment->function;

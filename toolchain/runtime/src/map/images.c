@@ -143,7 +143,7 @@ static struct image *add_image(struct image_list *list, const struct loaded *loa
         if (!read_file(image, path) && !read_file(image, other_path)) add_writable_segments(image);
         if (image == &list->images[list->count]) PUBLISH(list->count, list->count + 1);
     }
-    image->loaded = *loaded;
+    image->loaded = *loaded, image->path = path;
     for (word at = extent.base; at < end_of(extent) && at - extent.base < COUNT(list->vacant) << PAGE_SHIFT; at += 1 << PAGE_SHIFT)
         if (LOAD(*vacancy_for(list, at))) STORE(*vacancy_for(list, at), 0);
     return __aegis_put_block(&__aegis_records->images, extent, BLOCK_LIVE) ? image : NULL;
@@ -227,6 +227,11 @@ struct image *__aegis_image_at(word address) {
         else __aegis_retire_image(image), image = NULL;
     }
     return image ? image : discover(list, address);
+}
+
+const struct image *__aegis_seek_image(word address) {
+    if (!find_object && address && !__aegis_image_at(address) && !LOAD(__aegis_records->sandboxed)) __aegis_survey_images();
+    return __aegis_image_at(address);
 }
 
 bool __aegis_is_loaded(const struct image *image) {

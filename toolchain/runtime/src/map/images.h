@@ -16,6 +16,7 @@ struct data_section {
 struct image {
     aegis_bounds extent;
     struct loaded loaded; /* leads into the image, so ask __aegis_is_loaded first */
+    const char *path;     /* the loader's, so the same holds */
     word identity, unloads; /* the second is the count when it was last seen to be loaded */
     bool permanent; /* it was loaded with the program, and cannot be unloaded */
     unsigned section_count;
@@ -28,6 +29,8 @@ struct image {
 void __aegis_survey_images(void);
 /* The image that held an address when it was last asked, or null. */
 struct image *__aegis_image_at(word address);
+/* The same for a report, which may ask a loader that takes a lock. */
+const struct image *__aegis_seek_image(word address);
 bool __aegis_is_loaded(const struct image *image);
 /* For an image that has turned out to be unloaded. */
 void __aegis_retire_image(const struct image *image);

@@ -30,6 +30,9 @@ struct observed_move {
     word to, from, size;
 };
 
+/* What the shims tell the part that writes reports. A filter comes with its struct sock_fprog, or with null for strict mode. */
+enum news { NEW_STDERR, FILTER_COMING, NEW_FILTER };
+
 struct records {
     struct shadow shadow;
     struct block_map heaps[HEAPS], mappings, images;
@@ -38,7 +41,9 @@ struct records {
     word unloads;   /* calls of dlclose. The C library unloads some images unseen. */
     bool late;      /* the process had run for a while when observing began */
     bool sandboxed; /* a system call that the program does not expect may end it */
-    void (*before_sandbox)(void); /* leads into the image that owns the state, and may be null */
+    /* These lead into the image that owns the state, and may be null. */
+    void (*before_sandbox)(void);
+    void (*hear)(enum news news, const void *detail);
 };
 
 extern struct records __aegis_own_records;

@@ -2,6 +2,7 @@
  * So such a library runs its shims from a copy. The copy's state lies as far from its code as the original's does,
  * since that is how the code finds it. */
 #include "../base/system.h"
+#include "../map/frames.h"
 #include "observer.h"
 
 #if defined AEGIS_LIBRARY && !defined SYSTEM_CALLS_USE_LIBC
@@ -32,6 +33,7 @@ word __aegis_copy_resident(void) {
         /* The kernel sees to the instruction cache when a page first becomes executable. */
         if (protect(code_pages, shift, PROT_READ | PROT_EXEC)) {
             SYSTEM(munmap, end_of(code_pages) + shift, state.base - end_of(code_pages));
+            __aegis_copied_code = (struct copied_code){{code.base + shift, code.size}, shift};
             return shift;
         }
     }

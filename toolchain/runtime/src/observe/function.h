@@ -43,7 +43,9 @@ enum call {
     CALL_UNLOAD,
     CALL_SET_LIMIT,
     CALL_SWAP_LIMIT,
-    CALL_LOCK_ALL
+    CALL_LOCK_ALL,
+    CALL_REDIRECT,
+    CALL_REOPEN
 };
 
 /* Calls that the runtime may not see. */

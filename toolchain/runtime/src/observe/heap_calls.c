@@ -49,6 +49,7 @@ static NOINLINE word enter(const struct function *function, word base, word size
     if (function->heap != PROCESS_HEAP) unshade_outer(&records->shadow, (aegis_bounds){base, size});
     if (!__aegis_put_block(map, (aegis_bounds){base, size}, state)) note_unseen(observer, function->heap, UNSEEN_ALLOCATIONS);
     else if (observer->nest) observer->nest((aegis_bounds){base, size});
+    if (observer->made) observer->made(base);
     return base;
 }
 

@@ -49,6 +49,7 @@ struct observer {
     unsigned vetting; /* how many calls of it, or of forget_pieces, are under way */
     void (*forget_pieces)(aegis_bounds range);
     void (*nest)(aegis_bounds block);
+    void (*made)(word block);
     bool (*detain)(const struct function *function, struct block block);
     bool (*relieve)(enum heap heap);
     void *(*copy)(void *to, const void *from, size_t size);
@@ -139,6 +140,7 @@ void __aegis_start_detention(void);
 /* start.c. The first returns whether the image must stay loaded. */
 bool __aegis_start_observing(bool has_own_malloc, const struct wrapped *wrapped);
 bool __aegis_watch_wrapped(const struct wrapped *wrapped);
+void __aegis_tell_of_observed_blocks(void (*listener)(word block));
 void __aegis_stop_observing(void);
 
 #pragma GCC visibility pop

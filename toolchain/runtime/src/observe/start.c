@@ -1,9 +1,10 @@
 /* Puts the shims in place when an image that owns the state is loaded. */
-#include "../base/text.h"
+#include "../base/system.h"
 #include "../map/answers.h"
 #include "../map/globals.h"
 #include "../map/images.h"
 #include "../map/pages.h"
+#include "../report/log.h"
 #include "rows.h"
 
 /* An allocator is known by a name that only it exports. */
@@ -55,9 +56,7 @@ static bool resolve(const struct row *row, struct function *function, const stru
 }
 
 static void warn(const char *problem) {
-    struct text text = {0};
-    __aegis_print(&text, "aegis: warning: %s, so a heap block has bounds only where protected code allocated it and hands it on directly\n", problem);
-    __aegis_flush(&text);
+    __aegis_warn(problem, "a heap block has bounds only where protected code allocated it and hands it on directly");
 }
 
 /* The number of threads is the 18th field after the command's name, which is in brackets and may hold anything. */
@@ -185,6 +184,15 @@ bool __aegis_start_observing(bool has_own_malloc, const struct wrapped *wrapped)
         wipe_stack();
     }
     return late && (!shift || missed);
+}
+
+/* The shims' quick ways are closed: one by a short cut that leads nowhere, and the other by nest. */
+void __aegis_tell_of_observed_blocks(void (*listener)(word block)) {
+    static uint16_t no_leaf;
+    struct block_map *map = &__aegis_records->heaps[PROCESS_HEAP];
+    for (unsigned i = 0; i < COUNT(map->first_leaves); i++)
+        if (!SWAP(map->first_leaves[i].leaf, NULL, &no_leaf)) STORE(map->first_leaves[i].key, 0);
+    STORE(__aegis_observer->made, listener), STORE(__aegis_observer->nest, nest);
 }
 
 void __aegis_stop_observing(void) {

@@ -1,4 +1,4 @@
-/* What a shim does about a call that maps memory, unloads a library, limits memory, or puts the process in a sandbox. */
+/* What a shim does about a call that maps memory, unloads a library, limits memory, replaces standard error, or puts the process in a sandbox. */
 #include "../base/resident.h"
 
 #include <sys/prctl.h>
@@ -149,10 +149,34 @@ static void give_up_shadow(struct shadow *shadow) {
     else if (shadow->is_mapped) SYSTEM(munmap, shadow->table, shadow_table(shadow).size), shadow->is_mapped = false;
 }
 
+static void pass_on(enum news news, word detail) {
+    void (*hear)(enum news, const void *) = LOAD(__aegis_own_records.hear);
+    if (hear) hear(news, (const void *)detail);
+}
+
 static void enter_sandbox(struct records *records) {
     void (*prepare)(void) = LOAD(records->before_sandbox);
     if (prepare && !LOAD(records->sandboxed)) prepare();
+    pass_on(FILTER_COMING, 0);
     STORE(records->sandboxed, true), STORE(records->shadow.sandboxed, true);
+}
+
+/* The mode and the flags are those of seccomp. */
+static word install_filter(const struct function *function, const word *all, unsigned mode, unsigned flags, word filter) {
+    enum { STRICT, FILTER, ALL_THREADS = 1, NO_THREAD_ID = 16 };
+    enter_sandbox(&__aegis_own_records);
+    word result = function->real(SPREAD(all));
+    /* Success may come with a descriptor, and failure with the thread that was in the way. */
+    bool is_installed = (int)result == 0 || ((int)result > 0 && (flags & (ALL_THREADS | NO_THREAD_ID)) != ALL_THREADS);
+    if (is_installed && mode <= FILTER) pass_on(NEW_FILTER, mode == STRICT ? 0 : filter);
+    return result;
+}
+
+static word redirect(const struct function *function, const word *all) {
+    word result = function->real(SPREAD(all));
+    int descriptor = function->call != CALL_REOPEN ? (int)result : result ? ((int (*)(word))(void *)function->measure)(result) : -1;
+    if (descriptor == STDERR_FILENO) pass_on(NEW_STDERR, 0);
+    return result;
 }
 
 /* What a call of syscall comes to. */
@@ -161,7 +185,10 @@ static unsigned call_with_number(word number) {
 #ifdef SYS_setrlimit
          : number == SYS_setrlimit ? CALL_SET_LIMIT
 #endif
-         : number == SYS_prlimit64 ? CALL_SWAP_LIMIT : number == SYS_mlockall ? CALL_LOCK_ALL : CALL_SYSCALL;
+#ifdef SYS_dup2
+         : number == SYS_dup2 ? CALL_REDIRECT
+#endif
+         : number == SYS_dup3 ? CALL_REDIRECT : number == SYS_prlimit64 ? CALL_SWAP_LIMIT : number == SYS_mlockall ? CALL_LOCK_ALL : CALL_SYSCALL;
 }
 
 bool __aegis_minds_system_call(word number) {
@@ -175,8 +202,9 @@ word __aegis_observe_system_call(const struct function *function, word *all) {
         if (all[1] == FIND_OBSERVER) return (word)observer;
         call = call_with_number(all[1]);
     }
-    if (call == CALL_PRCTL ? (int)a[1] == PR_SET_SECCOMP : call == CALL_SYSCALL && all[1] == SYS_seccomp)
-        enter_sandbox(&__aegis_own_records);
+    if (call == CALL_PRCTL && (int)a[1] == PR_SET_SECCOMP) return install_filter(function, all, (unsigned)a[2] - 1, 0, a[3]);
+    if (call == CALL_SYSCALL && all[1] == SYS_seccomp) return install_filter(function, all, (unsigned)a[1], (unsigned)a[2], a[3]);
+    if (call == CALL_REDIRECT || call == CALL_REOPEN) return redirect(function, all);
     if (counts_shadow(call, a)) give_up_shadow(&__aegis_own_records.shadow);
     if (LOAD(observer->paused)) return function->real(SPREAD(all));
     if (call == CALL_REMAP) return remap(function, a, all);

@@ -2,25 +2,25 @@
 #ifndef AEGIS_REPORT_H
 #define AEGIS_REPORT_H
 
-#include "../base/base.h"
+#include "../map/records.h"
+#include "fault.h"
 
 #pragma GCC visibility push(hidden)
 
-/* Libraries of other releases pass this. */
-struct fault {
-    enum aegis_kind kind;
-    const aegis_site *site;
-    word address, length;
-    aegis_bounds bounds;
-    bool write;
-    const char *detail; /* the library function, or for AEGIS_UNDEFINED what happened */
-    bool on_stack;      /* the object is a stack object, wherever its bytes lie */
-};
-
 /* Returns only if the program is to carry on. */
 void __aegis_report(const struct fault *fault);
+/* Whether a failed check in log mode is one more of those that have been reported, and has now been counted.
+ * The function that asks must be the one that calls __aegis_report. */
 bool __aegis_already_logged(const aegis_site *site);
 aegis_handler __aegis_swap_handler(aegis_handler next);
+
+/* start.c */
+void __aegis_start_reports(char **argv);
+void __aegis_restart_reports(void);
+void __aegis_stop_reports(void);
+/* Takes a library's report_options, unless the process has some already. */
+void __aegis_offer_defaults(const char *defaults);
+void __aegis_hear(enum news news, const void *detail);
 
 /* See __aegis_freeing. */
 struct freeing {

@@ -1,125 +1,135 @@
 #include "symbols.h"
 
-#include "../base/file.h"
+#include <sys/auxv.h>
+
 #include "../base/maps.h"
 #include "../map/globals.h"
 #include "../map/images.h"
+#include "../map/records.h"
+
+enum { LONGEST_NAME = 512, LONGEST_BUILD_ID = 64 };
 
 static const char OBJECT_PREFIX[] = "__aegis_object.";
 
-/* The file that some address was mapped from. */
-struct module {
-    struct maps maps;
-    const char *path;
-    word file_offset; /* of the address */
-    struct file file; /* its size is 0 if it cannot be read */
-    word bias; /* from the file's addresses to the process's */
-    struct symbols symbols;
-};
+static char program[1024];
 
-#define EACH_SYMBOL(symbol, module) \
-    for (const ElfW(Sym) *symbol = (module).symbols.table; symbol < (module).symbols.table + (module).symbols.count; symbol++)
+#define EACH_SYMBOL(symbol, symbols) for (const ElfW(Sym) *symbol = (symbols).table; symbol < (symbols).table + (symbols).count; symbol++)
 
-static bool find_mapping(struct module *module, word address) {
+/* The kernel's link leads to the loader if that was run by name, and the name that was run may be a script's. */
+void __aegis_note_program(void) {
+    const struct loaded image = {0, (const ElfW(Phdr) *)getauxval(AT_PHDR), (unsigned)getauxval(AT_PHNUM)};
+    bool by_loader = !getauxval(AT_BASE) && __aegis_segment(&image, PT_INTERP, 0);
+    if (!by_loader && !failed(IF_ALLOWED(readlinkat, AT_FDCWD, "/proc/self/exe", program, sizeof program - 1))) return;
+    const char *name = (const char *)getauxval(AT_EXECFN);
+    for (word i = 0; name && name[i] && i < sizeof program - 1; i++) program[i] = name[i];
+}
+
+const char *__aegis_program_name(void) {
+    const char *name = program;
+    for (const char *at = program; *at; at++)
+        if (*at == '/') name = at + 1;
+    return name;
+}
+
+/* The loader's name for a library may be relative to a folder that the process has left. */
+static const char *mapped_path(word address, const char *otherwise) {
+    static struct maps maps;
     struct mapping mapping;
     bool found = false;
-    if (!__aegis_open_maps(&module->maps)) return false;
-    while (!found && __aegis_next_mapping(&module->maps, &mapping))
-        found = address >= mapping.start && address < mapping.end;
-    __aegis_close_maps(&module->maps);
-    if (!found || *mapping.path != '/') return false;
-    module->path = mapping.path;
-    module->file_offset = mapping.offset + address - mapping.start;
-    return true;
+    if (LOAD(__aegis_records->sandboxed) || !__aegis_open_maps(&maps)) return otherwise;
+    while (!found && __aegis_next_mapping(&maps, &mapping)) found = address >= mapping.start && address < mapping.end;
+    __aegis_close_maps(&maps);
+    return found && *mapping.path == '/' ? mapping.path : otherwise;
 }
 
-static bool open_module(struct module *module, word address) {
-    module->path = NULL;
-    module->bias = module->file.size = module->symbols.count = 0;
-    if (!find_mapping(module, address)) return false;
-    module->bias = address - module->file_offset;
-    if (!__aegis_open_file(&module->file, module->path)) return module->file.size = 0, true;
-    struct loaded stored = __aegis_file_segments(&module->file);
-    EACH_SEGMENT(segment, &stored)
-        if (segment->p_type == PT_LOAD && module->file_offset - segment->p_offset < segment->p_filesz)
-            module->bias = address - (module->file_offset - segment->p_offset + segment->p_vaddr);
-    module->symbols = __aegis_file_symbols(&module->file, SHT_SYMTAB);
-    if (!module->symbols.count) module->symbols = __aegis_file_symbols(&module->file, SHT_DYNSYM);
-    return true;
+const char *__aegis_path_of(const struct frame *frame) {
+    const char *path = frame->image->path;
+    if (reaches(frame->image->extent, getauxval(AT_ENTRY)) || !path || !*path) return program;
+    return *path == '/' ? path : mapped_path(frame->pc, path);
 }
 
-static void close_module(const struct module *module) {
-    if (module->file.size) __aegis_close_file(&module->file, (aegis_bounds){0, 0});
+static void find_build_id(struct frame *frame) {
+    const struct loaded *image = &frame->image->loaded;
+    EACH_SEGMENT(segment, image) {
+        aegis_bounds notes = place_of_segment(image, segment);
+        word unit = segment->p_align == 8 ? 8 : 4;
+        for (word at = notes.base; segment->p_type == PT_NOTE && aegis_within(at, sizeof(ElfW(Nhdr)), notes);) {
+            const ElfW(Nhdr) *note = (const ElfW(Nhdr) *)at;
+            word contents = (at + sizeof *note + note->n_namesz + unit - 1) & -unit;
+            if (contents <= at || !aegis_within(contents, note->n_descsz, notes)) break;
+            if (note->n_type == NT_GNU_BUILD_ID && note->n_namesz == 4 && same_text((const char *)(note + 1), "GNU") && note->n_descsz <= LONGEST_BUILD_ID)
+                frame->build_id = (const unsigned char *)contents, frame->build_id_size = note->n_descsz;
+            at = (contents + note->n_descsz + unit - 1) & -unit;
+        }
+    }
 }
+
+static const struct image *image_at(word address) {
+    const struct image *image = __aegis_seek_image(address);
+    return image && __aegis_is_loaded(image) ? image : NULL;
+}
+
+void __aegis_locate_frame(struct frame *frame, word pc) {
+    *frame = (struct frame){.pc = pc, .image = image_at(pc), .function = {"", 0}};
+    if (!frame->image) return;
+    frame->offset = pc - frame->image->loaded.bias;
+    find_build_id(frame);
+}
+
+static struct symbols symbols_of(const struct image *image) { return image->symbols.count ? image->symbols : __aegis_dynamic_symbols(&image->loaded); }
 
 static bool covers(const ElfW(Sym) * symbol, int type, word value) {
-    return ELF32_ST_TYPE(symbol->st_info) == type && symbol->st_shndx != SHN_UNDEF &&
-           value - symbol->st_value < symbol->st_size;
+    return ELF32_ST_TYPE(symbol->st_info) == type && symbol->st_shndx != SHN_UNDEF && value - symbol->st_value < symbol->st_size;
 }
 
-/* Prints a name without the suffix that tells a handle entry or a repeated name apart. */
-static void print_stem(struct text *text, const char *name, bool function) {
-    char one[2] = "";
-    for (; *name && !(*name == '.' && (function || (name[1] >= '0' && name[1] <= '9'))); name++) {
-        one[0] = *name;
-        __aegis_print(text, "%s", one);
-    }
+static struct stem stem_of(const char *name, bool function) {
+    const char *at = name;
+    while (*at && at - name < LONGEST_NAME && !(*at == '.' && (function || (at[1] >= '0' && at[1] <= '9')))) at++;
+    return (struct stem){name, (word)(at - name)};
 }
 
-bool __aegis_print_frame(struct text *text, word pc, unsigned number) {
-    struct module module;
-    bool mapped = open_module(&module, pc);
-    const char *name = "";
-    EACH_SYMBOL(symbol, module)
-        if (!*name && covers(symbol, STT_FUNC, pc - module.bias)) name = name_of(&module.symbols, symbol);
-    bool shown = number > 0 || !begins_with(name, "__aegis_");
-    if (shown) {
-        __aegis_print(text, *name ? "    #%u 0x%x in " : "    #%u 0x%x", (word)number, pc);
-        print_stem(text, name, true);
-        __aegis_print(text, mapped ? " (%s+0x%x)\n" : "\n", module.path, pc - module.bias);
+/* Of several names for one function, the user wrote the one that is neither ours nor the C library's. */
+void __aegis_name_frame(struct frame *frame) {
+    if (!frame->image) return;
+    struct symbols symbols = symbols_of(frame->image);
+    const char *name = "", *file = "";
+    EACH_SYMBOL(symbol, symbols) {
+        if (ELF32_ST_TYPE(symbol->st_info) == STT_FILE) file = name_of(&symbols, symbol);
+        if (!covers(symbol, STT_FUNC, frame->offset)) continue;
+        const char *found = name_of(&symbols, symbol);
+        bool is_static = ELF32_ST_BIND(symbol->st_info) == STB_LOCAL && ELF32_ST_VISIBILITY(symbol->st_other) == STV_DEFAULT;
+        frame->is_runtime |= is_static && (begins_with(file, "aegis-entry-") || begins_with(file, "aegis-heap-") || begins_with(file, "aegis-libc-"));
+        if (!*name || (*name == '_' && *found != '_')) name = found;
     }
-    close_module(&module);
-    return shown;
+    frame->function = stem_of(name, true);
+    frame->is_runtime |= begins_with(name, "__aegis_");
 }
 
 static bool is_object_symbol(const char *name) { return begins_with(name, OBJECT_PREFIX); }
 
-static void print_definition(struct text *text, const char *name, const char *file) {
+static struct definition_site read_definition(const char *name, const char *file) {
     struct place place = {.file = file, .function = ""};
     if (is_object_symbol(name)) {
-        for (name += sizeof OBJECT_PREFIX - 1; *name >= '0' && *name <= '9'; name++)
-            place.line = place.line * 10 + (unsigned)(*name - '0');
+        for (name += sizeof OBJECT_PREFIX - 1; *name >= '0' && *name <= '9'; name++) place.line = place.line * 10 + (unsigned)(*name - '0');
         name += *name == '.';
     }
-    if (*name && *name != '.') {
-        __aegis_print(text, " `");
-        print_stem(text, name, false);
-        __aegis_print(text, "`");
-    } else {
-        __aegis_print(text, " (a literal)");
-    }
-    if (*file) __aegis_print(text, place.line ? ", defined at %p" : ", defined in %p", &place);
+    return (struct definition_site){stem_of(*name == '.' ? "" : name, false), place};
 }
 
-/* An address in the file of the image that an object belongs to. The object itself may be in none. */
-static word home_of(word address, enum storage storage) {
-    if (storage != IMAGE_DATA) return (word)(storage == THREAD ? &__aegis_globals : __aegis_table_of(address));
-    const struct image *image = __aegis_image_at(address);
-    return image ? image->extent.base : 0;
-}
-
-void __aegis_print_global(struct text *text, word address, enum storage storage) {
-    struct module module;
+bool __aegis_find_definition(word address, enum storage storage, struct definition_site *found) {
     bool thread_local = storage == THREAD;
-    if (!open_module(&module, home_of(address, storage))) return;
-    word value = thread_local ? address - (word)&__aegis_anchor + __aegis_globals.anchor : address - module.bias;
+    /* The object itself may be in no image. */
+    const struct image *image = image_at(storage == IMAGE_DATA ? address : (word)(thread_local ? &__aegis_globals : __aegis_table_of(address)));
+    if (!image) return false;
+    struct symbols symbols = symbols_of(image);
+    word value = thread_local ? address - (word)&__aegis_anchor + __aegis_globals.anchor : address - image->loaded.bias;
     const char *name = NULL, *name_file = "", *file = "";
-    EACH_SYMBOL(symbol, module) {
-        if (ELF32_ST_TYPE(symbol->st_info) == STT_FILE) file = name_of(&module.symbols, symbol);
+    EACH_SYMBOL(symbol, symbols) {
+        if (ELF32_ST_TYPE(symbol->st_info) == STT_FILE) file = name_of(&symbols, symbol);
         if (!covers(symbol, thread_local ? STT_TLS : STT_OBJECT, value) || (name && is_object_symbol(name))) continue;
-        name = name_of(&module.symbols, symbol);
+        name = name_of(&symbols, symbol);
         name_file = ELF32_ST_BIND(symbol->st_info) == STB_LOCAL ? file : "";
     }
-    if (name) print_definition(text, name, name_file);
-    close_module(&module);
+    if (name) *found = read_definition(name, name_file);
+    return name;
 }
