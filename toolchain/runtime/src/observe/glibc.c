@@ -87,7 +87,7 @@ static aegis_bounds chunk_at(struct window *window, word address, bool in_main_a
 /* The pointer was somewhere in the bounds, so its real block is one that meets them. */
 aegis_bounds __aegis_ask_glibc(aegis_bounds bounds, word address, word length) {
     struct window window;
-    window.thread = SYSTEM(gettid, 0), window.start = 0;
+    window.thread = IF_ALLOWED(gettid, 0), window.start = 0;
     word header = bounds.base % ALIGNMENT || LOAD(__aegis_records->sandboxed) ? 0 : header_before(&window, bounds.base);
     word size = size_in(header), slack = header & MAPPED_ALONE ? 64 << 10 : MOST_SLACK;
     aegis_bounds usable = {bounds.base, size - (header & MAPPED_ALONE ? 2 * WORD : WORD)};

@@ -63,7 +63,7 @@ void __aegis_hear(enum news news, const void *detail) {
     struct turn turn;
     if (news == NEW_STDERR) return __aegis_accept_stderr(__aegis_is_in_child());
     if (news == NEW_FILTER) return __aegis_keep_filter(detail);
-    if (!LOAD(__aegis_records->sandboxed)) __aegis_make_room_for_filters();
+    if (!LOAD(__aegis_records->sandboxed)) __aegis_make_room_for_filters(), __aegis_warm_unwinder();
     if (!__aegis_begin_turn(&turn, UNRATIONED)) return;
     __aegis_hold_sink((long)turn.process);
     __aegis_end_turn(&turn);

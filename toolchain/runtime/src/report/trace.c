@@ -1,5 +1,7 @@
 #include "trace.h"
 
+#include <sys/auxv.h>
+
 #include "../base/backtrace.h"
 #include "../base/cfi.h"
 #include "../base/system.h"
@@ -39,6 +41,14 @@ void __aegis_take_trace(struct trace *trace, word caller, unsigned most) {
 }
 
 void __aegis_take_trace_in_allocator(struct trace *trace, unsigned most) { walk(trace, 0, most, DWARF_SP < 0); }
+
+/* In a static glibc program, its first use allocates and wakes a futex. It aborts if it finds no tables, so ours looks first. */
+void __aegis_warm_unwinder(void) {
+#ifdef __GLIBC__
+    struct trace trace;
+    if (!getauxval(AT_BASE) && (walk(&trace, 0, 1, false), trace.count)) walk(&trace, 0, 1, true);
+#endif
+}
 
 bool __aegis_is_damaged(const struct trace *trace) {
     word code[2];

@@ -19,6 +19,8 @@ void __aegis_take_trace(struct trace *trace, word caller, unsigned most);
 void __aegis_take_trace_in_allocator(struct trace *trace, unsigned most);
 /* Takes it again with the compiler's unwinder, if that can go further, as it can past a signal handler. */
 void __aegis_complete_trace(struct trace *trace, word caller);
+/* Must come before a sandbox closes. */
+void __aegis_warm_unwinder(void);
 /* Whether it ends in a return address that has been overwritten. */
 bool __aegis_is_damaged(const struct trace *trace);
 
