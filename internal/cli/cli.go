@@ -33,6 +33,7 @@ func commands() []command {
 		{"explain", "FILE... [-- CLANG-FLAGS]", 1, -1, "say whether a file is protected, and which policy and line decided", setupExplain},
 		{"suggest", "[DIR]", 0, 1, "print entries that the policy could have, with the evidence for each", setupSuggest},
 		{"report", "BINARY", 1, 1, "list what is protected in a program, library or object, and what is not", setupReport},
+		{"triage", "LOG...", 1, -1, "group the reports in logs by cause, with counts, source lines and callers", setupTriage},
 		{"doctor", "", 0, 0, "check the toolchain by building and running a program", setupDoctor},
 		{"profiles", "[NAME]", 0, 1, "list the cross profiles, or show one in full", setupProfiles},
 		{"svd", "FILE.svd", 1, 1, "print a device's peripherals as physical_memory for aegis.yaml", plain(importSVD)},

@@ -1,0 +1,2 @@
+protect: "**/*.c"
+on_violation: log
