@@ -10,7 +10,7 @@ extern "C" {
 #endif
 
 /* Put before a function, leaves its accesses unchecked. `aegis report` lists it with the reason, a string literal. */
-#ifdef __AEGIS__
+#if defined(__AEGIS__) && defined(__clang__) /* GCC may read a protected file too, for its warnings */
 #define AEGIS_EXEMPT(reason) __attribute__((annotate("aegis.exempt " reason)))
 #else
 #define AEGIS_EXEMPT(reason)
@@ -19,7 +19,7 @@ extern "C" {
 /* Likewise for the accesses of one expression, whose value it has, or of one statement:
  *     word = AEGIS_EXEMPT_HERE("the tail is masked", words[i]);
  * The functions that it calls stay checked, but for the C library's. */
-#if defined(__AEGIS__) && !defined(__cplusplus)
+#if defined(__AEGIS__) && defined(__clang__) && !defined(__cplusplus)
 static __inline__ __attribute__((__unused__, __nothrow__)) void __aegis_end_of_place(char *mark) { (void)mark; }
 #define AEGIS_EXEMPT_HERE(reason, ...)                                                                                     \
     __extension__({                                                                                                        \
