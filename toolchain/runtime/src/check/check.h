@@ -14,6 +14,9 @@ aegis_bounds __aegis_look_up_symbol(word address, uint32_t hash);
 /* The heap block that answers for an address, in Aegis's own heap or an observed one. */
 struct object __aegis_any_heap_object(word address);
 
+/* keep.c. For a global, an image's data or a mapping that a slow look-up has found. */
+void __aegis_keep_answer(word address, struct object found);
+
 /* extent.c. See __aegis_extent_of. */
 word __aegis_look_up_extent(word address, word slot);
 

@@ -1,4 +1,5 @@
 /* The slow path of a look-up in the shadow. It asks the map, and fills the shadow for the next time. */
+#include "../map/image_data.h"
 #include "../map/pools.h"
 #include "../map/records.h"
 #include "../map/stack.h"
@@ -24,18 +25,16 @@ static aegis_bounds throughout(word granule, enum storage storage) {
 
 /* Has the object's source clear its entries when it dies. Returns false if no source would. */
 static bool arrange_clearing(enum storage storage, aegis_bounds bounds) {
+    if (may_be_carved((struct object){bounds, storage})) return false;
     switch (storage) {
-    case MAPPING:
-        /* An allocator makes blocks in its mappings, and clears nothing. */
-        if (LOAD(__aegis_records->heaps[PROCESS_HEAP].levels) && may_be_pool(__aegis_find_block(&__aegis_records->mappings, bounds.base))) return false;
-        __attribute__((fallthrough));
-    case HEAP:
+    case MAPPING: case HEAP:
         /* Another allocator's block is cleared each time that it grows. */
         if (bounds.size > LARGEST_GROWING && __aegis_observed_block(bounds.base).block.state & BLOCK_RESIZED) return false;
         if (!LOAD(SHADOW->used[size_class(bounds.size)])) __atomic_store_n(&SHADOW->used[size_class(bounds.size)], true, __ATOMIC_SEQ_CST);
         return true;
     case STACK: return __aegis_note_shaded_local(bounds);
     case GLOBAL: case ARGUMENT: return true;
+    case IMAGE_DATA: return __aegis_is_lasting_data(bounds);
     default: return false;
     }
 }

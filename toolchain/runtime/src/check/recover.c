@@ -31,18 +31,13 @@ INLINE struct object look_up(word address, word slot) {
     struct page *page = page_at(address);
     if (page && page->state > PAGE_HOLE) return look_up_in_heap(page, address, slot);
     struct object found = __aegis_object_outside(address);
+    if (found.storage == GLOBAL || found.storage == IMAGE_DATA || found.storage == MAPPING) __aegis_keep_answer(address, found);
     return unlikely(may_be_stray(address)) ? as_stray(address, slot, found) : found;
 }
 
 struct object __aegis_look_up_object(word address, word slot) { return look_up(address, slot); }
 
 static NOINLINE aegis_bounds look_up_slowly(word address, word slot) { return within_pools(look_up(address, slot).bounds, address, slot); }
-
-/* Whether a block may serve as a stack, as far as can be told quickly. */
-INLINE bool may_hold_locals(aegis_bounds block, word address) {
-    if (block.size < LEAST_STACK) return false;
-    return reaches(block, STACK_POINTER) || LOAD(*hint_for(address)) || (address >= __aegis_stack->top->frame && address < __aegis_stack->bottom->frame);
-}
 
 /* The usual cases outside our own heap come first. Where another allocator provides malloc, all its blocks are among them. */
 static NOINLINE aegis_bounds look_up_anywhere(word address, word slot) {
@@ -53,7 +48,7 @@ static NOINLINE aegis_bounds look_up_anywhere(word address, word slot) {
     if (reaches(__aegis_first_stack, address)) return find_on_own_stack(address, &found) ? found : look_up_slowly(address, slot);
     if (recall_answer(address, &found)) return found;
     if (!find_live_block_quickly(&records->heaps[PROCESS_HEAP], address, &found) || may_hold_locals(found, address)) return look_up_slowly(address, slot);
-    if (address == found.base && found.size >= SMALL_LIMIT) __aegis_remember_block(&records->heaps[PROCESS_HEAP], found);
+    if (found.size >= SMALL_LIMIT) __aegis_remember_block(address, &records->heaps[PROCESS_HEAP], found);
     return found;
 }
 

@@ -1,11 +1,21 @@
 /* The usual cases of __aegis_object_outside, without the cost of calling C. The address is in rax, and is no stray.
  * Each returns bounds in rax and rdx, falls through, or gives up by a jump to the next label 3. */
-_Static_assert(KEPT_ANSWER_BITS == 9 && KEPT_ANSWER_HASH == 0x61c88647 && sizeof(struct kept_answer) == 32, "the assembly below repeats these");
-__asm__(".macro recall_answer\n"
-        "imul $0x61c88647, %eax, %ecx; shr $23, %ecx; shl $5, %ecx; mov __aegis_kept_answers(%rip), %rdx; add %rdx, %rcx\n"
-        "add 56(%rcx), %rdx; imul $0x61c88647, (%rdx), %r11; add 8(%rdx), %r11\n"
-        "mov 40(%rcx), %rdx; mov %rdx, -8(%rsp); add %rdx, %r11; imul $0x61c88647, %r11; mov 48(%rcx), %rdx; add %rdx, %r11\n"
-        "xor %rax, %r11; cmp 32(%rcx), %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
+_Static_assert(KEPT_ANSWER_BITS == 10 && KEPT_ANSWER_HASH == 0x61c88647 && sizeof(struct kept_answer) == 32 && FINE_GRANULE == 0x400 &&
+                   COARSE_GRANULE == 0x10000,
+               "the assembly below repeats these");
+__asm__(".macro recall_by_key granule\n"
+        "mov %rax, %r11; .if \\granule; or $\\granule - 1, %r11; not %r11; .endif\n"
+        "imul $0x61c88647, %r11d, %ecx; shr $22, %ecx; shl $5, %ecx; add __aegis_kept_answers(%rip), %rcx\n"
+        "mov 40(%rcx), %rdx; mov %rdx, -8(%rsp); sub %rax, %rdx; neg %rdx\n"
+        ".if \\granule; jz 15f; cmp 48(%rcx), %rdx; jae 15f; add %rsp, %rdx; sub %rax, %rdx; cmp 48(%rcx), %rdx; jbe 15f\n"
+        ".else; cmp 48(%rcx), %rdx; ja 15f; .endif\n"
+        "xor 32(%rcx), %r11; mov %r11, -16(%rsp)\n"
+        "mov __aegis_kept_answers(%rip), %rdx; add 56(%rcx), %rdx; imul $0x61c88647, (%rdx), %r11; add 8(%rdx), %r11\n"
+        "add -8(%rsp), %r11; imul $0x61c88647, %r11; mov 48(%rcx), %rdx; add %rdx, %r11\n"
+        "cmp -16(%rsp), %r11; jne 15f; mov -8(%rsp), %rax; ret; 15:\n"
+        ".endm\n"
+        ".macro recall_answer\n"
+        "recall_by_key 0; recall_by_key 0x400; recall_by_key 0x10000\n"
         ".endm\n");
 
 /* The exception: this is for an address that may be a stray, with its slot in rdx. See __aegis_stray_in_slot. */

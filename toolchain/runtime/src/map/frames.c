@@ -1,10 +1,11 @@
 #include "frames.h"
 
 #include "../base/cfi.h"
+#include "answers.h"
 #include "images.h"
 #include "records.h"
 
-enum { RULE_BITS = 10, ANSWER_BITS = 8, SHALLOW = 24 /* frames */, WORD = sizeof(word) };
+enum { RULE_BITS = 10, ANSWER_BITS = 8, HOT_BITS = 6, HOT = 32 /* walks */, SHALLOW = 24 /* frames */, WORD = sizeof(word) };
 
 /* Both caches are shared by threads and signal handlers, so a row is believed only if its words agree with its check. */
 enum { RULE_WORDS = sizeof(struct frame_rule) / WORD };
@@ -17,11 +18,13 @@ static struct {
 } rules[1 << RULE_BITS];
 
 /* An answer stands while the return addresses at both of its ends do. Those may linger in a newer frame that has not
- * been written yet, so it is reused for the very same address only, but for deep frames, and rechecked before any alarm. */
+ * been written yet, so it is rechecked before any alarm, and is for the very same address only. Those for deep frames and
+ * for hot ones serve the whole frame. A hot one's ADDRESS is the stack pointer that asked. */
 enum { ADDRESS, BASE, SIZE, LOW_SLOT, LOW_VALUE, HIGH_SLOT, HIGH_VALUE, CHECK, ANSWER_WORDS };
 typedef word answer[ANSWER_WORDS];
-static answer answers[1 << ANSWER_BITS], deep_answers[16], stale_answers[8];
+static answer answers[1 << ANSWER_BITS], hot_answers[1 << HOT_BITS], deep_answers[16], stale_answers[8];
 static unsigned next_deep, next_stale;
+static uint8_t walks[1 << HOT_BITS];
 
 struct copied_code __aegis_copied_code;
 
@@ -135,21 +138,24 @@ static NOINLINE bool recall_deep(word address, word high, answer found) {
     return false;
 }
 
-static NOINLINE aegis_bounds walk_to(word address, word high, bool afresh) {
+/* What a walk may take from the caches. */
+enum trust { TRUST_NOTHING, TRUST_RULES, TRUST_ANSWERS };
+
+static NOINLINE aegis_bounds walk_to(word address, word high, enum trust trust) {
     struct walk walk;
     if (!begin_walk(&walk, high)) return UNKNOWN;
     aegis_bounds bounds = UNKNOWN;
     word start = walk.sp, low_slot = walk.sp, high_slot = walk.sp;
     answer found;
     unsigned depth = 0;
-    for (; step(&walk, afresh); start = end_of(walk.saved)) {
+    for (; step(&walk, trust == TRUST_NOTHING); start = end_of(walk.saved)) {
         low_slot = high_slot, high_slot = walk.return_slot;
         if (address < end_of(walk.saved)) {
             if (address == walk.fp_slot) bounds = (aegis_bounds){address, 0};
             else if (address <= walk.saved.base && start <= address) bounds = between(start, walk.saved.base);
             break;
         }
-        if (++depth == SHALLOW && !afresh && recall_deep(address, high, found)) return bounds_of(found);
+        if (++depth == SHALLOW && trust == TRUST_ANSWERS && recall_deep(address, high, found)) return bounds_of(found);
     }
     found[ADDRESS] = address, found[BASE] = bounds.base, found[SIZE] = bounds.size;
     found[LOW_SLOT] = low_slot, found[LOW_VALUE] = *(const word *)low_slot;
@@ -160,10 +166,23 @@ static NOINLINE aegis_bounds walk_to(word address, word high, bool afresh) {
     return bounds;
 }
 
+INLINE bool recall_exact(word address, word high, answer found) {
+    const word *row = answers[hash_word(address, ANSWER_BITS)];
+    return LOAD(row[ADDRESS]) == address && read_answer(row, found) && found[ADDRESS] == address && stands(found, high);
+}
+
 aegis_bounds __aegis_find_frame(word address, word high) {
     answer found;
-    bool known = read_answer(answers[hash_word(address, ANSWER_BITS)], found) && found[ADDRESS] == address && stands(found, high);
-    return known ? bounds_of(found) : walk_to(address, high, false);
+    word here = STACK_POINTER, row = hash_word(here + (address >> 10), HOT_BITS);
+    if (LOAD(hot_answers[row][ADDRESS]) == here && read_answer(hot_answers[row], found) && is_well_inside(bounds_of(found), address) && stands(found, high))
+        return bounds_of(found);
+    if (recall_exact(address, high, found)) return bounds_of(found);
+    aegis_bounds bounds = walk_to(address, high, TRUST_ANSWERS);
+    STORE(walks[row], (uint8_t)(LOAD(walks[row]) + 1));
+    if (LOAD(walks[row]) % HOT || !bounds.size || is_unknown(bounds) || !recall_exact(address, high, found)) return bounds;
+    found[ADDRESS] = here;
+    write_answer(hot_answers[row], found);
+    return bounds;
 }
 
 /* Finds an answer with these bounds, and drops every such one if asked. */
@@ -176,17 +195,24 @@ static bool was_given(answer *rows, unsigned count, aegis_bounds bounds, answer 
     return false;
 }
 
+/* For a pointer that may have been anywhere in these bounds. */
+static aegis_bounds frames_across(aegis_bounds bounds, word high, enum trust trust) {
+    aegis_bounds first = walk_to(bounds.base, high, trust), last = bounds.size ? walk_to(end_of(bounds) - 1, high, trust) : first;
+    return is_unknown(first) || is_unknown(last) ? UNKNOWN : hull(first, last);
+}
+
 aegis_bounds __aegis_recheck_frame(aegis_bounds bounds, word high) {
     answer given;
     bool is_stale = was_given(stale_answers, COUNT(stale_answers), bounds, given, false);
-    if (!is_stale && !was_given(answers, COUNT(answers), bounds, given, false) &&
-        !was_given(deep_answers, COUNT(deep_answers), bounds, given, false))
+    if (!is_stale && !was_given(hot_answers, COUNT(hot_answers), bounds, given, false) &&
+        !was_given(deep_answers, COUNT(deep_answers), bounds, given, false) && !was_given(answers, COUNT(answers), bounds, given, false))
         return bounds;
-    aegis_bounds now = walk_to(given[ADDRESS], high, !is_stale);
-    if (same_bounds(now, bounds) || is_stale) return now;
+    aegis_bounds now = frames_across(bounds, high, is_stale ? TRUST_RULES : TRUST_NOTHING);
+    if (same_bounds(now, bounds)) return now;
     /* Handles with the old bounds may still be in use. */
-    write_answer(stale_answers[__atomic_fetch_add(&next_stale, 1, __ATOMIC_RELAXED) % COUNT(stale_answers)], given);
+    if (!is_stale) write_answer(stale_answers[__atomic_fetch_add(&next_stale, 1, __ATOMIC_RELAXED) % COUNT(stale_answers)], given);
     was_given(answers, COUNT(answers), bounds, given, true);
+    was_given(hot_answers, COUNT(hot_answers), bounds, given, true);
     was_given(deep_answers, COUNT(deep_answers), bounds, given, true);
     return now;
 }

@@ -148,6 +148,12 @@ aegis_bounds __aegis_find_image_data(word address) {
     return found;
 }
 
+bool __aegis_is_lasting_data(aegis_bounds bounds) {
+    const struct image *image = __aegis_image_at(bounds.base);
+    const struct symbol_index *index = image && image->permanent ? ACQUIRE(image->index) : NULL;
+    return index && rank(index->first_marker, index->markers, bounds.base) == rank(index->first_marker, index->markers, end_of(bounds) - 1);
+}
+
 aegis_bounds __aegis_image_symbol(word address) {
     struct image *image = __aegis_image_at(address);
     struct piece piece = image && __aegis_is_loaded(image) ? piece_at(image, address) : (struct piece){UNKNOWN, NO_PIECE};

@@ -8,6 +8,8 @@
 #pragma GCC visibility push(hidden)
 
 aegis_bounds __aegis_find_image_data(word address);
+/* Whether these bounds, found inside them, hold for all of their inside and for good. */
+bool __aegis_is_lasting_data(aegis_bounds bounds);
 /* Only a symbol that begins at the address will do. */
 aegis_bounds __aegis_image_symbol(word address);
 /* Whether these bounds came from an image that has been unloaded. It gives no more. */

@@ -44,6 +44,8 @@ struct records {
     /* These lead into the image that owns the state, and may be null. */
     void (*before_sandbox)(void);
     void (*hear)(enum news news, const void *detail);
+    unsigned carved;             /* a bit for each kind of storage in which whatever provides malloc may make blocks */
+    struct span mapping_changes; /* counted in its head */
 };
 
 extern struct records __aegis_own_records;
@@ -78,6 +80,14 @@ static inline struct object object_of(struct block block) {
 }
 
 aegis_bounds __aegis_find_mapping(word address);
+
+enum { CARVES_MAPPINGS = 1 << MAPPING, CARVES_ANYTHING = CARVES_MAPPINGS | 1 << GLOBAL | 1 << IMAGE_DATA, LEAST_STATIC_ARENA = 4 << 10 };
+
+/* Making such a block clears no cache, so nothing about the object around it may be kept. */
+static inline bool may_be_carved(struct object object) {
+    if (!(LOAD(__aegis_records->carved) >> object.storage & 1)) return false;
+    return object.storage == MAPPING ? may_be_pool(__aegis_find_block(&__aegis_records->mappings, object.bounds.base)) : object.bounds.size >= LEAST_STATIC_ARENA;
+}
 
 #pragma GCC visibility pop
 

@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include "../base/system.h"
+#include "answers.h"
 
 #pragma weak pthread_key_create
 #pragma weak pthread_key_delete
@@ -173,11 +174,15 @@ static bool has_hinted(unsigned row, word address) {
     return stack && high && ((uint32_t)(address >> HINT_SHIFT) % count + count - (uint32_t)low % count) % count <= high - low;
 }
 
-/* A frame that is further down than any stack reaches is on some other stack. */
+/* A frame that is further down than any stack reaches is on some other stack. Either stack may lie in an object whose bounds were kept. */
 static void lower_floor(struct stack *stack, word frame) {
     word from = stack->floor - 1, floor = frame >> HINT_SHIFT << HINT_SHIFT;
-    if (stack->bottom->frame - frame > LARGEST_STACK) return;
+    if (stack->bottom->frame - frame > LARGEST_STACK) {
+        if (!LOAD(*hint_for(frame)) && SWAP(*hint_for(frame), 0, (uint16_t)(stack->row + 1))) __aegis_forget_answers(false);
+        return;
+    }
     STORE(stack->floor, floor);
+    bool is_new = false;
     for (word at = floor; at >= floor && at <= from; at += (word)1 << HINT_SHIFT) {
         uint16_t old, hint;
         do {
@@ -185,7 +190,9 @@ static void lower_floor(struct stack *stack, word frame) {
             bool shared = old == SEVERAL_LISTS || (old && old != stack->row + 1 && has_hinted(old - 1u, at));
             hint = shared ? SEVERAL_LISTS : (uint16_t)(stack->row + 1);
         } while (!SWAP(*hint_for(at), old, hint));
+        is_new |= !old;
     }
+    if (is_new) __aegis_forget_answers(false);
 }
 
 /* One stack may lie in a local of another, so the list that ends nearest comes first. */

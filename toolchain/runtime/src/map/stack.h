@@ -80,6 +80,12 @@ void __aegis_stop_stacks(void);
 
 static inline uint16_t *hint_for(word address) { return &__aegis_stack_hints[(uint32_t)(address >> HINT_SHIFT) % COUNT(__aegis_stack_hints)]; }
 
+/* Whether an object may serve as a stack around an address, as far as can be told quickly. */
+INLINE bool may_hold_locals(aegis_bounds object, word address) {
+    if (object.size < LEAST_STACK) return false;
+    return reaches(object, STACK_POINTER) || LOAD(*hint_for(address)) || (address >= __aegis_stack->top->frame && address < __aegis_stack->bottom->frame);
+}
+
 static inline struct entry *find_on_other_stack(word address, aegis_bounds *found, bool even_disproved) {
     unsigned hint = LOAD(*hint_for(address));
     return hint && hint != __aegis_stack->row + 1 ? __aegis_find_on_other_stack(address, found, even_disproved) : NULL;

@@ -83,6 +83,8 @@ static unsigned choose_heap(struct definition *heap, bool has_own_malloc) {
     if (!heap->address) return row;
     observer->allocator = allocators[row].allocator;
     observer->has_headers = allocators[row].has_headers;
+    /* The C library's own calls of mmap are not on record. */
+    if (observer->allocator > MUSL) __aegis_records->carved |= observer->allocator == OTHER_ALLOCATOR ? CARVES_ANYTHING : CARVES_MAPPINGS;
     observer->allocator_image = __aegis_extent(&heap->image);
     /* A program calls its own functions directly, and a function outside its image is somebody else's shim. */
     if (observer->allocator == SANITIZER) note_unseen(observer, PROCESS_HEAP, UNSEEN_ALLOCATIONS);
@@ -230,6 +232,7 @@ bool __aegis_watch_wrapped(const struct wrapped *wrapped) {
     }
     if (wrapped->is_sanitized && wraps_process_heap(wrapped)) observer->allocator = SANITIZER, observer->has_headers = true;
     observer->sees_malloc |= heaps >> PROCESS_HEAP & 1;
+    if (heaps >> PROCESS_HEAP & 1) STORE(__aegis_records->carved, CARVES_ANYTHING);
     if (heaps) __aegis_forget_answers(true);
     if (heaps & ~(1u << PROCESS_HEAP)) STORE(observer->watchful, true);
     bool missed = __aegis_redirect(hooks, count, (aegis_bounds){(word)wrapped->wrappers, wrapped->count * sizeof *wrapped->wrappers});

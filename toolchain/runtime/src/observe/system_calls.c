@@ -26,7 +26,10 @@ static void lock(void) {
     if (!lock_briefly(&observer->mapping_lock)) note_unseen(observer, MAPPED, UNSEEN_FREES);
 }
 
-static void unlock(void) { PUBLISH(observer->mapping_lock, 0); }
+static void unlock(void) {
+    __atomic_fetch_add(&__aegis_own_records.mapping_changes.head, 1, __ATOMIC_RELEASE);
+    PUBLISH(observer->mapping_lock, 0);
+}
 
 INLINE word in_pages(word size, word page) { return (size + page - 1) & -page; }
 INLINE word page_size(void) { return observer->page_size ? observer->page_size : NULL_PAGE; }
