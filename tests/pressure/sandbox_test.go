@@ -55,10 +55,10 @@ func numbers(names []string) string { return "SYS_" + strings.Join(names, ",SYS_
 
 // A sandbox says what the filter allows and what it fails with an error. Any other call kills the process.
 type sandbox struct {
-	name, safety, preload string
-	allowed, refused      []string
-	faulty                bool
-	signal                syscall.Signal
+	name, safety, flags string
+	allowed, refused    []string
+	faulty              bool
+	signal              syscall.Signal
 }
 
 func TestListedCallsAreEnough(t *testing.T) {
@@ -68,8 +68,9 @@ func TestListedCallsAreEnough(t *testing.T) {
 		{name: "spatial", safety: "spatial", allowed: spatial},
 		{name: "temporal", safety: "temporal", allowed: temporal},
 		{name: "sealed", safety: "sealed", allowed: slices.Concat(temporal, rows["sealed"])},
-		{name: "another allocator", safety: "spatial", preload: "-ljemalloc", allowed: slices.Concat(spatial, rows["Another allocator"])},
+		{name: "another allocator", safety: "spatial", flags: "-ljemalloc", allowed: slices.Concat(spatial, rows["Another allocator"])},
 		{name: "a report", safety: "spatial", allowed: slices.Concat(spatial, rows["A report"]), faulty: true, signal: syscall.SIGABRT},
+		{name: "an unseen filter", safety: "spatial", flags: "-DUNSEEN", allowed: slices.Concat(spatial, rows["The shadow"], rows["A report"], rows["Its delivery"]), faulty: true, signal: syscall.SIGABRT},
 		{name: "refusals", safety: "temporal", allowed: temporal, refused: []string{"openat", "process_vm_readv", "mincore", "madvise", "prlimit64"}},
 		{name: "too few", safety: "temporal", allowed: spatial, signal: syscall.SIGSYS},
 	} {
@@ -91,7 +92,7 @@ func (s sandbox) run(t *testing.T) {
 	}
 	difftest.Write(t, filepath.Join(dir, "aegis.yaml"), "protect: ["+strings.Join(protected, ", ")+"]\nsafety: "+s.safety+"\n")
 	args := []string{"-O1", "-pthread", "-DALLOWED=" + numbers(s.allowed), "-DREFUSED=" + numbers(append(s.refused, "kill")), "main.c", "work.c", "sum.c", "-o", "app"}
-	difftest.MustCompile(t, dir, difftest.Host(t).Protected, append(args, strings.Fields(s.preload)...)...)
+	difftest.MustCompile(t, dir, difftest.Host(t).Protected, append(args, strings.Fields(s.flags)...)...)
 	difftest.MustProtect(t, filepath.Join(dir, "app"), protected...)
 	command := []string{filepath.Join(dir, "app")}
 	if s.faulty {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"unicode/utf8"
 
 	"aegis/policy"
 	"aegis/tests/support/difftest"
@@ -116,4 +117,21 @@ func TestPrivilegedProgramIgnoresTheVariable(t *testing.T) {
 		must(t, os.Chmod(program, 0o755|mode))
 		wantJSONReport(t, survive(t, program, options, "once"), log)
 	}
+}
+
+// The scene has no violation, so there is at most a warning about the options, and one about the folder.
+func FuzzOptions(f *testing.F) {
+	for _, seed := range []string{"", "=", `a='b'c d="`, "format=json:\xff=\"\n\"", "log_path=/no/such/folder/x,backtrace=00000000064"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, options string) {
+		options = strings.ReplaceAll(options[:min(len(options), 100000)], "\x00", "")
+		log := survive(t, built(t, "program"), options, "clean").Stderr
+		if strings.HasPrefix(log, "{") {
+			entries(t, log)
+		}
+		if lines := strings.Count(log, "\n"); lines > 2 || strings.Count(log, "warning") < lines || !utf8.ValidString(log) {
+			t.Errorf("%q", log)
+		}
+	})
 }

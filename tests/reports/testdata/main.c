@@ -234,7 +234,13 @@ static void only_write(void) { confine(-1, 0, SECCOMP_RET_KILL_PROCESS), three_f
 static void all_refused(void) { confine(-1, 0, SECCOMP_RET_ERRNO | ENOSYS), three_faults(), exit(0); }
 static void strict(void) { EXPECT(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT)), three_faults(), syscall(SYS_exit, 0); }
 static void confined_badly(void) { confine(-1, 0, SECCOMP_RET_KILL_PROCESS), getppid(); }
-static void dead_without_poll(void) { confine(SYS_ppoll, SECCOMP_RET_ERRNO | ENOSYS, SECCOMP_RET_ALLOW), confine(SYS_poll, SECCOMP_RET_TRAP, SECCOMP_RET_ALLOW), dead(); }
+
+static void dead_without_poll(void) {
+#ifdef SYS_poll
+    confine(SYS_poll, SECCOMP_RET_TRAP, SECCOMP_RET_ALLOW);
+#endif
+    confine(SYS_ppoll, SECCOMP_RET_ERRNO | ENOSYS, SECCOMP_RET_ALLOW), dead();
+}
 
 static void each_call_forbidden(void) {
     for (int number = 0, child; number < 335; number++)

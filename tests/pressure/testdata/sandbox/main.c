@@ -23,13 +23,17 @@ static void answer(int call, unsigned action) {
     *next++ = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action);
 }
 
+#if defined UNSEEN && defined __x86_64__
+#define syscall(number, a, b, c) ({ long result = number; __asm__ volatile("syscall" : "+a"(result) : "D"((long)a), "S"((long)b), "d"(c) : "rcx", "r11", "memory"); result; })
+#endif
+
 static int close_sandbox(void) {
     *next++ = (struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr));
     for (size_t i = 0; i < COUNT(refused); i++) answer(refused[i], SECCOMP_RET_ERRNO | EPERM);
     for (size_t i = 0; i < COUNT(allowed); i++) answer(allowed[i], SECCOMP_RET_ALLOW);
     *next++ = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS);
     return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
-           syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &(struct sock_fprog){COUNT(program), program});
+           syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, (&(struct sock_fprog){COUNT(program), program}));
 }
 
 static void *run(void *unused) {
