@@ -96,7 +96,7 @@ func (p *parser) basicBlock(b *Block) {
 		p.body.offsets = append(p.body.offsets, offset)
 		b.Instrs = append(b.Instrs, in)
 		if p.layout.whole = (span{offset, p.prevEnd}); p.patcher != nil {
-			p.patcher.instrs[fn] = append(p.patcher.instrs[fn], p.layout)
+			p.patcher.instrs[in] = p.layout
 		}
 		if operations[in.Op].terminator {
 			return

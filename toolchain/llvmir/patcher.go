@@ -12,12 +12,14 @@ import (
 // Each part may be changed once.
 type Patcher struct {
 	*Module
+	name    string
 	text    string
 	groups  map[string]span // the attributes in each group
 	heads   map[*Global]*head
-	instrs  map[*Global][]layout // by ID
+	instrs  map[*Instr]layout
 	patches []patch
 	nodes   int // the number of the next metadata node
+	names   int
 }
 
 type span struct{ from, to int }
@@ -49,7 +51,7 @@ type patch struct {
 
 // ParsePatcher is as Parse, for a Patcher.
 func ParsePatcher(name string, text []byte) (*Patcher, error) {
-	e := &Patcher{groups: map[string]span{}, heads: map[*Global]*head{}, instrs: map[*Global][]layout{}}
+	e := &Patcher{name: name, groups: map[string]span{}, heads: map[*Global]*head{}, instrs: map[*Instr]layout{}}
 	var err error
 	e.Module, err = parse(name, text, nil, e)
 	return e, err
@@ -57,7 +59,7 @@ func ParsePatcher(name string, text []byte) (*Patcher, error) {
 
 // Text returns the module with the changes.
 func (e *Patcher) Text() []byte {
-	slices.SortStableFunc(e.patches, func(a, b patch) int { return cmp.Compare(a.from, b.from) })
+	slices.SortStableFunc(e.patches, func(a, b patch) int { return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.to, b.to)) })
 	var text []byte
 	copied := 0
 	for _, change := range e.patches {
@@ -117,57 +119,82 @@ func (e *Patcher) eachAttr(within span, visit func(name, text string)) {
 func (e *Patcher) Attach(g *Global, kind, node string) { e.insert(e.heads[g].end, " !"+kind+" "+node) }
 
 // SetFlags replaces the flags that follow an instruction's mnemonic.
-func (e *Patcher) SetFlags(g *Global, in *Instr, flags []string) {
-	e.patches = append(e.patches, patch{e.instrs[g][in.ID].flags, " " + strings.Join(flags, " ")})
+func (e *Patcher) SetFlags(in *Instr, flags []string) {
+	e.patches = append(e.patches, patch{e.instrs[in].flags, " " + strings.Join(flags, " ")})
 }
 
 // MarkTail says that a call, which has no such mark yet, uses nothing in its caller's frame.
-func (e *Patcher) MarkTail(g *Global, call *Instr) { e.insert(e.instrs[g][call.ID].opcode, "tail ") }
+func (e *Patcher) MarkTail(call *Instr) { e.insert(e.instrs[call].opcode, "tail ") }
 
 // ExtendCall adds attributes or operand bundles to a call that has no bundles.
-func (e *Patcher) ExtendCall(g *Global, call *Instr, text string) {
-	e.insert(e.instrs[g][call.ID].callAttrs, " "+text)
+func (e *Patcher) ExtendCall(call *Instr, text string) {
+	e.insert(e.instrs[call].callAttrs, " "+text)
 }
 
 // ExtendAsm adds a keyword to a statement of inline assembly.
-func (e *Patcher) ExtendAsm(g *Global, call *Instr, keyword string) {
-	e.insert(e.instrs[g][call.ID].asmText, keyword+" ")
+func (e *Patcher) ExtendAsm(call *Instr, keyword string) {
+	e.insert(e.instrs[call].asmText, keyword+" ")
 }
 
-// Remove takes out an instruction whose result, if any, is unused and has no number.
-func (e *Patcher) Remove(g *Global, in *Instr) {
-	e.patches = append(e.patches, patch{span: e.instrs[g][in.ID].whole})
+// Remove takes out an instruction. A result that is used, or has a number, must be defined anew.
+func (e *Patcher) Remove(in *Instr) {
+	e.patches = append(e.patches, patch{span: e.instrs[in].whole})
 }
 
-// SetOperand gives an instruction another Args[i], and returns the old one as it was written.
-func (e *Patcher) SetOperand(g *Global, in *Instr, i int, text string) (old string) {
+// Local returns a value's name as an operand. It is "" for all but instructions and parameters.
+func Local(v Value) string {
+	switch v := v.(type) {
+	case *Instr:
+		return "%" + spell(v.Name)
+	case *Param:
+		return "%" + spell(v.Name)
+	}
+	return ""
+}
+
+// NewName returns a local name that neither C nor an earlier patcher, whose text had another length, can have given rise to.
+func (e *Patcher) NewName() string {
+	e.names++
+	return fmt.Sprintf("%%aegis-%x-%d", len(e.text), e.names)
+}
+
+// Operand returns an instruction's Args[i] as it was written, without its type.
+func (e *Patcher) Operand(in *Instr, i int) string {
+	at := e.placeOf(in, i)
+	return e.text[at.from:at.to]
+}
+
+// SetOperand gives an instruction another Args[i].
+func (e *Patcher) SetOperand(in *Instr, i int, text string) {
+	e.patches = append(e.patches, patch{e.placeOf(in, i), text})
+}
+
+func (e *Patcher) placeOf(in *Instr, i int) span {
 	earlier := 0 // mentions of the same value
 	for _, arg := range in.Args[:i] {
 		if arg == in.Args[i] {
 			earlier++
 		}
 	}
-	at := slices.DeleteFunc(slices.Clone(e.instrs[g][in.ID].operands), func(o operand) bool { return o.value != in.Args[i] })[earlier].span
-	e.patches = append(e.patches, patch{at, text})
-	return e.text[at.from:at.to]
+	return slices.DeleteFunc(slices.Clone(e.instrs[in].operands), func(o operand) bool { return o.value != in.Args[i] })[earlier].span
 }
 
-// Rename gives an instruction's result another name. The old one must be defined anew. It comes after any Before.
-func (e *Patcher) Rename(g *Global, in *Instr, name string) {
+// Rename gives an instruction's result another name. The old one must be defined anew.
+func (e *Patcher) Rename(in *Instr, name string) {
 	l := lexer{src: e.text}
-	l.seek(e.instrs[g][in.ID].whole.from)
+	l.seek(e.instrs[in].whole.from)
 	e.patches = append(e.patches, patch{span{l.tok.offset, l.end}, name})
 }
 
 // Before adds an instruction before another, at the same source position.
-func (e *Patcher) Before(g *Global, in *Instr, text string) {
-	whole := e.instrs[g][in.ID].whole
+func (e *Patcher) Before(in *Instr, text string) {
+	whole := e.instrs[in].whole
 	e.insert(whole.from, text+locationOf(e.text[whole.from:whole.to])+"\n  ")
 }
 
 // After adds one after it.
-func (e *Patcher) After(g *Global, in *Instr, text string) {
-	whole := e.instrs[g][in.ID].whole
+func (e *Patcher) After(in *Instr, text string) {
+	whole := e.instrs[in].whole
 	e.insert(whole.to, "\n  "+text+locationOf(e.text[whole.from:whole.to]))
 }
 

@@ -1,6 +1,7 @@
 package llvmir
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 )
@@ -149,12 +150,20 @@ func (r *typeReader) members(record typeNode) (members []*SourceMember) {
 }
 
 // Records returns the structs and unions that the module's debug information defines.
-func (e *Editor) Records() (records []*SourceType, err error) {
-	defer e.catch(&err)
-	r := typeReader{src: e.src, lines: map[string]int{}, types: map[string]*SourceType{}}
+func (e *Patcher) Records() (records []*SourceType, err error) {
+	defer func() {
+		switch failure := recover().(type) {
+		case nil:
+		case syntaxError:
+			err = fmt.Errorf("%s: %s", e.name, failure.text)
+		default:
+			panic(failure)
+		}
+	}()
+	r := typeReader{src: e.text, lines: map[string]int{}, types: map[string]*SourceType{}}
 	var roots []token
-	for offset := 0; offset < len(e.src); offset = lineEnd(e.src, offset) + 1 {
-		if name, node, ok := strings.Cut(e.src[offset:lineEnd(e.src, offset)], " = "); ok && e.src[offset] == '!' {
+	for offset := 0; offset < len(e.text); offset = lineEnd(e.text, offset) + 1 {
+		if name, node, ok := strings.Cut(e.text[offset:lineEnd(e.text, offset)], " = "); ok && e.text[offset] == '!' {
 			r.lines[name[1:]] = offset
 			if node = strings.TrimPrefix(node, "distinct "); strings.HasPrefix(node, "!DICompositeType") || strings.HasPrefix(node, "!DIDerivedType(tag: DW_TAG_typedef") {
 				roots = append(roots, token{kind: tokMeta, text: name[1:]})

@@ -99,7 +99,7 @@ func (f Function) Apply(e *llvmir.Patcher, g *llvmir.Global) {
 		for _, in := range b.Instrs {
 			allowed := FastMath(in)
 			if kept := slices.DeleteFunc(slices.Clone(allowed), func(flag string) bool { return slices.Contains(f.Precise, flag) }); len(kept) < len(allowed) {
-				e.SetFlags(g, in, kept)
+				e.SetFlags(in, kept)
 			}
 		}
 	}
@@ -137,8 +137,8 @@ func (p *Plan) changeCalls(e *llvmir.Patcher, g *llvmir.Global) error {
 			case isMarker && last == nil:
 				return fmt.Errorf("internal error: no call comes before %s in %s", name, g.Name)
 			case isMarker:
-				change.apply(e, g, last)
-				e.Remove(g, in)
+				change.apply(e, last)
+				e.Remove(in)
 			case !strings.HasPrefix(name, "llvm."):
 				last = in
 			}
@@ -147,12 +147,12 @@ func (p *Plan) changeCalls(e *llvmir.Patcher, g *llvmir.Global) error {
 	return nil
 }
 
-func (c Call) apply(e *llvmir.Patcher, g *llvmir.Global, in *llvmir.Instr) {
+func (c Call) apply(e *llvmir.Patcher, in *llvmir.Instr) {
 	if c.Tail && !in.HasFlag("notail") {
-		e.MarkTail(g, in)
+		e.MarkTail(in)
 	}
 	if asm, ok := in.Call.Callee.(*llvmir.InlineAsm); ok && c.Intel && !asm.Intel {
-		e.ExtendAsm(g, in, "inteldialect")
+		e.ExtendAsm(in, "inteldialect")
 	}
-	e.ExtendCall(g, in, c.Suffix)
+	e.ExtendCall(in, c.Suffix)
 }

@@ -11,7 +11,7 @@ import (
 )
 
 type marker struct {
-	*llvmir.Editor
+	*llvmir.Patcher
 	*catalogue
 	source     *Source
 	word       string          // the type of sizes
@@ -31,18 +31,18 @@ type use struct {
 	operand int
 }
 
-func newMarker(editor *llvmir.Editor, c *catalogue, s *Source) *marker {
-	return &marker{editor, c, s, fmt.Sprint("i", 8*editor.Layout.PointerSize), map[string]bool{}, map[string]string{}, 0}
+func newMarker(patcher *llvmir.Patcher, c *catalogue, s *Source) *marker {
+	return &marker{patcher, c, s, fmt.Sprint("i", 8*patcher.Layout.PointerSize), map[string]bool{}, map[string]string{}, 0}
 }
 
 // Mark takes the IR that clang has made of the source's text, and returns it with the bounds marked,
 // or nil if no code uses any.
 func (s *Source) Mark(name string, ir []byte) ([]byte, error) {
-	editor, err := llvmir.ParseEditor(name+" (as LLVM IR)", ir)
+	patcher, err := llvmir.ParsePatcher(name+" (as LLVM IR)", ir)
 	if err != nil {
 		return nil, err
 	}
-	records, err := editor.Records()
+	records, err := patcher.Records()
 	if err != nil {
 		return nil, err
 	}
@@ -50,13 +50,13 @@ func (s *Source) Mark(name string, ir []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := newMarker(editor, c, s)
+	m := newMarker(patcher, c, s)
 	for _, member := range c.members {
 		if m.isBounded(member) || member.length != nil && member.Type.Kind == llvmir.ArrayType {
 			m.arrayNames[member.Name] = true
 		}
 	}
-	for _, g := range editor.Functions {
+	for _, g := range patcher.Functions {
 		if err := m.markFunction(g); err != nil {
 			return nil, err
 		}
@@ -70,7 +70,7 @@ func (m *marker) finish() []byte {
 		return nil
 	}
 	if !slices.ContainsFunc(m.Functions, func(g *llvmir.Global) bool { return g.Name == c2m.NarrowCall }) {
-		m.Add(strings.NewReplacer("WORD", m.word, "NARROW", c2m.NarrowCall, "WIDEN", c2m.WidenCall, "OUTSIDE", c2m.OutsideCall).Replace(helpers))
+		m.Append(strings.NewReplacer("WORD", m.word, "NARROW", c2m.NarrowCall, "WIDEN", c2m.WidenCall, "OUTSIDE", c2m.OutsideCall).Replace(helpers))
 	}
 	return m.Text()
 }
@@ -164,7 +164,7 @@ type limit struct {
 func (f *function) markMember(address *llvmir.Instr) (tests []func(), err error) {
 	of, plain := f.memberAt(address), f.NewName()
 	f.Remove(address)
-	f.After(address, fmt.Sprintf("%s = getelementptr i8, %s, i32 0", plain, f.FirstArgument(address)))
+	f.After(address, fmt.Sprintf("%s = getelementptr i8, %s %s, i32 0", plain, pointerType(address), f.Operand(address, 0)))
 	var limits []limit
 	if of != nil && address.Ty.AddrSpace == 0 {
 		if size := f.reach(of, address); size > 0 {
@@ -182,7 +182,7 @@ func (f *function) markMember(address *llvmir.Instr) (tests []func(), err error)
 			for _, load := range f.loadsOf(address) {
 				if of.Type.Kind == llvmir.PointerType {
 					loaded := f.NewName()
-					f.Substitute(load, load, loaded)
+					f.Rename(load, loaded)
 					tests = append(tests, f.bound(load, loaded, []limit{counted})...)
 				}
 			}
@@ -216,12 +216,15 @@ func (f *function) bound(in *llvmir.Instr, pointer string, limits []limit) (test
 			}
 		}
 	}
-	ty := "ptr"
-	if in.Ty.AddrSpace != 0 {
-		ty = fmt.Sprintf("ptr addrspace(%d)", in.Ty.AddrSpace)
-	}
-	f.After(in, fmt.Sprintf("%s = getelementptr i8, %s %s, i32 0", llvmir.Local(in), ty, pointer))
+	f.After(in, fmt.Sprintf("%s = getelementptr i8, %s %s, i32 0", llvmir.Local(in), pointerType(in), pointer))
 	return tests
+}
+
+func pointerType(in *llvmir.Instr) string {
+	if in.Ty.AddrSpace == 0 {
+		return "ptr"
+	}
+	return fmt.Sprintf("ptr addrspace(%d)", in.Ty.AddrSpace)
 }
 
 // compute writes an instruction after another, and returns its name.
@@ -287,7 +290,7 @@ func (f *function) label(l limit) string {
 	}
 	if f.labels[l.label] == "" {
 		f.labels[l.label] = fmt.Sprint("@.aegis.label.", len(f.Variables)+len(f.labels))
-		f.AddString(f.labels[l.label], l.label)
+		f.Append(fmt.Sprintf("%s = private unnamed_addr constant [%d x i8] c%s", f.labels[l.label], len(l.label)+1, llvmir.Quote(l.label+"\x00")))
 	}
 	return f.labels[l.label]
 }
@@ -298,6 +301,6 @@ func (f *function) widen(step *llvmir.Instr) {
 		whole := f.NewName()
 		f.changes++
 		f.Before(step, fmt.Sprintf("%s = call ptr @%s(ptr %s)", whole, c2m.WidenCall, llvmir.Local(from)))
-		f.Substitute(step, from, whole)
+		f.SetOperand(step, 0, whole)
 	}
 }

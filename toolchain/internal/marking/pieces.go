@@ -12,18 +12,18 @@ import (
 // packets[i] and bytes + 64 * i. The runtime could do so only once they are stored, and the optimiser
 // may take a store away. It returns nil if there are none.
 func MarkPieces(plan *inner.Plan, name string, ir []byte) ([]byte, error) {
-	editor, err := llvmir.ParseEditor(name+" (as LLVM IR)", ir)
+	patcher, err := llvmir.ParsePatcher(name+" (as LLVM IR)", ir)
 	if err != nil {
 		return nil, err
 	}
-	m := newMarker(editor, &catalogue{plan: plan}, nil)
-	for _, g := range editor.Functions {
+	m := newMarker(patcher, &catalogue{plan: plan}, nil)
+	for _, g := range patcher.Functions {
 		f, all := m.newFunction(g)
 		f.storesTravel = true
 		for _, in := range all {
 			if pool, ok := f.pieceChosenBy(in); ok {
 				plain := f.NewName()
-				f.Substitute(in, in, plain)
+				f.Rename(in, plain)
 				for _, test := range f.bound(in, plain, []limit{{label: inner.RecordOf(pool).Label(), fixed: pool.Piece}}) {
 					test()
 				}

@@ -28,7 +28,6 @@ const (
 type placeMarker struct {
 	*llvmir.Patcher
 	reasons map[string]string // the globals that hold them, by their text
-	names   int
 }
 
 // MarkPlaces marks the accesses in unoptimised IR that the entries or the source exempt. It returns nil if nothing
@@ -50,7 +49,7 @@ func MarkPlaces(entries []policy.PlaceExemption, name string, ir []byte) (marked
 		for _, b := range g.Blocks {
 			for _, in := range b.Instrs {
 				if marks[in] {
-					m.Remove(g, in)
+					m.Remove(in)
 					continue
 				} else if in.Pos == nil {
 					continue
@@ -70,7 +69,7 @@ func MarkPlaces(entries []policy.PlaceExemption, name string, ir []byte) (marked
 					}
 				}
 				if why != nil {
-					m.mark(g, in, pointers, why)
+					m.mark(in, pointers, why)
 				}
 			}
 		}
@@ -167,7 +166,7 @@ func mayDo(in *llvmir.Instr, access string) bool {
 	return access == "" || in.Call != nil || (access == "read") == (in.Op == "load")
 }
 
-func (m *placeMarker) mark(g *llvmir.Global, in *llvmir.Instr, pointers []int, why []record.Unchecked) {
+func (m *placeMarker) mark(in *llvmir.Instr, pointers []int, why []record.Unchecked) {
 	text, _ := json.Marshal(why) // plain data cannot fail to marshal
 	reason := m.reasons[string(text)]
 	if reason == "" {
@@ -179,21 +178,17 @@ func (m *placeMarker) mark(g *llvmir.Global, in *llvmir.Instr, pointers []int, w
 		return fmt.Sprintf("%s = call ptr @%s(ptr %s, ptr %s)", to, c2m.ExemptCall, pointer, reason)
 	}
 	for _, i := range pointers {
-		own := m.newName()
-		m.Before(g, in, pass(own, m.SetOperand(g, in, i, own), reason))
+		own := m.NewName()
+		m.Before(in, pass(own, m.Operand(in, i), reason))
+		m.SetOperand(in, i, own)
 	}
 	switch {
 	case in.Op == "invoke" || in.HasFlag("musttail"): // nothing may follow
 	case in.Call != nil && isPlainPointer(in.Ty): // which the optimiser may know to be an argument
-		result := m.newName()
-		m.Rename(g, in, result)
-		m.After(g, in, pass(llvmir.Local(in), result, "null"))
+		result := m.NewName()
+		m.Rename(in, result)
+		m.After(in, pass(llvmir.Local(in), result, "null"))
 	default:
-		m.After(g, in, pass(m.newName(), "null", "null"))
+		m.After(in, pass(m.NewName(), "null", "null"))
 	}
-}
-
-func (m *placeMarker) newName() string {
-	m.names++
-	return fmt.Sprint("%aegis-place-", m.names)
 }

@@ -13,12 +13,12 @@ import (
 // MarkPools has the functions of pools that some unoptimised IR defines tell the runtime of their
 // calls. Unlike a link's wrapper, that also sees those from the same file, and of a static function.
 func MarkPools(plan *inner.Plan, name string, ir []byte) ([]byte, error) {
-	editor, err := llvmir.ParseEditor(name+" (as LLVM IR)", ir)
+	patcher, err := llvmir.ParsePatcher(name+" (as LLVM IR)", ir)
 	if err != nil {
 		return nil, err
 	}
-	f := &function{marker: newMarker(editor, &catalogue{plan: plan}, nil)}
-	for _, g := range editor.Functions {
+	f := &function{marker: newMarker(patcher, &catalogue{plan: plan}, nil)}
+	for _, g := range patcher.Functions {
 		i := slices.IndexFunc(plan.Pools, func(p policy.Pool) bool { return p.Allocate == g.Name || p.Free == g.Name })
 		if i >= 0 && g.Blocks != nil {
 			if err := f.markPoolFunction(g, plan.Pools[i]); err != nil {
@@ -26,8 +26,8 @@ func MarkPools(plan *inner.Plan, name string, ir []byte) ([]byte, error) {
 			}
 		}
 	}
-	editor.Add(fmt.Sprintf("declare void @__aegis_enter_pool(%s, %[1]s) nounwind\ndeclare void @__aegis_leave_pool(%[1]s, %[1]s, ptr, %[1]s) nounwind\n", f.word))
-	return editor.Text(), nil
+	patcher.Append(fmt.Sprintf("declare void @__aegis_enter_pool(%s, %[1]s) nounwind\ndeclare void @__aegis_leave_pool(%[1]s, %[1]s, ptr, %[1]s) nounwind\n", f.word))
+	return patcher.Text(), nil
 }
 
 func (f *function) markPoolFunction(g *llvmir.Global, pool policy.Pool) (err error) {
