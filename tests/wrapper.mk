@@ -10,5 +10,5 @@ fuzz-wrapper:
 	$(GO) test ./policy -run '^$$' -fuzz FuzzParse -fuzztime 1m
 	$(GO) test ./internal/csource -run '^$$' -fuzz FuzzScan -fuzztime 1m
 	$(GO) test ./internal/report -run '^$$' -fuzz FuzzBitcode -fuzztime 1m
-	$(GO) test ./internal/reportlog -run '^$$' -fuzz FuzzRead -fuzztime 1m
+	$(GO) test ./internal/reportlog -run '^$$' -fuzz FuzzRead -fuzztime 1m -fuzzminimizetime 10x
 	$(GO) test ./internal/clangargs -run '^$$' -fuzz FuzzParse -fuzztime 1m

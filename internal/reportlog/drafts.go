@@ -51,7 +51,7 @@ var timestamp = lazy.Regexp(`\d[:.]\d`)
 
 // sourceOf keeps what stays the same in the prefixes of one writer's lines, such as "host app[4711]:".
 func sourceOf(prefix string) string {
-	words := strings.Fields(prefix[max(0, len(prefix)-256):])
+	words := strings.Fields(endOf(prefix))
 	words = slices.DeleteFunc(words, func(word string) bool { return !namesProcess(word) && timestamp().MatchString(word) })
 	if i := slices.IndexFunc(words, namesProcess); i >= 0 {
 		words = words[max(0, i-1) : i+1]

@@ -104,10 +104,14 @@ func (p *parser) line(text string, isWhole bool) {
 	} else if at := strings.Index(text, headMark); at >= 0 && strings.Contains(text, "#012  ") { // rsyslog's newline
 		text, prefix = strings.ReplaceAll(text[at:], "#012", "\n"), text[:at]
 	}
+	prefix = endOf(prefix) // or each part would cost its length
 	for part := range strings.Lines(text) {
 		p.message(prefix, strings.TrimRight(part, "\r\n"), isWhole || strings.HasSuffix(part, "\n"))
 	}
 }
+
+// endOf returns as much of a prefix as may name the writer.
+func endOf(prefix string) string { return prefix[max(0, len(prefix)-256):] }
 
 // kept returns a string that does not hold on to the line that it came from.
 func kept(s string) string { return strings.Clone(s[:min(len(s), MaxText)]) }
