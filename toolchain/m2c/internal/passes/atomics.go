@@ -9,6 +9,9 @@ import (
 // with a cast or, at -O0, through a temporary. A stray among them would lose its slot, and so its bounds.
 // An exchange is noted afterwards, since the old value needs the old note.
 func exposeAtomicPointers(f *ssa.Func) {
+	if f.Module.Bare && f.Has((*ssa.Value).IsAtomic) {
+		skipTemporaries(f)
+	}
 	pointers := findCastWords(f)
 	f.Each(func(v *ssa.Value) {
 		if v.Size != f.Module.WordBytes() || len(v.Args) < 2 || v.Args[1].Type != f.Word {
@@ -37,6 +40,29 @@ func exposeAtomicPointers(f *ssa.Func) {
 			f.Insert(at, ssa.StoredAsWord, ssa.None, held, slot)
 		}
 	})
+}
+
+// skipTemporaries makes a cast of each trip through a temporary, since a board's runtime does not copy a stray's record with it.
+func skipTemporaries(f *ssa.Func) {
+	for _, b := range f.Blocks {
+		var last *ssa.Value // a store to a temporary, which only loads have followed
+		for _, v := range b.Values {
+			isOfTemporary := (v.Op == ssa.Load || v.Op == ssa.Store) && v.Mode == "plain" && v.Args[0].Op == ssa.Stack &&
+				v.Size == f.Module.WordBytes() && v.Args[0].Size == v.Size
+			switch {
+			case v.Op == ssa.Store && isOfTemporary:
+				last = v
+			case v.Op != ssa.Load:
+				last = nil
+			case !isOfTemporary || last == nil || last.Args[0] != v.Args[0]:
+			case v.Type == f.Word && last.Args[1].Type == mswasm.Handle:
+				f.Replace(v, f.Insert(ssa.Before(v), ssa.Address, f.Word, last.Args[1]))
+			case v.Type == mswasm.Handle && last.Args[1].Type == f.Word:
+				f.Replace(v, f.Insert(ssa.Before(v), ssa.FromAddress, mswasm.Handle, last.Args[1]))
+			}
+		}
+	}
+	f.Commit()
 }
 
 // findCastWords returns the words that become pointers, perhaps after a sum or through a temporary. Nothing else tells
