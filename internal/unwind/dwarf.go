@@ -5,7 +5,10 @@ import (
 	"bytes"
 	"debug/elf"
 	"encoding/binary"
+	"math"
 	"slices"
+
+	"aegis/internal/lazy"
 )
 
 // A Rule holds for the calls that a function makes. The top of a frame is its caller's stack pointer.
@@ -24,14 +27,44 @@ var registers = map[elf.Machine]struct{ sp, fp, ra uint64 }{elf.EM_ARM: {13, 7, 
 func Rules(file *elf.File) []Rule {
 	var rules []Rule
 	for _, s := range file.Sections {
-		if s.Name != ".debug_frame" && s.Name != ".eh_frame" && s.Type != exidxType {
+		isDWARF, isIndex := s.Name == ".debug_frame" || s.Name == ".eh_frame", s.Type == exidxType && file.Machine == elf.EM_ARM
+		mayHoldTables := file.Type == elf.ET_EXEC && s.Type == elf.SHT_PROGBITS && s.Flags&elf.SHF_ALLOC != 0
+		if !isDWARF && !isIndex && !mayHoldTables {
 			continue
 		}
-		if data, err := s.Data(); err == nil && s.Type == exidxType && file.Machine == elf.EM_ARM {
+		switch data, err := s.Data(); {
+		case err != nil:
+		case isIndex:
 			rules = append(rules, fromIndex(file, s.Addr, data)...)
-		} else if err == nil && s.Type != exidxType {
-			rules = append(rules, fromDWARF(file, s, data)...)
+		case isDWARF:
+			rules = append(rules, fromDWARF(file, s.Name == ".eh_frame", s.Addr, data)...)
+		default:
+			rules = append(rules, fromMerged(file, s.Addr, data)...)
 		}
+	}
+	return rules
+}
+
+// commonStart follows the length of a CIE in .eh_frame: its identifier, version and augmentation.
+var commonStart = lazy.Regexp(`\x00{4}[\x01\x03]zR\x00`)
+
+// fromMerged finds the tables that a linker script has put among code or constants, as CMSIS's does with .eh_frame.
+func fromMerged(file *elf.File, address uint64, data []byte) (rules []Rule) {
+	if at := commonStart().FindIndex(data); at != nil && at[0] >= 4 {
+		rules = fromDWARF(file, true, address+uint64(at[0]-4), data[at[0]-4:])
+	}
+	if file.Machine != elf.EM_ARM {
+		return rules
+	}
+	symbols, _ := file.Symbols() // Without them there is no index to find.
+	offsetOf := func(name string) uint64 {
+		if i := slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == name }); i >= 0 {
+			return symbols[i].Value - address
+		}
+		return math.MaxUint64
+	}
+	if start, end := offsetOf("__exidx_start"), offsetOf("__exidx_end"); start < end && end <= uint64(len(data)) {
+		rules = append(rules, fromIndex(file, address+start, data[start:end])...)
 	}
 	return rules
 }
@@ -89,8 +122,9 @@ func readCommon(r *reader) *common {
 	return c
 }
 
-func fromDWARF(file *elf.File, section *elf.Section, data []byte) (rules []Rule) {
-	isLoaded, commons := section.Name == ".eh_frame", map[uint64]*common{}
+// fromDWARF reads .debug_frame, or if isLoaded an .eh_frame at some address.
+func fromDWARF(file *elf.File, isLoaded bool, address uint64, data []byte) (rules []Rule) {
+	commons := map[uint64]*common{}
 	for all := (reader{data, file.ByteOrder}); len(all.data) > 0; {
 		at := uint64(len(data) - len(all.data))
 		r := reader{all.take(all.fixed(4)), file.ByteOrder}
@@ -107,7 +141,7 @@ func fromDWARF(file *elf.File, section *elf.Section, data []byte) (rules []Rule)
 		}
 		var start, size uint64
 		if c.isAugmented {
-			start, size = section.Addr+at+8+uint64(int32(r.fixed(4))), r.fixed(4)
+			start, size = address+at+8+uint64(int32(r.fixed(4))), r.fixed(4)
 			r.take(r.unsigned())
 		} else {
 			start, size = r.fixed(4*uint64(file.Class)), r.fixed(4*uint64(file.Class))

@@ -3,6 +3,7 @@ package unwind
 import (
 	"debug/elf"
 	"encoding/binary"
+	"slices"
 	"testing"
 )
 
@@ -55,11 +56,9 @@ func FuzzTables(f *testing.F) {
 	}
 	f.Add([]byte("\x00\x01\x00\x00\xb0\xa9\x02\x80\x40\x01\x00\x00\x01\x00\x00\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, name := range []string{".debug_frame", ".eh_frame"} {
-			for _, rule := range append(fromDWARF(arm, &elf.Section{SectionHeader: elf.SectionHeader{Name: name}}, data), fromIndex(arm, 0, data)...) {
-				if rule.Return == 0 {
-					t.Errorf("%+v has no return address", rule)
-				}
+		for _, rule := range slices.Concat(fromDWARF(arm, false, 0, data), fromDWARF(arm, true, 0, data), fromIndex(arm, 0, data), fromMerged(arm, 0, data)) {
+			if rule.Return == 0 {
+				t.Errorf("%+v has no return address", rule)
 			}
 		}
 	})
