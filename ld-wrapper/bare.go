@@ -74,7 +74,9 @@ func (l *firmwareLink) prepare() (err error) {
 	restrictions := firmware.Restrictions(slices.Concat(l.record.Restrictions, l.machine))
 	l.target = []string{"--target=" + l.record.Triple, "-mfloat-abi=soft", "-fforce-dwarf-frame"}
 	if arch, abi, isRISCV := strings.Cut(l.record.Machine, "/"); isRISCV {
-		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0", "-fforce-dwarf-frame"}
+		l.target = []string{l.target[0], "-march=" + arch, "-mabi=" + abi, "-mcmodel=medany", "-msmall-data-limit=0", "-fforce-dwarf-frame",
+			// With no conditional move, a branch is smaller than the arithmetic that stands in for it.
+			"-mllvm", "-two-entry-phi-node-folding-threshold=0", "-mllvm", "-phi-node-folding-threshold=0"}
 		if strings.HasPrefix(abi, "ilp32") && abi != "ilp32e" && !slices.ContainsFunc(restrictions, func(flag string) bool { return strings.HasPrefix(flag, "-ffixed-") }) {
 			// The runtime's saves.c has the shared prologues. Doing without s7 to s11 spares the two longest.
 			l.target = append(l.target, "-msave-restore", "-ffixed-x23", "-ffixed-x24", "-ffixed-x25", "-ffixed-x26", "-ffixed-x27")
@@ -171,11 +173,11 @@ func (l *firmwareLink) decide(probe *bareImage) error {
 	l.wrapFunctions(probe)
 	l.addPools(probe.image, l.wrapped)
 	if l.inputs.mention("aegis_crash_record") {
-		l.options = append(l.options, "--wrap=__aegis_react", "-u", "__aegis_react", "-u", "__wrap___aegis_react")
+		l.options = append(l.options, "-u", "__aegis_has_crash_record")
 	}
 	l.boundLegacyFrames(probe)
 	if !l.record.Compact && (l.chains > 0 || findDefined(probe.symbols, "aegis_on_violation") != nil) {
-		l.options = append(l.options, "-u", "__aegis_describe")
+		l.options = append(l.options, "-u", "__aegis_describe", "-u", "__aegis_react")
 	}
 	return l.redirect(probe, slices.Concat(l.wrapped, l.line.wrapped, l.inputs.overridden()))
 }

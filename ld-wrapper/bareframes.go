@@ -20,11 +20,11 @@ func (l *firmwareLink) boundLegacyFrames(probe *bareImage) {
 		return
 	}
 	const wrap = "--wrap=__aegis_find"
-	if slices.Contains(l.options, wrap) {
-		l.warnings = append(l.warnings, "with pools, a legacy function's local is bounded only by its stack")
+	if l.unwinds = true; slices.Contains(l.options, wrap) { // The wrapper of pools unwinds too, if it can.
+		l.options = append(l.options, "-u", "__aegis_narrow_to_frame")
 		return
 	}
-	l.unwinds, l.options = true, append(l.options, wrap, "-u", "__aegis_find")
+	l.options = append(l.options, wrap, "-u", "__aegis_find")
 	l.wrappers += "WRAP_FIND\n"
 }
 

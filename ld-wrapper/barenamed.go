@@ -8,8 +8,9 @@ import (
 )
 
 // splitBuffers gives each variable in a writable section such as .noinit bounds of its own, where collect has taken the
-// section for one table. It also returns the starts of those sections that code may walk from end to end.
-func (l *firmwareLink) splitBuffers(im *bareImage, symbols []elf.Symbol, objects []extent) (split []extent, walked []uint64) {
+// section for one table. It also returns the walks that code may make: from a symbol that it uses to the section's end,
+// or with an end of 0 if it has no word of that end, and so may go on into other sections.
+func (l *firmwareLink) splitBuffers(im *bareImage, symbols []elf.Symbol, objects []extent) (split []extent, walks []extent) {
 	for i, section := range im.sections {
 		const flags = elf.SHF_ALLOC | elf.SHF_WRITE | elf.SHF_TLS
 		isData := section.Type == elf.SHT_PROGBITS || section.Type == elf.SHT_NOBITS
@@ -40,11 +41,15 @@ func (l *firmwareLink) splitBuffers(im *bareImage, symbols []elf.Symbol, objects
 		}
 		objects = append(slices.DeleteFunc(objects, func(o extent) bool { return o.start >= whole.start && o.end <= whole.end }), own...)
 		if len(own) > 1 && im.isInStartUpTable(whole) {
-			used = append(used, whole.start)
+			used = append(used, whole.start, whole.end)
 		}
-		walked = append(walked, slices.DeleteFunc(used, func(at uint64) bool { return at >= own[len(own)-1].start })...)
+		for _, at := range used {
+			if at < own[len(own)-1].start {
+				walks = append(walks, extent{start: at, end: whole.end * uint64(bit[slices.Contains(used, whole.end)])})
+			}
+		}
 	}
-	return merge(objects), walked
+	return merge(objects), walks
 }
 
 func (im *bareImage) contentsOf(section elf.SectionHeader) []byte {

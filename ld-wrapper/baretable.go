@@ -45,9 +45,9 @@ func withoutUnseen(symbols []elf.Symbol) []elf.Symbol {
 	return kept
 }
 
-// objectsOf returns the objects and the markers of an image, less the runtime's own. A pointer to one of the
-// addresses in walked may be on its way through a whole section.
-func (l *firmwareLink) objectsOf(im *bareImage) (objects []extent, markers []marker, walked []uint64) {
+// objectsOf returns the objects and the markers of an image, less the runtime's own. A pointer to the start of
+// one of the walks may be on its way through a whole section.
+func (l *firmwareLink) objectsOf(im *bareImage) (objects []extent, markers []marker, walks []extent) {
 	plain := *im.image
 	plain.sections = slices.Clone(im.sections)
 	plain.symbols = slices.DeleteFunc(withoutUnseen(im.symbols), func(s elf.Symbol) bool {
@@ -61,7 +61,7 @@ func (l *firmwareLink) objectsOf(im *bareImage) (objects []extent, markers []mar
 		}
 	}
 	objects, _, markers = collect(&plain)
-	objects, walked = l.splitBuffers(im, plain.symbols, objects)
+	objects, walks = l.splitBuffers(im, plain.symbols, objects)
 	// Between a pair of markers with no object, such as those of the heap, there is no table.
 	var starts []uint64
 	for _, s := range plain.symbols {
@@ -73,7 +73,7 @@ func (l *firmwareLink) objectsOf(im *bareImage) (objects []extent, markers []mar
 	return slices.DeleteFunc(objects, func(o extent) bool {
 		i, _ := slices.BinarySearch(starts, o.start)
 		return i == len(starts) || starts[i] >= max(o.end, o.start+1)
-	}), markers, walked
+	}), markers, walks
 }
 
 // loadedExtents returns where the sections of an image are, and where their first contents are kept.
@@ -182,10 +182,15 @@ const (
 
 func (l *firmwareLink) buildTable(im *bareImage) []byte {
 	var lists [listCount][]extent
-	objects, _, walked := l.objectsOf(im)
+	objects, _, walks := l.objectsOf(im)
+	for _, walk := range walks {
+		if o := extentAt(objects, walk.start); o != nil && o.start == walk.start {
+			*o = walk
+		}
+	}
 	// A pointer to the first byte of flash, where a checksum begins, is not to the vector table alone.
 	flash := flashOf(im)
-	lists[objectList] = slices.DeleteFunc(objects, func(o extent) bool { return o.start == flash.start || slices.Contains(walked, o.start) })
+	lists[objectList] = slices.DeleteFunc(objects, func(o extent) bool { return o.start == flash.start || o.end == 0 })
 	if windows := l.record.Windows; len(windows) > 0 {
 		lists[windowList], lists[sectionList], lists[memoryList] = windowExtents(windows), loadedExtents(im), memories(im)
 	}
@@ -207,7 +212,8 @@ func (l *firmwareLink) buildTable(im *bareImage) []byte {
 		header = append(header, 0)
 	}
 	data, _ := binary.Append(nil, im.header.ByteOrder, header) // cannot fail for numbers
-	return append(data, im.words(append(entries, poolRows[uint64](im.image, 0)...)...)...)
+	// A look-up reads the first word of the entry after the one that it finds.
+	return append(data, im.words(slices.Concat(entries, poolRows[uint64](im.image, 0), []uint64{0})...)...)
 }
 
 // words encodes numbers as wide as the image's pointers.

@@ -100,6 +100,9 @@ func (l *firmwareLink) wrapFamily(probe *bareImage, family []firmware.HeapFuncti
 		return
 	}
 	flags := l.badFreeFlags(probe, family)
+	if flags&logFlag != 0 { // Without this, a bad free is final.
+		l.options = append(l.options, "-u", "__aegis_react")
+	}
 	checked := isOwn || slices.ContainsFunc(family, func(f firmware.HeapFunction) bool { return l.isProtectedFunction(f.Name) })
 	provider := l.inputs.providerOf(family[0].Name)
 	aligned := family[0].Name == "pvPortMalloc" || provider != nil && slices.Contains(cLibraries, filepath.Base(provider.path))

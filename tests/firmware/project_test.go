@@ -137,8 +137,8 @@ func testCompact(t *testing.T, board string) {
 	}
 	flash, ram := runtimeSize(read(t, filepath.Join(p.dir, "map")))
 	t.Logf("the runtime takes %d bytes of flash and %d of RAM", flash, ram)
-	if limit := map[string]uint64{"mps2": 2560, "virt": 2704}[board]; flash == 0 || flash > limit || ram == 0 || ram > 448 {
-		t.Errorf("want at most %d and 448", limit)
+	if flash == 0 || flash > 2560 || ram == 0 || ram > 448 {
+		t.Error("want at most 2560 and 448")
 	}
 }
 

@@ -31,6 +31,12 @@ INLINE word base_of(pair bounds) { return (word)bounds; }
 INLINE word size_of(pair bounds) { return (word)(bounds >> WORD_BITS); }
 #define UNKNOWN make_pair(0, ~(word)0)
 
+/* Hides how a value was made, where clang would repeat that at a cost in flash or registers. */
+INLINE word opaque(word value) {
+    __asm__("" : "+r"(value));
+    return value;
+}
+
 INLINE word stack_pointer(void) {
     word sp;
 #ifdef __arm__
@@ -77,7 +83,12 @@ struct runtime_state {
 };
 extern struct runtime_state __aegis_state;
 #define state __aegis_state
+/* One instruction can hold it. */
+#ifdef __riscv
+#define MAGIC 0xaeaea000u
+#else
 #define MAGIC 0xaeaeaeaeu
+#endif
 
 /* Searches take no lock, so that interrupts are masked only for a few stores. Each change is made under the lock, and
  * changes state.version. A search reads that first, and counts only if it is the same afterwards.
@@ -126,11 +137,12 @@ enum { UNDER_BLOCKS = 2 };
 pair __aegis_look_up(word address, word slot);
 
 /* Where there is a range, it has both its ends. The first three are searches. */
-const struct frame *__aegis_frame_in(word low, word high);
+pair __aegis_search_frames(word low, word high); /* a frame or 0, and above it the one before */
 pair __aegis_block_in(word low, word high); /* its bounds, or 0 */
 pair __aegis_apply_strays(word address, word slot, pair found);
 void __aegis_drop_frames(word low, word high);
 void __aegis_drop_strays(word low, word high);
+INLINE const struct frame *frame_in(word low, word high) { return (const struct frame *)base_of(__aegis_search_frames(low, high)); }
 INLINE struct stray *record_of(word address) { return &state.records[(address >> 2 ^ address >> 5) % COUNT(state.records)]; }
 
 /* An allocator is not shown the blocks that it has handed out, since its pool may begin with one. */
@@ -142,7 +154,9 @@ extern struct move {
     word from, to;
 } __aegis_moved;
 
-/* describe.c, which is linked unless every protected file is compact. site is null for a bad free. */
+/* describe.c, which is linked unless every protected file is compact. The first is apart so that its searches are no deeper than a
+ * look-up's. A bad free does without it, and has a null site. */
+__attribute__((weak)) void __aegis_find_storage(void);
 __attribute__((weak)) void __aegis_describe(const aegis_site *site, const char *callee, unsigned flags);
 
 /* names.c, which is linked if a file narrows to members or fields. Null if these bounds are not such. */
@@ -150,16 +164,26 @@ __attribute__((weak)) const char *__aegis_name_of(word base, word size);
 
 /* pools.c, which is linked if there are pools. Null unless the bounds are a piece's, or two neighbours'. It leaves the one that the address is outside. */
 __attribute__((weak)) const char *__aegis_pool_name(word address, aegis_bounds *bounds);
-__attribute__((weak)) void __aegis_drop_pieces(word low, word high);
+/* pieces.c; blocks.c has a weak one that does nothing. */
+void __aegis_drop_pieces(word low, word high);
 
 /* stop.c. The violation is not on the stack, since the task at fault may have none to spare. */
 extern struct aegis_violation __aegis_violation;
 #define violation __aegis_violation
 void __aegis_begin_report(enum aegis_kind kind, word site, word caller);
-void __aegis_print_hex(const char *before, word number);
-/* Reports by number unless flags say not to. It returns only if the program is to carry on. */
+/* The number's digits, followed by a character, in a static buffer. */
+const char *__aegis_hex(word number, char last);
+INLINE void print_hex(const char *before, word number, char last) { aegis_print(before), aegis_print(__aegis_hex(number, last)); }
+/* Reports by number, and ends the program. Of a site's flags, only AEGIS_SITE_TRAP counts. It takes no stack. */
+__attribute__((noreturn)) void __aegis_halt(unsigned flags);
+/* crash.c; tell.h has a weak one that does nothing. */
+void __aegis_keep_crash(void);
+
+/* react.c. Reports by number unless flags say not to. It returns only if the program is to carry on. */
 void __aegis_react(unsigned flags);
 enum { DESCRIBED = 256, FATAL = 512 }; /* flags beside those of a site */
+/* The same for a bad free. blocks.c has a weak one that halts. */
+void __aegis_bad_free(unsigned flags);
 
 #pragma GCC visibility pop
 

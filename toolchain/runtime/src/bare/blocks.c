@@ -16,11 +16,6 @@ struct record {
 /* The last size of page has a shift of one less than the width, which no block's length reaches. */
 enum { LEAST_SHIFT = 7, SHIFT_STEP = 4, EXTRA = sizeof(struct record) + sizeof(word) - 1 };
 
-/* Keeps clang from spreading MAGIC into constants that take more room. */
-INLINE word opaque(word value) {
-    __asm__("" : "+r"(value));
-    return value;
-}
 INLINE word distance_of(const struct record *r) { return opaque(r->place ^ MAGIC) / sizeof(word); }
 INLINE struct record **chain_of(word page) { return &__aegis_chains[page & __aegis_globals.chain_mask]; }
 
@@ -55,6 +50,10 @@ pair __aegis_block_in(word low, word high) {
     return make_pair((word)r - place / sizeof(word), place / sizeof(word) - place % sizeof(word));
 }
 
+/* An image that has pieces.c or react.c has theirs instead. */
+__attribute__((weak)) void __aegis_drop_pieces(word low, word high) { (void)low, (void)high; }
+__attribute__((weak)) void __aegis_bad_free(unsigned flags) { __aegis_halt(flags); }
+
 /* Returns the base of a block in a range, or 0. Its record is taken out, unless only one that begins at low is to be. */
 INLINE word take_out(word low, word high, bool any) {
     struct record *r;
@@ -76,7 +75,7 @@ INLINE word take_out(word low, word high, bool any) {
     /* The block may have been a task's stack, or a pool. Nothing smaller can be a stack. */
     if ((word)r - base >= 64) __aegis_drop_frames(base, (word)r);
     if (state.strays) __aegis_drop_strays(base, (word)r);
-    if (__aegis_drop_pieces) __aegis_drop_pieces(base, (word)r);
+    __aegis_drop_pieces(base, (word)r);
     return base;
 }
 
@@ -102,8 +101,7 @@ bool __aegis_free_block(word block, word caller, unsigned flags) {
     __aegis_begin_report(AEGIS_INVALID_FREE, ~caller, caller);
     if (!base && is_in(&state.heap, block)) violation.kind = AEGIS_DOUBLE_FREE;
     violation.address = (const void *)block;
-    if (__aegis_describe) __aegis_describe(0, 0, flags |= DESCRIBED);
-    __aegis_react(flags);
+    __aegis_bad_free(flags);
     return false;
 }
 

@@ -1,11 +1,21 @@
-/* Where a failed check of compact mode goes. */
+/* Where a failed check of compact mode goes. The task at fault may have no stack to spare, and this takes none. */
 #include "bare.h"
 
-INLINE __attribute__((noreturn)) void stop(word caller, unsigned flags) {
-    __aegis_begin_report(AEGIS_OUT_OF_BOUNDS, (caller & ~(word)1) - 1, caller);
-    __aegis_react(flags | FATAL);
-    __builtin_unreachable();
-}
+#ifdef __riscv
+/* For RISC-V, clang saves registers even in a function that does not return. */
+#define STOP(name, flags)                                                                          \
+    __attribute__((naked)) void name(void) {                                                       \
+        __asm__("li a0, %0; addi a1, ra, -1; mv a2, ra; .cfi_undefined ra; call __aegis_begin_report\n" \
+                "li a0, %1; call __aegis_halt" : : "i"(AEGIS_OUT_OF_BOUNDS), "i"(flags));          \
+    }
+#else
+#define STOP(name, flags)                                                                          \
+    void name(void) {                                                                              \
+        word caller = (word)__builtin_return_address(0);                                           \
+        __aegis_begin_report(AEGIS_OUT_OF_BOUNDS, (caller & ~(word)1) - 1, caller);                \
+        __aegis_halt(flags);                                                                       \
+    }
+#endif
 
-void __aegis_stop(void) { stop((word)__builtin_return_address(0), 0); }
-void __aegis_stop_quietly(void) { stop((word)__builtin_return_address(0), AEGIS_SITE_TRAP); }
+STOP(__aegis_stop, 0)
+STOP(__aegis_stop_quietly, AEGIS_SITE_TRAP)

@@ -6,37 +6,38 @@ static const char *after(const char *string) {
     return string;
 }
 
-/* Doubles a decimal number once for each bit, since there may be no way to divide. */
-static void print_decimal(word number) {
+/* A report must fit in the stack that a look-up needs. So functions are kept apart, and read the violation again after a call. */
+#define APART static __attribute__((noinline))
+
+/* Long division, since there may be no other way to divide. */
+APART const char *decimal(word number) {
     static char digits[3 * sizeof number + 1];
-    char *end = digits + sizeof digits - 1, *first = end - 1;
-    *end = 0;
-    *first = '0';
-    for (unsigned bit = WORD_BITS; bit-- > 0;) {
-        unsigned carry = number >> bit & 1;
-        for (char *digit = end; digit-- > first;) {
-            unsigned doubled = 2 * (unsigned)(*digit - '0') + carry;
-            carry = doubled > 9;
-            *digit = (char)('0' + (carry ? doubled - 10 : doubled));
+    char *first = digits + sizeof digits - 1;
+    *first = 0;
+    do {
+        word rest = 0;
+        for (unsigned bit = WORD_BITS; bit > 0; bit--) {
+            rest = 2 * rest + (number >> (WORD_BITS - 1)), number *= 2;
+            if (rest >= 10) rest -= 10, number++;
         }
-        if (carry) *--first = '1';
-    }
-    aegis_print(first);
+        *--first = (char)('0' + rest);
+    } while (number);
+    return first;
 }
 
-static void print_bytes(const char *before, word count) {
-    aegis_print(before);
-    print_decimal(count);
+APART void print_bytes(word count) {
+    aegis_print(decimal(count));
     aegis_print(count == 1 ? " byte" : " bytes");
 }
 
-#define APART static __attribute__((noinline)) /* so that their frames do not add up */
+static const char *storage, *bound; /* the kind of the violation's object, and what narrowed it; either may be null */
 
-/* What holds the last byte of the bounds, since the first may be shared with a neighbour. */
-APART const char *storage_of(word base, word size) {
-    word last = base + size - (size > 0);
-    if (__aegis_frame_in(last, last)) return "stack object";
-    if (__aegis_block_in(last, last)) return "heap object";
+/* The first byte of the bounds may be shared with a neighbour. */
+INLINE word last_byte(void) { return (word)violation.object + violation.object_size - (violation.object_size > 0); }
+
+APART const char *fixed_storage(void) {
+    word base = (word)violation.object, size = violation.object_size, last = last_byte();
+    if (size == 0 && !*after(violation.function) && has_windows() && !__aegis_search(base, SECTIONS)) return 0;
     const struct entry *window = __aegis_search(base, WINDOWS);
     if (window && window->start == base && window->size_and_flag / 2 == size) return window->size_and_flag & 1 ? "read-only window" : "window";
     const struct entry *global = __aegis_search(last, OBJECTS);
@@ -44,24 +45,32 @@ APART const char *storage_of(word base, word size) {
     return base >= stack_pointer() ? "stack object" : "object";
 }
 
+void __aegis_find_storage(void) {
+    word last = last_byte();
+    storage = frame_in(last, last) ? "stack object" : __aegis_block_in(last, last) ? "heap object" : 0;
+}
+
 /* Returns whether there is an object, whose kind is to follow. */
 APART bool print_position(void) {
-    word address = (word)violation.address, base = (word)violation.object, size = violation.object_size, offset = address - base;
-    if (size == 0 && base == 0) {
+    if (!violation.object && !violation.object_size) {
         aegis_print("  the pointer is null plus ");
-        print_decimal(address);
+        aegis_print(decimal((word)violation.address));
         return false;
     }
-    if (size == 0 && !*after(violation.function) && has_windows() && !__aegis_search(base, SECTIONS) && !__aegis_block_in(base, base) &&
-        !__aegis_frame_in(base, base)) {
-        __aegis_print_hex("  the address 0x", address);
+    if (!storage) {
+        aegis_print("  the address 0x");
+        aegis_print(__aegis_hex((word)violation.address, 0));
         aegis_print(" is in no known object and no window of physical_memory");
         return false;
     }
-    bool before = (intptr_t)offset < 0, past = !before && offset >= size && size > 0;
-    print_bytes("  the pointer is ", before ? -offset : past ? offset - size : offset);
-    aegis_print(before ? " before a " : past ? " past the end of a " : " into a ");
-    print_decimal(size);
+    aegis_print("  the pointer is ");
+    word size = violation.object_size, offset = (word)violation.address - (word)violation.object;
+    const char *where = " into a ";
+    if ((intptr_t)offset < 0) where = " before a ", offset = -offset;
+    else if (offset >= size && size > 0) where = " past the end of a ", offset -= size;
+    print_bytes(offset);
+    aegis_print(where);
+    aegis_print(decimal(violation.object_size));
     aegis_print("-byte ");
     return true;
 }
@@ -94,45 +103,54 @@ APART const char *name_bound(void) {
 
 APART void print_fault(word fault) {
     if (violation.kind == AEGIS_OUT_OF_BOUNDS) {
-        print_bytes(violation.is_write ? "aegis: out-of-bounds write of " : "aegis: out-of-bounds read of ", violation.length);
+        aegis_print(violation.is_write ? "aegis: out-of-bounds write of " : "aegis: out-of-bounds read of ");
+        print_bytes(violation.length);
     } else if (violation.kind == AEGIS_UNDEFINED) {
         aegis_print(fault == AEGIS_FAULT_UNREACHABLE ? "aegis: unreachable code reached"
                     : fault == AEGIS_FAULT_STACK     ? "aegis: stack allocation too large"
                                                      : "aegis: invalid arithmetic");
     } else {
-        __aegis_print_hex(violation.kind == AEGIS_DOUBLE_FREE ? "aegis: double free of 0x" : "aegis: invalid free of 0x", (word)violation.address);
+        print_hex(violation.kind == AEGIS_DOUBLE_FREE ? "aegis: double free of 0x" : "aegis: invalid free of 0x", (word)violation.address, 0);
     }
+}
+
+APART void print_place(void) {
+    if (!*violation.file) return print_hex(" at 0x", (word)violation.caller, '\n');
+    aegis_print(" at ");
+    aegis_print(violation.file);
+    aegis_print(":");
+    aegis_print(decimal(violation.line));
+    print_line(" in ", violation.function);
+}
+
+/* Ends the line that print_position began. */
+APART void print_object(bool is_object) {
+    if (is_object) {
+        aegis_print(storage);
+        if (*after(violation.function)) aegis_print(" `"), aegis_print(after(violation.function)), aegis_print("`");
+    }
+    aegis_print("\n");
+    if (bound) print_line("  the bound is ", bound);
+}
+
+APART void locate(const aegis_site *site) {
+    if (!site && (word)violation.caller - freeing_at <= CALL_BYTES) site = freeing_site;
+    if (!site) return;
+    violation.site = (word)&site->delta;
+    violation.file = (const char *)site + (int32_t)site->text;
+    violation.line = site->line;
+    violation.function = after(violation.file);
 }
 
 /* detail is the library function, or for AEGIS_UNDEFINED the number of the fault. */
 void __aegis_describe(const aegis_site *site, const char *detail, unsigned flags) {
-    if (!site && (word)violation.caller - freeing_at <= CALL_BYTES) site = freeing_site;
-    if (site) {
-        violation.site = (word)&site->delta;
-        violation.file = (const char *)site + (int32_t)site->text;
-        violation.function = after(violation.file);
-        violation.line = site->line;
-    }
-    const char *bound = violation.object ? name_bound() : 0;
+    locate(site);
+    bound = violation.object ? name_bound() : 0;
     if (flags & AEGIS_SITE_TRAP) return;
     print_fault((word)detail);
-    if (!site) {
-        __aegis_print_hex(" at 0x", (word)violation.caller);
-        return aegis_print("\n");
-    }
-    aegis_print(" at ");
-    aegis_print(violation.file);
-    aegis_print(":");
-    print_decimal(violation.line);
-    print_line(" in ", violation.function);
+    print_place();
     if (violation.kind != AEGIS_OUT_OF_BOUNDS) return;
     if (detail) print_line("  in a call of ", detail);
-    const char *name = "";
-    if (print_position()) {
-        aegis_print(storage_of((word)violation.object, violation.object_size));
-        name = after(violation.function);
-    }
-    if (*name) aegis_print(" `"), aegis_print(name), aegis_print("`");
-    aegis_print("\n");
-    if (bound) print_line("  the bound is ", bound);
+    if (!storage) storage = fixed_storage();
+    print_object(print_position());
 }

@@ -31,7 +31,8 @@ INLINE aegis_bounds find_fixed(word address, word slot, bool *is_plain) {
     /* The start of one object may also be the end of an unpadded one. Before the first entry is the header, which at worst widens it. */
     word before = found.base - entry[-1].start;
     bool touches = before * 2 == entry[-1].size_and_flag;
-    *is_plain = !touches || recent_of(address) != recent_of(found.base);
+    /* An entry that reaches over the next is that of a section's first variable, where a walk may begin. */
+    if (entry[1].start - found.base >= found.size) *is_plain = !touches || recent_of(address) != recent_of(found.base);
     if (touches && address == found.base) found = (aegis_bounds){found.base - before, found.size + before};
     return found;
 }
@@ -42,7 +43,7 @@ pair __aegis_look_up(word address, word slot) {
     for (;;) {
         __asm__ volatile("" : "+r"(address), "+r"(slot)); /* or much would be worked out for a second round that hardly ever comes */
         word version = state.magic == MAGIC ? state.version : __aegis_begin_search();
-        const struct frame *frame = state.newest.next ? __aegis_frame_in(address, address) : 0;
+        const struct frame *frame = state.newest.next ? frame_in(address, address) : 0;
         pair found;
         bool is_plain = false;
         if (frame) { /* never plain, since a killed task's frames go without notice */
@@ -58,7 +59,7 @@ pair __aegis_look_up(word address, word slot) {
         }
         if (state.strays) {
             found = __aegis_apply_strays(address, slot, found);
-        } else if (is_plain && !(state.newest.next && __aegis_frame_in(base_of(found), base_of(found) + size_of(found)))) {
+        } else if (is_plain && !(state.newest.next && frame_in(base_of(found), base_of(found) + size_of(found)))) {
             word saved = aegis_lock();
             if (version == state.version) remember(address, base_of(found), size_of(found));
             aegis_unlock(saved);

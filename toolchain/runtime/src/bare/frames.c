@@ -29,8 +29,8 @@ static struct frame *unlink(struct frame *before, struct frame *f, word stays) {
     return next;
 }
 
-/* Returns a frame, and above it the one before. A frame that is entered over a stale one closes a circle, hence the count. */
-static pair search(word low, word high) {
+/* A frame that is entered over a stale one closes a circle, hence the count. */
+pair __aegis_search_frames(word low, word high) {
     struct frame *before = &state.newest, *next = before->next;
     for (word left = state.frame_steps; next && left > 0; left--) {
         const volatile struct frame *f = next;
@@ -45,12 +45,10 @@ static pair search(word low, word high) {
     return 0;
 }
 
-const struct frame *__aegis_frame_in(word low, word high) { return (const struct frame *)base_of(search(low, high)); }
-
 void __aegis_drop_frames(word low, word high) {
     for (;;) {
         word version = __aegis_begin_search();
-        pair found = search(low, high);
+        pair found = __aegis_search_frames(low, high);
         struct frame *f = (struct frame *)base_of(found);
         if (!f && version == state.version) return;
         if (!f || unlink((struct frame *)size_of(found), f, 0) != f) continue;

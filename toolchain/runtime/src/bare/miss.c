@@ -12,6 +12,7 @@ INLINE word number_of(const aegis_site *site) { return (word)site + offsetof(aeg
 /* Returns only if the program is to carry on. */
 INLINE void report(const aegis_site *site, unsigned flags, const char *detail) {
     if (site && !(flags & AEGIS_SITE_COMPACT) && __aegis_describe) {
+        __aegis_find_storage();
         __aegis_describe(site, detail, flags);
         flags |= DESCRIBED;
     }
@@ -61,15 +62,20 @@ static __attribute__((noinline)) void name_object(word address, word base, word 
     violation.object = (const void *)base, violation.object_size = readable_size(base, size);
 }
 
-/* It is inline so that a report has only one frame of this file's beneath it. */
-INLINE void judge(const aegis_site *site, unsigned flags, word address, word length, aegis_bounds bounds, const char *callee, word caller) {
-    if (aegis_within(address, length, aegis_unpack(second_look(flags, address, bounds.base, bounds.size)))) return;
-    if (flags & AEGIS_SITE_LOG) { /* a loop reports its fault once */
-        if (last_logged == (word)site) return;
+/* Returns false if the site was the last to be logged, so that a loop reports its fault once. */
+static __attribute__((noinline)) bool begin_overflow(const aegis_site *site, unsigned flags, word length, word caller) {
+    if (flags & AEGIS_SITE_LOG) {
+        if (last_logged == (word)site) return false;
         last_logged = (word)site;
     }
     __aegis_begin_report(AEGIS_OUT_OF_BOUNDS, number_of(site), caller);
     violation.is_write = flags & AEGIS_SITE_WRITE, violation.length = length;
+    return true;
+}
+
+/* It is inline so that a report has only one frame of this file's beneath it. */
+INLINE void judge(const aegis_site *site, unsigned flags, word address, word length, aegis_bounds bounds, const char *callee, word caller) {
+    if (aegis_within(address, length, aegis_unpack(second_look(flags, address, bounds.base, bounds.size))) || !begin_overflow(site, flags, length, caller)) return;
     name_object(address, bounds.base, bounds.size);
     report(site, flags, callee);
 }
@@ -83,8 +89,10 @@ void __aegis_miss_range(const aegis_site *site, word address, word base, word si
 }
 
 void __aegis_miss(const aegis_site *site, word address, word base, word size) {
-    for (;; site = (const aegis_site *)((word)site + (site->flags & AEGIS_SITE_COMPACT ? sizeof(aegis_compact_site) : sizeof *site))) {
-        judge(site, site->flags, address + site->delta, site->size, (aegis_bounds){base, size}, 0, CALLER);
+    for (address += site->delta;; address += site->delta) {
+        judge(site, site->flags, address, site->size, (aegis_bounds){base, size}, 0, CALLER);
         if (!(site->flags & AEGIS_SITE_MORE)) return;
+        address = opaque(address - site->delta);
+        site = (const aegis_site *)((word)site + (site->flags & AEGIS_SITE_COMPACT ? sizeof(aegis_compact_site) : sizeof *site));
     }
 }

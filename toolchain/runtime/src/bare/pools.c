@@ -38,7 +38,8 @@ AEGIS_HIDDEN pair __wrap___aegis_find(word address, word slot) {
     const aegis_bounds *place = array_places();
     for (const struct pool_array *array = __aegis_pool_arrays; array->piece; array++, place++)
         if (address - place->base < place->size) return in_array(*place, array->piece, address, found);
-    return __aegis_find_piece ? __aegis_find_piece(address, slot, found) : found;
+    if (__aegis_find_piece) found = __aegis_find_piece(address, slot, found);
+    return __aegis_narrow_to_frame && stack_pointer() - base_of(found) < size_of(found) ? __aegis_narrow_to_frame(address, slot, found) : found;
 }
 
 __attribute__((weak)) void __real___aegis_stray(word address, word base, word size, word slot);

@@ -10,4 +10,7 @@ __attribute__((weak)) pair __real___aegis_find(word address, word slot);
 __attribute__((weak)) pair __aegis_find_piece(word address, word slot, pair holder);
 __attribute__((weak)) const char *__aegis_piece_name(word last, word *base);
 
+/* unwind.c, which is linked if legacy frames have bounds. */
+__attribute__((weak)) pair __aegis_narrow_to_frame(word address, word slot, pair found);
+
 #pragma GCC visibility pop

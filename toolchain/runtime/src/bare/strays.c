@@ -11,19 +11,21 @@ INLINE word bit_of(word address) { return (word)1 << address / 4 % WORD_BITS; }
 /* Loaded from its slot, a stray has its own bounds. Met by value, it may reach either object. */
 pair __aegis_apply_strays(word address, word slot, pair found) {
     const struct stray *r = record_of(address);
-    word base = base_of(found), end = base + size_of(found);
     if (r->address != address || !address) return state.spilled & bit_of(address) && is_in(&state.spilled_range, address) ? UNKNOWN : found;
-    if (slot && r->slot == slot) return make_pair(r->base, r->size);
-    if (!r->size) return found;
-    if (r->base < base) base = r->base;
-    if (r->base + r->size > end) end = r->base + r->size;
+    word base = r->base, end = base + r->size;
+    if (!slot || r->slot != slot) {
+        if (end == base) return found;
+        if (base_of(found) < base) base = base_of(found);
+        if (base_of(found) + size_of(found) > end) end = base_of(found) + size_of(found);
+    }
     return make_pair(base, end - base);
 }
 
 void __aegis_drop_strays(word low, word high) {
-    for (unsigned i = 0; i < COUNT(state.records); i++) {
+    struct stray *r = state.records;
+    for (word bit = 1; bit < SPILLED; bit = opaque(bit * 2), r++) {
         word saved = aegis_lock();
-        if (state.records[i].base - low <= high - low) state.records[i].address = 0, state.strays &= ~(1 << i);
+        if (r->base - low <= high - low) r->address = 0, state.strays &= ~bit;
         aegis_unlock(saved);
     }
 }

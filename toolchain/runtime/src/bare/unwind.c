@@ -8,9 +8,9 @@ enum { TOP_BITS = 16, PLACE_BITS = 6, FROM_FP = 1 << (TOP_BITS + 2 * PLACE_BITS)
 enum { DEEPEST = 1 << 20 }; /* Further up lie other memories, and the peripherals. */
 
 /* found holds both address and the stack pointer. */
-pair __aegis_narrow_to_frame(word address, pair found) {
+INLINE pair narrow(word address, pair found) {
     word pc, fp, sp = stack_pointer();
-    if (address - sp >= DEEPEST || state.strays) return found;
+    if (address - sp >= DEEPEST) return found;
 #ifdef __arm__
     __asm__ volatile("mov %0, pc\nmov %1, r7" : "=&r"(pc), "=r"(fp));
 #else
@@ -30,4 +30,13 @@ pair __aegis_narrow_to_frame(word address, pair found) {
         if (saved_fp) fp = *(top - saved_fp);
         pc = *(const word *)end, sp = (word)top;
     }
+}
+
+/* A stray of another object's may point into the frame. */
+pair __aegis_narrow_to_frame(word address, word slot, pair found) {
+    word version = state.version;
+    pair frame = narrow(address, found);
+    if (state.strays) frame = __aegis_apply_strays(address, slot, frame);
+    __asm__ volatile("" : : : "memory");
+    return version == state.version ? frame : found;
 }

@@ -145,11 +145,11 @@ static inline int still_fits(word old, word grown, word limits) { return grown >
 /* Bounds that hold the stack pointer are those of the whole stack, or wider. */
 #define WRAP_FIND                                                                                  \
     typedef unsigned pair __attribute__((mode(PAIR_MODE)));                                        \
-    pair __real___aegis_find(word, word), __aegis_narrow_to_frame(word, pair);                     \
+    pair __real___aegis_find(word, word), __aegis_narrow_to_frame(word, word, pair);               \
     pair __wrap___aegis_find(word address, word slot) {                                            \
         pair found = __real___aegis_find(address, slot);                                           \
         word base = (word)found, size = (word)(found >> 8 * sizeof(word)), here = (word)&address;  \
-        return here - base < size ? __aegis_narrow_to_frame(address, found) : found;               \
+        return here - base < size ? __aegis_narrow_to_frame(address, slot, found) : found;         \
     }
 #if __SIZEOF_POINTER__ == 4
 #define PAIR_MODE DI
