@@ -166,7 +166,7 @@ func (l *firmwareLink) decide(probe *bareImage) error {
 			l.options = append(l.options, "-u", "__aegis_first_"+name)
 		}
 	}
-	l.protected = readObjectRecords(l.trialPath())
+	l.protected = probe.objects()
 	if err := l.warnOfCallsFromRAM(probe); err != nil {
 		return err
 	}
@@ -179,6 +179,7 @@ func (l *firmwareLink) decide(probe *bareImage) error {
 	if !l.record.Compact && (l.chains > 0 || findDefined(probe.symbols, "aegis_on_violation") != nil) {
 		l.options = append(l.options, "-u", "__aegis_describe", "-u", "__aegis_react")
 	}
+	l.inputs.warnOfOwnCalls(probe.image)
 	return l.redirect(probe, slices.Concat(l.wrapped, l.line.wrapped, l.inputs.overridden()))
 }
 

@@ -4,9 +4,6 @@ import (
 	"bytes"
 	"debug/dwarf"
 	"debug/elf"
-	"encoding/json"
-
-	"aegis/internal/record"
 )
 
 // mention reports whether any object or archive holds a symbol's name, even in code that the link drops.
@@ -15,26 +12,6 @@ func (in *inputs) mention(name string) (found bool) {
 		withContents(path, func(data []byte) { found = found || bytes.Contains(data, []byte(name+"\x00")) })
 	}
 	return found
-}
-
-// readObjectRecords returns what the protected objects in an image say of themselves.
-func readObjectRecords(path string) []record.Object {
-	file, err := elf.Open(path)
-	if err != nil {
-		return nil
-	}
-	defer file.Close()
-	var objects []record.Object
-	if section := file.Section(reportSection); section != nil {
-		data, _ := section.Data() // without it, every function counts as legacy
-		for line := range bytes.Lines(data) {
-			var o record.Object
-			if json.Unmarshal(bytes.Trim(line, "\x00"), &o) == nil && o.Source != "" {
-				objects = append(objects, o)
-			}
-		}
-	}
-	return objects
 }
 
 // parameterBits returns the width of a function's parameter, counted from 1, or 0 if the image's debug information does not give it.

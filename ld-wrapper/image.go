@@ -29,6 +29,7 @@ type image struct {
 	data     map[int][]byte // of the sections that hold initialised objects
 
 	reportOptions []string
+	records       []byte // of its objects
 }
 
 func readImage(path string) (*image, error) {
@@ -43,8 +44,8 @@ func readImage(path string) (*image, error) {
 		if section.Type == elf.SHT_PROGBITS && ordinarySections().MatchString(section.Name) && section.Flags&(elf.SHF_EXECINSTR|elf.SHF_TLS) == 0 {
 			im.data[i], _ = section.Data()
 		} else if section.Name == reportSection {
-			records, _ := section.Data()
-			im.heaps, im.pools, im.reportOptions = heapsIn(records), poolsIn(records), reportOptionsIn(records)
+			im.records, _ = section.Data()
+			im.heaps, im.pools, im.reportOptions = heapsIn(im.records), poolsIn(im.records), reportOptionsIn(im.records)
 		}
 	}
 	for _, segment := range file.Progs {
@@ -140,4 +141,15 @@ func (im *image) patch(path string, symbol elf.Symbol, data []byte) error {
 	}
 	_, err = file.WriteAt(data, int64(section.Offset+symbol.Value-section.Addr))
 	return errors.Join(err, file.Close())
+}
+
+// objects returns what the protected objects in an image say of themselves.
+func (im *image) objects() (objects []record.Object) {
+	for line := range bytes.Lines(im.records) {
+		var o record.Object
+		if json.Unmarshal(bytes.Trim(line, "\x00"), &o) == nil && o.Source != "" {
+			objects = append(objects, o)
+		}
+	}
+	return objects
 }

@@ -3,6 +3,7 @@ package ldwrapper
 import (
 	"bytes"
 	"debug/elf"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -58,6 +59,33 @@ func (in *inputs) overridden() []string {
 		}
 	})
 	return in.overrides
+}
+
+// warnOfOwnCalls names the calls that may miss another definition: those from the function's own file.
+// It is no error, since clang's may miss it too, wherever it inlines.
+func (in *inputs) warnOfOwnCalls(probe *image) {
+	if len(in.overridden()) == 0 {
+		return
+	}
+	definitions, isOverridden := map[string]int{}, map[string]bool{}
+	for _, p := range in.providers() {
+		for _, name := range p.functions {
+			definitions[name]++
+		}
+	}
+	for _, name := range in.assigned {
+		definitions[name]++
+	}
+	for _, name := range in.overridden() {
+		isOverridden[name] = definitions[name] > 1
+	}
+	for _, o := range probe.objects() {
+		for _, name := range o.OwnCallees {
+			if isOverridden[name] {
+				fmt.Fprintf(os.Stderr, "aegis: warning: %s has another definition, which calls from %s will not reach; declare it weak there\n", name, o.Source)
+			}
+		}
+	}
 }
 
 // eachWithEntries visits at least the objects, in archives or not, that name a handle entry.

@@ -157,6 +157,7 @@ func (l *protectedLink) decide(probe *image) error {
 	if err := l.copyUnwinder(probe); err != nil {
 		return err
 	}
+	l.inputs.warnOfOwnCalls(probe)
 	l.options = append(l.options, redirectWrapped(probe, slices.Concat(l.line.wrapped, l.inputs.overridden()))...)
 	l.allocator = l.allocator && !l.hasOwnMalloc(probe) && l.mallocLibrary(probe) == nil
 	return l.observeHeaps(probe)

@@ -24,6 +24,7 @@ type Object struct {
 	Aliases       []string `json:"aliases,omitempty"`        // other global names of what it defines
 	Callees       []string `json:"callees,omitempty"`        // defined elsewhere, and given pointers that no wrapper checks
 	IndirectCalls bool     `json:"indirect_calls,omitempty"` // it also gives pointers to functions that it cannot name
+	OwnCallees    []string `json:"own_callees,omitempty"`    // its global functions that it calls by their bodies, which no link can redirect
 	Met           []string `json:"met,omitempty"`            // the functions that the policy names, and that the code defines or uses
 	Origin
 }

@@ -10,6 +10,7 @@ import (
 	"aegis/internal/record"
 	"aegis/toolchain/audit"
 	"aegis/toolchain/m2c/internal/ctext"
+	"aegis/toolchain/m2c/internal/ssa"
 	"aegis/toolchain/mswasm"
 )
 
@@ -41,7 +42,7 @@ func (e *emitter) recordReport() {
 		Version: record.Version, Source: e.m.Source, Note: e.options.Note, Origin: e.options.Origin,
 		Safety: cmp.Or(e.options.Safety, "spatial"), OnViolation: cmp.Or(e.options.OnViolation, "abort"),
 		Functions: functions, Unchecked: append([]record.Unchecked{}, e.unchecked...),
-		Signatures: e.sharedSignatures(), Met: e.metNames(),
+		Signatures: e.sharedSignatures(), Met: e.metNames(), OwnCallees: e.ownCallees(),
 	}
 	if e.target.OnlyWrites {
 		object.Accesses = "writes"
@@ -69,6 +70,18 @@ func (e *emitter) metNames() []string {
 	names := slices.AppendSeq(append(e.options.Origin.Names(), e.options.Named...), maps.Keys(e.options.Exempt))
 	slices.Sort(names)
 	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return !present[name] })
+}
+
+func (e *emitter) ownCallees() (names []string) {
+	for _, f := range e.module.Funcs {
+		f.Each(func(v *ssa.Value) {
+			if callee := v.Target; callee != nil && callee.Role == ssa.Body && callee.IsShared() && callee.Source != f.Source {
+				names = append(names, callee.Symbol().Name)
+			}
+		})
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // uncheckedCallees returns the functions of other files that are given pointers with no check of
