@@ -22,9 +22,9 @@ func chooseExtents(f *ssa.Func) {
 		epoch int
 	}
 	var keys []key
-	epochs, uses := findFreeEpochs(f), map[key][]use{}
+	epochs, uses, indexed := findFreeEpochs(f), map[key][]use{}, findIndexedInLoops(f)
 	f.Each(func(v *ssa.Value) {
-		if _, fits := v.ExtentNeeded(); !fits || f.Origin(v.Args[0]) != ssa.Recovered {
+		if _, fits := v.ExtentNeeded(); !fits || f.Origin(v.Args[0]) != ssa.Recovered || indexed[v.Args[0].Root] {
 			return
 		}
 		u, root := useOf(v, 0), v.Args[0].Root
@@ -42,6 +42,21 @@ func chooseExtents(f *ssa.Func) {
 			}
 		}
 	}
+}
+
+// findIndexedInLoops returns the pointers whose bounds each pass of a small loop looks up anyway, as in
+// n = n->child[key > n->key]. An extent would only add to that.
+func findIndexedInLoops(f *ssa.Func) map[*ssa.Value]bool {
+	indexed := map[*ssa.Value]bool{}
+	f.Each(func(v *ssa.Value) {
+		if _, fits := v.ExtentNeeded(); v.Op != ssa.Check || fits || v.Block.Frequency != ssa.Hot {
+			return
+		}
+		if root := v.Args[0].Root; root.Block != nil && f.Graph.Loop[root.Block.ID] == f.Graph.Loop[v.Block.ID] {
+			indexed[root] = true
+		}
+	})
+	return indexed
 }
 
 // hoistWithin is hoist, but for the loops that may free.
