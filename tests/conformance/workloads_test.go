@@ -25,9 +25,9 @@ func TestLibraries(t *testing.T) {
 		workload.Workload
 		sample []string
 	}{
-		{workload.Duktape, nil}, // too slow to build for the sample
-		{workload.StbImage, []string{"-Os"}},
-		{workload.XXHash, []string{"-O2"}},
+		{workload.Duktape, nil}, // these two are too slow to build for the sample
+		{workload.StbImage, nil},
+		{workload.XXHash, []string{"-Os"}},
 	}
 	for _, c := range cases {
 		for _, level := range sized(c.sample, levels) {
@@ -49,7 +49,7 @@ func TestLibraries(t *testing.T) {
 
 func TestZlib(t *testing.T) {
 	t.Parallel()
-	target, data := chosenTarget(t), workload.Compressible(50<<20)
+	target, data := chosenTarget(t), workload.Compressible(sized(4<<20, 50<<20))
 	reference := t.TempDir()
 	build(t, reference, workload.Zlib, target.Reference, "-O2")
 	wantExample, wantPacked := runZlib(t, target, reference, data)
