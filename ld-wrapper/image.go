@@ -27,9 +27,7 @@ type image struct {
 	heaps    []record.Heap // that its objects name
 	pools    imagePools
 	data     map[int][]byte // of the sections that hold initialised objects
-
-	reportOptions []string
-	records       []byte // of its objects
+	records  []byte         // of its objects
 }
 
 func readImage(path string) (*image, error) {
@@ -45,7 +43,7 @@ func readImage(path string) (*image, error) {
 			im.data[i], _ = section.Data()
 		} else if section.Name == reportSection {
 			im.records, _ = section.Data()
-			im.heaps, im.pools, im.reportOptions = heapsIn(im.records), poolsIn(im.records), reportOptionsIn(im.records)
+			im.heaps, im.pools = heapsIn(im.records), poolsIn(im.records)
 		}
 	}
 	for _, segment := range file.Progs {
@@ -61,11 +59,8 @@ func readImage(path string) (*image, error) {
 
 func heapsIn(records []byte) []record.Heap {
 	var heaps []record.Heap
-	for line := range bytes.Lines(records) {
-		var origin record.Origin
-		if bytes.Contains(line, []byte(`"heaps"`)) && json.Unmarshal(bytes.Trim(line, "\x00"), &origin) == nil {
-			heaps = append(heaps, slices.DeleteFunc(origin.Heaps, func(h record.Heap) bool { return slices.Contains(heaps, h) })...)
-		}
+	for _, o := range objectsIn(records, "heaps") {
+		heaps = append(heaps, slices.DeleteFunc(o.Heaps, func(h record.Heap) bool { return slices.Contains(heaps, h) })...)
 	}
 	return heaps
 }
@@ -143,13 +138,18 @@ func (im *image) patch(path string, symbol elf.Symbol, data []byte) error {
 	return errors.Join(err, file.Close())
 }
 
-// objects returns what the protected objects in an image say of themselves.
-func (im *image) objects() (objects []record.Object) {
-	for line := range bytes.Lines(im.records) {
+// objectsIn returns what the protected objects in an image say of themselves. Only the records that hold a key are decoded.
+func objectsIn(records []byte, key string) (objects []record.Object) {
+	quoted := []byte(`"` + key + `"`)
+	for line := range bytes.Lines(records) {
 		var o record.Object
-		if json.Unmarshal(bytes.Trim(line, "\x00"), &o) == nil && o.Source != "" {
+		if bytes.Contains(line, quoted) && json.Unmarshal(bytes.Trim(line, "\x00"), &o) == nil {
 			objects = append(objects, o)
 		}
 	}
 	return objects
+}
+
+func (im *image) objects() []record.Object {
+	return slices.DeleteFunc(objectsIn(im.records, "source"), func(o record.Object) bool { return o.Source == "" })
 }

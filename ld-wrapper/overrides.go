@@ -79,7 +79,7 @@ func (in *inputs) warnOfOwnCalls(probe *image) {
 	for _, name := range in.overridden() {
 		isOverridden[name] = definitions[name] > 1
 	}
-	for _, o := range probe.objects() {
+	for _, o := range objectsIn(probe.records, "own_callees") {
 		for _, name := range o.OwnCallees {
 			if isOverridden[name] {
 				fmt.Fprintf(os.Stderr, "aegis: warning: %s has another definition, which calls from %s will not reach; declare it weak there\n", name, o.Source)

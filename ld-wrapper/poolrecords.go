@@ -1,8 +1,6 @@
 package ldwrapper
 
 import (
-	"bytes"
-	"encoding/json"
 	"slices"
 
 	"aegis/internal/record"
@@ -16,11 +14,7 @@ type imagePools struct {
 
 func poolsIn(records []byte) imagePools {
 	pools := imagePools{marked: map[string]bool{}}
-	for line := range bytes.Lines(records) {
-		var o record.Object
-		if !bytes.Contains(line, []byte(`"pools"`)) || json.Unmarshal(bytes.Trim(line, "\x00"), &o) != nil {
-			continue
-		}
+	for _, o := range objectsIn(records, "pools") {
 		for _, p := range o.Pools {
 			isKnown := slices.ContainsFunc(pools.entries, func(q record.Pool) bool { return q.Allocate == p.Allocate && q.Array == p.Array })
 			if !isKnown && isSound(p) {

@@ -1,17 +1,14 @@
 package ldwrapper
 
 import (
-	"bytes"
 	"cmp"
 	"debug/elf"
-	"encoding/json"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 
 	"aegis/internal/lazy"
-	"aegis/internal/record"
 )
 
 // runtimeFile matches the file symbols of the runtime's objects.
@@ -63,11 +60,9 @@ func findRuntimeCode(im *image) []extent {
 // reportOptionsIn returns each report_options that the objects were compiled under, in their order.
 func reportOptionsIn(records []byte) []string {
 	var all []string
-	for line := range bytes.Lines(records) {
-		var origin record.Origin
-		if bytes.Contains(line, []byte(`"report_options"`)) && json.Unmarshal(bytes.Trim(line, "\x00"), &origin) == nil &&
-			origin.ReportOptions != "" && !slices.Contains(all, origin.ReportOptions) {
-			all = append(all, origin.ReportOptions)
+	for _, o := range objectsIn(records, "report_options") {
+		if o.ReportOptions != "" && !slices.Contains(all, o.ReportOptions) {
+			all = append(all, o.ReportOptions)
 		}
 	}
 	return all
@@ -75,11 +70,12 @@ func reportOptionsIn(records []byte) []string {
 
 // chooseReportOptions takes those of the first object, since a process has one log.
 func (l *protectedLink) chooseReportOptions(probe *image) {
-	if len(probe.reportOptions) == 0 {
+	all := reportOptionsIn(probe.records)
+	if len(all) == 0 {
 		return
 	}
-	l.defaults = fmt.Sprintf("__attribute__((visibility(\"hidden\"))) const char __aegis_default_options[] = %s;\n", cString([]byte(probe.reportOptions[0])))
-	if len(probe.reportOptions) > 1 {
-		fmt.Fprintf(os.Stderr, "aegis: warning: the objects' policies differ in report_options; %q is used, and %q is not\n", probe.reportOptions[0], probe.reportOptions[1])
+	l.defaults = fmt.Sprintf("__attribute__((visibility(\"hidden\"))) const char __aegis_default_options[] = %s;\n", cString([]byte(all[0])))
+	if len(all) > 1 {
+		fmt.Fprintf(os.Stderr, "aegis: warning: the objects' policies differ in report_options; %q is used, and %q is not\n", all[0], all[1])
 	}
 }
